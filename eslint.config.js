@@ -1,0 +1,61 @@
+import js from "@eslint/js";
+import { defineConfig } from "eslint/config";
+import globals from "globals";
+import ts from "typescript-eslint";
+
+/** The folders of src/, lowest first. Each may import only from those before it. */
+const LAYERS = [
+  "core",
+  "dns",
+  "net",
+  "config",
+  "dnssd",
+  "mdns",
+  "resolver",
+  "directory",
+  "discovery",
+  "routing",
+  "home",
+  "daemon",
+  "cli",
+];
+
+/** The rest get time, chance and sockets from a Platform, and so can run in the simulator. */
+const MAY_DO_IO = ["net", "config", "daemon", "cli"];
+
+function rulesOfLayer(layer, index) {
+  const above = LAYERS.slice(index + 1).map((name) => `**/${name}/*`);
+  const patterns = above.map((glob) => ({ group: [glob], message: "Imports point downwards." }));
+  const rules = { "no-restricted-imports": ["error", { patterns }] };
+  if (!MAY_DO_IO.includes(layer)) {
+    patterns.push({ group: ["node:*", "**/net/*"], message: "Protocol code does no I/O." });
+    rules["no-restricted-globals"] = [
+      "error",
+      ...["setTimeout", "setInterval", "setImmediate", "performance", "process"],
+    ];
+    rules["no-restricted-properties"] = [
+      "error",
+      { object: "Date", property: "now" },
+      { object: "Math", property: "random" },
+    ];
+  }
+  return { files: [`src/${layer}/**`], rules };
+}
+
+export default defineConfig(
+  { ignores: ["dist"] },
+  { languageOptions: { globals: globals.node } },
+  js.configs.recommended,
+  ts.configs.recommended,
+  {
+    files: ["src/**"],
+    extends: [ts.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
+      "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
+      "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
+    },
+  },
+  LAYERS.map(rulesOfLayer),
+);

@@ -1,0 +1,37 @@
+const NONE: ReadonlySet<never> = new Set();
+
+/** Sets of values by key. A key takes no room once its last value has gone. */
+export class MultiMap<Value> {
+  readonly #sets = new Map<string, Set<Value>>();
+
+  get(key: string): ReadonlySet<Value> {
+    return this.#sets.get(key) ?? NONE;
+  }
+
+  add(key: string, value: Value): void {
+    this.#sets.set(key, (this.#sets.get(key) ?? new Set<Value>()).add(value));
+  }
+
+  delete(key: string, value: Value): void {
+    const values = this.#sets.get(key);
+    if (values?.delete(value) && values.size === 0) this.#sets.delete(key);
+  }
+}
+
+export function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): Item[][] {
+  const groups = new Map<string, Item[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
+  return [...groups.values()];
+}
+
+/** Keeps the first item with each key. */
+export function distinct<Item>(items: readonly Item[], keyOf: (item: Item) => string): Item[] {
+  if (items.length < 2) return [...items];
+  const seen = new Set<string>();
+  return items.filter((item) => seen.size < seen.add(keyOf(item)).size);
+}

@@ -1,0 +1,78 @@
+import type { Address } from "./address.js";
+import type { Endpoint } from "./endpoint.js";
+import type { Stop } from "./platform.js";
+import type { Prefix } from "./prefix.js";
+
+export interface InterfaceAddress {
+  readonly address: Address;
+  readonly subnet: Prefix;
+}
+
+export interface NetworkInterface {
+  readonly name: string;
+  /** Changes when an interface is removed and made again, which kills its sockets. */
+  readonly index: number;
+  readonly kind: "loopback" | "tunnel" | "ordinary";
+  /** Switched on, and with a carrier. */
+  readonly up: boolean;
+  readonly multicast: boolean;
+  readonly mtu: number;
+  readonly hasDefaultRoute: boolean;
+  readonly addresses: readonly InterfaceAddress[];
+}
+
+export interface Datagram {
+  readonly bytes: Uint8Array;
+  readonly from: Endpoint;
+  /** The interface that it came in by, where the system tells. */
+  readonly arrivedOn?: string;
+}
+
+export type Receiver = (datagram: Datagram) => void;
+
+/** A socket that answers whoever writes to it. */
+export interface BoundSocket {
+  readonly port: number;
+  send(bytes: Uint8Array, to: Endpoint): void;
+  close(): void;
+}
+
+/** A socket with one destination: a server, or a multicast group on one link. */
+export interface Channel {
+  send(bytes: Uint8Array): void;
+  close(): void;
+}
+
+export interface StreamEvents {
+  data(bytes: Uint8Array): void;
+  /** The peer will send no more, though it may still read. */
+  end(): void;
+  /** What was written has left, after `write` returned false. */
+  drain(): void;
+  close(): void;
+}
+
+export interface Stream {
+  readonly peer: Endpoint;
+  listen(events: StreamEvents): void;
+  /** False means that the peer is slow, and the bytes wait in memory. */
+  write(bytes: Uint8Array): boolean;
+  setReading(reading: boolean): void;
+  /** Closes once what was written has left. */
+  end(): void;
+  destroy(): void;
+}
+
+/** Opening a socket fails with an error whose `code` is the system's, such as EADDRINUSE. */
+export interface Network {
+  interfaces(): readonly NetworkInterface[];
+  onInterfacesChange(listener: () => void): Stop;
+  bindUdp(local: Endpoint, receive: Receiver): Promise<BoundSocket>;
+  /** Sends from a fresh, random port. `fail` hears of ICMP errors. */
+  connectUdp(remote: Endpoint, receive: Receiver, fail: (error: Error) => void): Promise<Channel>;
+  /** Shares the port with other programs, and hears only the group, on this interface. */
+  joinGroup(group: Endpoint, on: NetworkInterface, receive: Receiver): Promise<Channel>;
+  listenTcp(local: Endpoint, accept: (stream: Stream) => void): Promise<Stop>;
+  /** Returns at once. A connection that fails closes. */
+  connectTcp(remote: Endpoint): Stream;
+}

@@ -1,0 +1,29 @@
+import type { Network } from "./network.js";
+
+/** Ends a timer, a subscription or a hold. Calling it again does nothing. */
+export type Stop = () => void;
+
+export interface Clock {
+  /** Monotonic milliseconds from an arbitrary start. Not the date: routers boot in 1970. */
+  now(): number;
+  after(delayMs: number, action: () => void): Stop;
+}
+
+export interface Random {
+  /** A whole number from zero to just below `bound`. */
+  below(bound: number): number;
+}
+
+export interface Log {
+  info(message: string): void;
+  warn(message: string): void;
+  error(message: string): void;
+}
+
+/** All that protocol code may know of the world: the real one, or a simulated one. */
+export interface Platform {
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly network: Network;
+  readonly log: Log;
+}

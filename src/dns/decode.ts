@@ -1,0 +1,106 @@
+import { fromByteString } from "../core/bytes.js";
+import { Opcode, typeOfCode } from "./codes.js";
+import { FLAG_BITS, type Header, type Message, type Option, type Question } from "./message.js";
+import { readRecord, type ResourceRecord } from "./record.js";
+import { WireError, WireReader } from "./wire-reader.js";
+
+export interface DecodeOptions {
+  /** With this, a faulty record is reported and left out, and the rest of the message is kept. */
+  readonly onBadRecord?: (error: WireError) => void;
+}
+
+/** A fault in the OPT record, which calls for a different FORMERR (RFC 6891 §7). */
+export class EdnsError extends WireError {
+  constructor(
+    message: string,
+    readonly questions: readonly Question[],
+  ) {
+    super(message);
+  }
+}
+
+/** @throws WireError */
+export function decodeHeader(bytes: Uint8Array): Header {
+  return readHeader(new WireReader(bytes));
+}
+
+/** @throws WireError */
+export function decodeMessage(bytes: Uint8Array, { onBadRecord }: DecodeOptions = {}): Message {
+  const wire = new WireReader(bytes);
+  const { id, opcode, rcode, flags } = readHeader(wire);
+  const counts = [wire.u16(), wire.u16(), wire.u16(), wire.u16()] as const;
+  const questions: Question[] = [];
+  while (questions.length < counts[0]) {
+    questions.push({ name: wire.name(), type: typeOfCode(wire.u16()), class: wire.u16() });
+  }
+
+  const tolerate = <Value>(read: () => Value): Value | undefined => {
+    try {
+      return read();
+    } catch (error) {
+      if (!onBadRecord || !(error instanceof WireError)) throw error;
+      onBadRecord(error);
+      return undefined;
+    }
+  };
+  let lost = false;
+  const readSection = (count: number): ResourceRecord[] => {
+    const records: ResourceRecord[] = [];
+    for (let index = 0; index < count && !lost; index++) {
+      const record = tolerate(() => readRecord(wire, { inUpdate: opcode === Opcode.UPDATE }));
+      if (record) records.push(record);
+      else lost = wire.remaining === 0;
+    }
+    return records;
+  };
+
+  const [answers, authorities] = [readSection(counts[1]), readSection(counts[2])];
+  const rest = readSection(counts[3]);
+  const additionals = rest.filter(({ type }) => type !== "OPT");
+  const message = { id, opcode, rcode, flags, questions, answers, authorities, additionals };
+  if (opcode === Opcode.DSO && counts.every((count) => count === 0)) {
+    return { ...message, tlvs: readOptions(wire) };
+  }
+  // Bytes after the last record are let be: some clients pad their queries.
+  return tolerate(() => withEdns(message, rest)) ?? message;
+}
+
+function readHeader(wire: WireReader): Header {
+  const [id, bits] = [wire.u16(), wire.u16()];
+  const flags = {
+    response: (bits & FLAG_BITS.response) !== 0,
+    authoritative: (bits & FLAG_BITS.authoritative) !== 0,
+    truncated: (bits & FLAG_BITS.truncated) !== 0,
+    recursionDesired: (bits & FLAG_BITS.recursionDesired) !== 0,
+    recursionAvailable: (bits & FLAG_BITS.recursionAvailable) !== 0,
+    authenticData: (bits & FLAG_BITS.authenticData) !== 0,
+    checkingDisabled: (bits & FLAG_BITS.checkingDisabled) !== 0,
+  };
+  return { id, opcode: (bits >> 11) & 0xf, rcode: bits & 0xf, flags };
+}
+
+function readOptions(wire: WireReader): Option[] {
+  return wire.repeat(() => ({ code: wire.u16(), value: wire.bytes(wire.u16()) }));
+}
+
+function withEdns(message: Message, additionals: readonly ResourceRecord[]): Message {
+  const isOpt = ({ type }: ResourceRecord): boolean => type === "OPT";
+  if (message.answers.some(isOpt) || message.authorities.some(isOpt)) {
+    throw new EdnsError("an OPT record is in the wrong section", message.questions);
+  }
+  const [opt, second] = additionals.filter(isOpt);
+  if (opt?.type !== "OPT") return message;
+  if (second || !opt.name.isRoot)
+    throw new EdnsError("only one OPT record may be, at the root", message.questions);
+  try {
+    const edns = {
+      version: (opt.ttl >>> 16) & 0xff,
+      udpBytes: opt.class,
+      dnssecOk: (opt.ttl & 0x8000) !== 0,
+      options: opt.data === "" ? [] : readOptions(new WireReader(fromByteString(opt.data))),
+    };
+    return { ...message, rcode: ((opt.ttl >>> 24) << 4) | message.rcode, edns };
+  } catch {
+    throw new EdnsError("an EDNS option runs past the end of its record", message.questions);
+  }
+}

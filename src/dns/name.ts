@@ -1,0 +1,114 @@
+import { type ByteString, foldCase, utf8 } from "../core/bytes.js";
+import { TextError } from "../core/errors.js";
+import { escapeLabel, unescapeText } from "./escapes.js";
+
+export const MAX_LABEL_BYTES = 63;
+export const MAX_NAME_BYTES = 255;
+
+/** Any one to 63 bytes: a dot or a space in a label is just a byte (RFC 2181 §11). */
+export type Label = ByteString;
+
+/** An absolute domain name: an immutable list of labels, compared with ASCII case folding. */
+export class Name {
+  static readonly ROOT = new Name("\0");
+
+  /** The same for names that are equal, and so fit to key a map. */
+  readonly key: ByteString;
+
+  /** @param wire Each label after its length, then a zero. The caller has checked it. */
+  constructor(readonly wire: ByteString) {
+    // Lengths stop at 63 and "A" is 65, so folding the whole leaves them alone.
+    this.key = foldCase(wire);
+  }
+
+  /** Reads text with the escapes of a zone file. A name with no final dot is below `origin`. */
+  static parse(text: string, origin: Name = Name.ROOT): Name {
+    return Name.parseBytes(utf8(text), origin);
+  }
+
+  static parseBytes(text: ByteString, origin: Name): Name {
+    if (text === ".") return Name.ROOT;
+    const labels = [""];
+    for (const [piece] of text.matchAll(/\\[^]?|\.|[^.\\]+/g)) {
+      labels.push(piece === "." ? "" : `${labels.pop() ?? ""}${piece}`);
+    }
+    const absolute = labels.length > 1 && labels.at(-1) === "";
+    if (absolute) labels.pop();
+    return (absolute ? Name.ROOT : origin).prepend(...labels.map(unescapeText));
+  }
+
+  get labels(): Label[] {
+    const labels: Label[] = [];
+    for (let at = 0; at < this.wire.length - 1; at = this.#next(at)) {
+      labels.push(this.wire.slice(at + 1, this.#next(at)));
+    }
+    return labels;
+  }
+
+  /** The leftmost label; empty for the root. */
+  get first(): Label {
+    return this.wire.slice(1, this.#next(0));
+  }
+
+  get isRoot(): boolean {
+    return this.wire.length === 1;
+  }
+
+  /** The root is its own parent. */
+  get parent(): Name {
+    return this.isRoot ? this : new Name(this.wire.slice(this.#next(0)));
+  }
+
+  prepend(...labels: Label[]): Name {
+    for (const label of labels) {
+      if (label === "") throw new TextError("a name cannot have an empty label");
+      if (label.length > MAX_LABEL_BYTES) {
+        throw new TextError(`a label has ${label.length} bytes, and may have ${MAX_LABEL_BYTES}`);
+      }
+    }
+    const wire = labels.map((label) => String.fromCharCode(label.length) + label).join("");
+    const size = wire.length + this.wire.length;
+    if (size > MAX_NAME_BYTES) {
+      throw new TextError(`a name has ${size} bytes, and may have ${MAX_NAME_BYTES}`);
+    }
+    return new Name(wire + this.wire);
+  }
+
+  equals(other: Name): boolean {
+    return this.key === other.key;
+  }
+
+  /** Whether this name is `ancestor` or lies below it. */
+  isWithin(ancestor: Name): boolean {
+    const start = this.wire.length - ancestor.wire.length;
+    let at = 0;
+    while (at < start) at = this.#next(at);
+    return at === start && this.key.endsWith(ancestor.key);
+  }
+
+  /** The labels before `ancestor`, if this name is within it. */
+  relativeTo(ancestor: Name): Label[] | undefined {
+    return this.rebase(ancestor, Name.ROOT)?.labels;
+  }
+
+  /** Swaps the suffix. Gives nothing if the name is not within `from`, or would grow too long. */
+  rebase(from: Name, to: Name): Name | undefined {
+    if (!this.isWithin(from)) return undefined;
+    const wire = this.wire.slice(0, -from.wire.length) + to.wire;
+    return wire.length <= MAX_NAME_BYTES ? new Name(wire) : undefined;
+  }
+
+  /** Printable ASCII with a final dot, which `parse` reads back to the same bytes. */
+  toString(): string {
+    return `${this.labels.map(escapeLabel).join(".")}.`;
+  }
+
+  /** As people write it, with no final dot. */
+  toPlainString(): string {
+    return this.isRoot ? "." : this.toString().slice(0, -1);
+  }
+
+  #next(at: number): number {
+    return at + 1 + this.wire.charCodeAt(at);
+  }
+}
