@@ -1,0 +1,50 @@
+import { createRequire } from "node:module";
+import { endianness } from "node:os";
+import { getSystemErrorName } from "node:util";
+
+/** The calls of native/syscalls.c. Each returns its result or a negative errno. */
+export interface Addon {
+  socket(domain: number, type: number, protocol: number): number;
+  setsockopt(fd: number, level: number, option: number, value: Buffer): number;
+  bind(fd: number, address: Buffer): number;
+  connect(fd: number, address: Buffer): number;
+  getsockname(fd: number, address: Buffer): number;
+  close(fd: number): number;
+  receive(fd: number, batch: Buffer): number;
+  send(fd: number, batch: Buffer, count: number): number;
+  watch(fd: number, onReadable: () => void): number;
+  unwatch(onReadable: () => void): number;
+}
+
+/** The layout of the addon's `slot`, in bytes. */
+export const SLOT = { length: 0, interface: 4, addressLength: 8, address: 12, payload: 64 };
+export const PAYLOAD_BYTES = 9216;
+export const SLOT_BYTES = SLOT.payload + PAYLOAD_BYTES;
+export const BATCH_SLOTS = 32;
+
+/** Gives nothing where the addon was not built or cannot run. */
+export function loadAddon(): Addon | undefined {
+  // The kernel's structures are read and written as little-endian, with the usual constants.
+  if (endianness() !== "LE" || process.arch.startsWith("mips")) return undefined;
+  try {
+    return createRequire(import.meta.url)("../../../native/syscalls.node") as Addon;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The error that Node itself would have made of a failed call. */
+export function systemError(result: number): Error {
+  const code = getSystemErrorName(result);
+  return Object.assign(new Error(code), { code });
+}
+
+export function check(result: number): number {
+  if (result < 0) throw systemError(result);
+  return result;
+}
+
+/** C `int`s, as socket options and netlink headers take them. */
+export function ints(...values: number[]): Buffer {
+  return Buffer.from(Int32Array.from(values).buffer);
+}

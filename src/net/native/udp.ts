@@ -1,0 +1,108 @@
+import { Address } from "../../core/address.js";
+import { fromByteString } from "../../core/bytes.js";
+import type { Endpoint } from "../../core/endpoint.js";
+import type { BoundSocket, Channel, NetworkInterface, Receiver } from "../../core/network.js";
+import { RECEIVE_BUFFER_BYTES } from "../portable/udp.js";
+import { type Addon, ints } from "./addon.js";
+import { BatchSocket, type RawDatagram } from "./batch-socket.js";
+
+const DOMAINS = { 4: 2, 6: 10 } as const;
+const SOCK_DGRAM = 2;
+
+/** Each option as its level and number, from the kernel's headers. */
+const SO_REUSEADDR = [1, 2] as const;
+const SO_RCVBUF = [1, 8] as const;
+const SO_REUSEPORT = [1, 15] as const;
+const OPTIONS = {
+  4: { arrival: [0, 8], join: [0, 35], sendFrom: [0, 32], hops: [0, 33] },
+  6: { arrival: [41, 49], join: [41, 20], sendFrom: [41, 17], hops: [41, 18] },
+} as const;
+
+/** UDP through the addon: in batches, and with each datagram's arrival interface. */
+export class NativeUdp {
+  constructor(
+    private readonly addon: Addon,
+    private readonly interfaces: () => readonly NetworkInterface[],
+  ) {}
+
+  bind(local: Endpoint, receive: Receiver): BoundSocket {
+    const socket = this.#open(local).configure((socket) => {
+      socket.setOption(OPTIONS[local.address.family].arrival, ints(1));
+      socket.setOption(SO_RCVBUF, ints(RECEIVE_BUFFER_BYTES));
+      socket.bind(this.#encode(local));
+      socket.listen((datagram) => this.#deliver(datagram, receive));
+    });
+    return {
+      port: socket.localAddress().readUInt16BE(2),
+      send: (bytes, to) => socket.send(bytes, this.#encode(to)),
+      close: () => socket.close(),
+    };
+  }
+
+  connect(remote: Endpoint, receive: Receiver, fail: (error: Error) => void): Channel {
+    const socket = this.#open(remote).configure((socket) => {
+      socket.connect(this.#encode(remote));
+      socket.listen((datagram) => this.#deliver(datagram, receive), fail);
+    });
+    return { send: (bytes) => socket.send(bytes), close: () => socket.close() };
+  }
+
+  join(group: Endpoint, on: NetworkInterface, receive: Receiver): Channel {
+    const { family, bytes } = group.address;
+    const options = OPTIONS[family];
+    const destination = this.#encode({ ...group, zone: on.name });
+    const index = family === 4 ? ints(0, on.index) : ints(on.index);
+    const membership = Buffer.concat([fromByteString(bytes), index]);
+    const socket = this.#open(group).configure((socket) => {
+      for (const option of [SO_REUSEADDR, SO_REUSEPORT, options.arrival]) {
+        socket.setOption(option, ints(1));
+      }
+      socket.setOption(SO_RCVBUF, ints(RECEIVE_BUFFER_BYTES));
+      // Bound to the group, it cannot take unicast away from another program on the port.
+      socket.bind(destination);
+      socket.setOption(options.join, membership);
+      socket.setOption(options.sendFrom, family === 4 ? membership : index);
+      socket.setOption(options.hops, ints(255));
+      socket.listen((datagram) => {
+        if (datagram.interfaceIndex === on.index) this.#deliver(datagram, receive);
+      });
+    });
+    return { send: (payload) => socket.send(payload, destination), close: () => socket.close() };
+  }
+
+  #open({ address }: Endpoint): BatchSocket {
+    return new BatchSocket(this.addon, DOMAINS[address.family], SOCK_DGRAM);
+  }
+
+  #deliver({ payload, address, interfaceIndex }: RawDatagram, receive: Receiver): void {
+    const arrivedOn = interfaceIndex === 0 ? undefined : this.#nameOf(interfaceIndex);
+    receive({ bytes: payload, from: this.#decode(address), arrivedOn });
+  }
+
+  /** An interface too new to be known still gets a name, and one that matches no other. */
+  #nameOf(index: number): string {
+    return this.interfaces().find((known) => known.index === index)?.name ?? `/${index}`;
+  }
+
+  /** As `sockaddr_in` or `sockaddr_in6`. */
+  #encode({ address, port, zone }: Endpoint): Buffer {
+    const encoded = Buffer.allocUnsafe(address.family === 4 ? 16 : 28).fill(0);
+    encoded.writeUInt16LE(DOMAINS[address.family], 0);
+    encoded.writeUInt16BE(port, 2);
+    encoded.write(address.bytes, address.family === 4 ? 4 : 8, "latin1");
+    if (address.family === 6 && zone !== undefined) {
+      encoded.writeUInt32LE(this.interfaces().find(({ name }) => name === zone)?.index ?? 0, 24);
+    }
+    return encoded;
+  }
+
+  #decode(encoded: Buffer): Endpoint {
+    const port = encoded.readUInt16BE(2);
+    if (encoded.readUInt16LE(0) === DOMAINS[4]) {
+      return { address: new Address(encoded.toString("latin1", 4, 8)), port };
+    }
+    const address = new Address(encoded.toString("latin1", 8, 24));
+    const scope = encoded.readUInt32LE(24);
+    return scope === 0 ? { address, port } : { address, port, zone: this.#nameOf(scope) };
+  }
+}

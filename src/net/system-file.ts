@@ -1,0 +1,10 @@
+import { readFileSync } from "node:fs";
+
+/** A file that only some systems have, such as those in /proc. Empty where it is absent. */
+export function readSystemFile(path: string): string {
+  try {
+    return readFileSync(path, "utf8");
+  } catch {
+    return "";
+  }
+}

@@ -1,0 +1,82 @@
+import { randomInt } from "node:crypto";
+import type { Network } from "../core/network.js";
+import type { Clock, Log, Platform } from "../core/platform.js";
+import { InterfaceMonitor } from "./interface-monitor.js";
+import { type Addon, loadAddon } from "./native/addon.js";
+import { netlinkInterfaces } from "./native/interfaces.js";
+import { NativeUdp } from "./native/udp.js";
+import { polledInterfaces } from "./portable/interfaces.js";
+import { bindUdp, connectUdp, joinGroup } from "./portable/udp.js";
+import { connectTcp, listenTcp } from "./tcp.js";
+
+export interface SystemPlatform extends Platform {
+  readonly sockets: "native" | "portable";
+}
+
+/** The real world. It uses the addon if that is there, unless HEARTH_SOCKETS is "portable". */
+export function systemPlatform(log: Log, sockets = process.env.HEARTH_SOCKETS): SystemPlatform {
+  const addon = sockets === "portable" ? undefined : loadAddon();
+  return {
+    clock: systemClock,
+    random: { below: (bound) => randomInt(bound) },
+    network: addon ? nativeNetwork(addon, log) : portableNetwork(log),
+    sockets: addon ? "native" : "portable",
+    log,
+  };
+}
+
+const systemClock: Clock = {
+  now: () => performance.now(),
+  after(delayMs, action) {
+    if (delayMs <= 0) {
+      const immediate = setImmediate(action);
+      return () => clearImmediate(immediate);
+    }
+    // Node's timers can fire a little early by this clock, and deadlines must have passed.
+    const due = performance.now() + delayMs;
+    const fire = (): void => {
+      if (performance.now() >= due) action();
+      else timer = setTimeout(fire, Math.ceil(due - performance.now()));
+    };
+    let timer = setTimeout(fire, Math.ceil(delayMs));
+    return () => clearTimeout(timer);
+  },
+};
+
+/** Turns a throw into a rejection. */
+function promised<Value>(open: () => Value): Promise<Value> {
+  return new Promise((resolve) => resolve(open()));
+}
+
+function nativeNetwork(addon: Addon, log: Log): Network {
+  const monitor = new InterfaceMonitor(netlinkInterfaces(addon), log);
+  const udp = new NativeUdp(addon, () => monitor.current);
+  return {
+    ...commonParts(monitor),
+    bindUdp: (local, receive) => promised(() => udp.bind(local, receive)),
+    connectUdp: (remote, receive, fail) => promised(() => udp.connect(remote, receive, fail)),
+    joinGroup: (group, on, receive) => promised(() => udp.join(group, on, receive)),
+  };
+}
+
+function portableNetwork(log: Log): Network {
+  const monitor = new InterfaceMonitor(polledInterfaces, log);
+  return {
+    ...commonParts(monitor),
+    bindUdp,
+    connectUdp,
+    joinGroup: (group, on, receive) =>
+      joinGroup(group, () => monitor.current.find(({ name }) => name === on.name) ?? on, receive),
+  };
+}
+
+function commonParts(
+  monitor: InterfaceMonitor,
+): Omit<Network, "bindUdp" | "connectUdp" | "joinGroup"> {
+  return {
+    interfaces: () => monitor.current,
+    onInterfacesChange: (listener) => monitor.onChange(listener),
+    listenTcp,
+    connectTcp,
+  };
+}
