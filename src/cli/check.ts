@@ -1,0 +1,78 @@
+import { loadSettings } from "../config/load.js";
+import { loadStaticFiles } from "../config/static-files.js";
+import { readTextFile } from "../config/text-file.js";
+import { formatProblem, InputError, type Problem } from "../core/errors.js";
+import { plainLog } from "../daemon/log.js";
+import { LinkChooser } from "../home/link-choice.js";
+import { planLayout } from "../home/plan-layout.js";
+import { placeStaticNames } from "../home/static-names.js";
+import { systemPlatform } from "../net/system.js";
+import { formatRecord } from "../dns/record-text.js";
+import { EXIT, type ReportFlags } from "./flags.js";
+import { count, print, printJson, table } from "./output.js";
+
+/** What `hearth check --json` prints when all is well. */
+interface Findings {
+  readonly file: string | null;
+  readonly domain: string;
+  readonly links: readonly {
+    readonly name: string;
+    readonly zone: string;
+    readonly role: string;
+  }[];
+  /** The hosts files and zone files as they were understood, in zone-file form. */
+  readonly records: readonly string[];
+  readonly warnings: readonly Problem[];
+}
+
+export function check(flags: ReportFlags): void {
+  try {
+    const findings = examine(flags);
+    if (flags.json) printJson({ ok: true, errors: [], ...findings });
+    else describe(findings);
+  } catch (error) {
+    if (!flags.json || !(error instanceof InputError)) throw error;
+    printJson({ ok: false, errors: error.problems, warnings: [] });
+    process.exitCode = EXIT.usage;
+  }
+}
+
+/** Does all that start-up does, short of opening a socket to the network. */
+function examine(flags: ReportFlags): Findings {
+  const { settings, file = null, warnings } = loadSettings(flags);
+  const statics = loadStaticFiles(settings, readTextFile);
+  const interfaces = systemPlatform(plainLog).network.interfaces();
+  const layout = planLayout(
+    settings,
+    new LinkChooser().choose(settings.links, interfaces).links,
+    interfaces,
+  );
+  const absent = layout.links
+    .filter((link) => !link.interface)
+    .map(({ name }) => ({
+      file: file ?? "--link",
+      message: `there is no interface ${name} at the moment`,
+    }));
+  return {
+    file,
+    domain: layout.domain.toPlainString(),
+    links: layout.links.map(({ name, zone, role }) => ({ name, zone: zone.toPlainString(), role })),
+    records: statics.records.map(({ record }) => formatRecord(record)),
+    warnings: [
+      ...warnings,
+      ...absent,
+      ...statics.warnings,
+      ...placeStaticNames(statics.records, layout).warnings,
+    ],
+  };
+}
+
+function describe({ file, domain, links, records, warnings }: Findings): void {
+  for (const warning of warnings) plainLog.warn(formatProblem(warning));
+  const subject = file === null ? "There is no settings file, and the defaults are" : `${file} is`;
+  const rows = links.map(({ name, zone, role }) => [name, zone, role]);
+  print([
+    `${subject} valid: ${domain}, ${count(links.length, "link")}, ${count(records.length, "static record")}.`,
+    ...(rows.length > 0 ? ["", ...table([["LINK", "ZONE", "ROLE"], ...rows])] : []),
+  ]);
+}

@@ -1,0 +1,100 @@
+#!/usr/bin/env node
+import { Command, CommanderError, InvalidArgumentError } from "commander";
+import * as values from "../config/values.js";
+import { codeOf, Failure, InputError, TextError, traceOf } from "../core/errors.js";
+import { writeLine } from "../daemon/log.js";
+import { VERSION } from "../daemon/version.js";
+import { parseServiceType } from "../dnssd/names.js";
+import type { BrowseFlags } from "./browse.js";
+import { EXIT, type ReportFlags } from "./flags.js";
+
+/** Has commander report a parser's complaint as wrong usage. */
+function one<Value>(parse: (text: string) => Value): (text: string) => Value {
+  return (text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw error instanceof TextError ? new InvalidArgumentError(`${error.message}.`) : error;
+    }
+  };
+}
+
+function many<Value>(parse: (text: string) => Value): (text: string, earlier?: Value[]) => Value[] {
+  return (text, earlier = []) => [...earlier, one(parse)(text)];
+}
+
+const program = new Command("hearth")
+  .description("The name service of a home with several networks.")
+  .version(VERSION)
+  .option("--config <file>", "the settings, in TOML")
+  .option("--state-dir <dir>", "the daemon's own folder")
+  .configureHelp({ showGlobalOptions: true })
+  .exitOverride();
+
+/** A command is loaded only when it runs: start-up time and memory count on a router. */
+function command(name: string, description: string): Command {
+  return program.command(name).description(description);
+}
+
+function report(name: string, description: string): Command {
+  return command(name, description).option("--json", "print JSON");
+}
+
+function withHomeFlags(base: Command): Command {
+  return base
+    .option(
+      "--link <interface>",
+      "serve this link, and detect none (repeatable)",
+      many(values.parseInterfaceName),
+    )
+    .option(
+      "--upstream <address>",
+      "forward to this resolver (repeatable)",
+      many(values.parseServer),
+    )
+    .option("--port <number>", "answer DNS on this port, or on any with 0", one(values.parsePort));
+}
+
+const flagsOf = (self: Command): ReportFlags => self.optsWithGlobals();
+
+withHomeFlags(command("up", "run the name service")).action(async (_: unknown, self: Command) =>
+  (await import("./up.js")).up(flagsOf(self)),
+);
+withHomeFlags(report("check", "check the settings, and the files that they name")).action(
+  async (_: unknown, self: Command) => (await import("./check.js")).check(flagsOf(self)),
+);
+report("status", "show links, zones, routers and upstreams").action(
+  async (_: unknown, self: Command) => (await import("./status.js")).status(flagsOf(self)),
+);
+report("hosts", "show who is here").action(async (_: unknown, self: Command) =>
+  (await import("./hosts.js")).hosts(flagsOf(self)),
+);
+report("browse", "show what they offer")
+  .argument("[type]", "only this type, such as _ipp._tcp", (text) =>
+    one(parseServiceType)(text).join("."),
+  )
+  .option("--watch", "go on, and show services as they come and go")
+  .option("--server <address>", "ask this DNS server, from any machine", one(values.parseServer))
+  .option("--domain <name>", "with --server, the domain to browse", one(values.parseDomain))
+  .action(async (type: string | undefined, _: unknown, self: Command) =>
+    (await import("./browse.js")).browseCommand(type, self.optsWithGlobals<BrowseFlags>()),
+  );
+
+function exitCodeFor(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.success : EXIT.usage;
+  const isExpected = error instanceof InputError || error instanceof Failure;
+  writeLine(isExpected ? error.message : traceOf(error));
+  return error instanceof InputError ? EXIT.usage : EXIT.failure;
+}
+
+// Losing its log must not end the daemon.
+process.stderr.on("error", () => undefined);
+process.stdout.on("error", (error) => {
+  // A report's reader may leave early, as `head` does.
+  if (program.args[0] !== "up")
+    process.exit(codeOf(error) === "EPIPE" ? EXIT.success : EXIT.failure);
+});
+
+await program.parseAsync().catch((error: unknown) => {
+  process.exitCode = exitCodeFor(error);
+});

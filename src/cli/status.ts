@@ -1,0 +1,66 @@
+import { askDaemon } from "../daemon/control-client.js";
+import type { DaemonFacts } from "../daemon/control-server.js";
+import type { Status } from "../home/status.js";
+import { type ReportFlags, stateDirOf } from "./flags.js";
+import { count, print, printJson, table } from "./output.js";
+
+export async function status(flags: ReportFlags): Promise<void> {
+  const report = await askDaemon<Status & DaemonFacts>(await stateDirOf(flags), {
+    command: "status",
+  });
+  if (flags.json) printJson(report);
+  else print(describe(report));
+}
+
+function describe(report: Status & DaemonFacts): string[] {
+  const { name, domain, port, listening, routers, counters, version, pid, sockets } = report;
+  const refused = `${counters.malformed} malformed, ${counters.outsiders} from outside the home`;
+  return [
+    `Hearth ${version} is up as ${name}.${domain} (pid ${pid}, ${sockets} sockets).`,
+    "",
+    ...describeLinks(report),
+    "",
+    ...describeUpstreams(report),
+    "",
+    ...table([
+      [
+        "Routers",
+        routers.map((router) => router.name + (router.self ? " (this one)" : "")).join(", "),
+      ],
+      ["Listening", `port ${port} on ${listening.join(", ") || "no address yet"}`],
+      ["Queries", `${counters.queries}, besides ${refused}`],
+      ["Cache", count(counters.cachedAnswers, "answer")],
+    ]),
+  ];
+}
+
+export function describeLinks({ links, leftOut }: Pick<Status, "links" | "leftOut">): string[] {
+  const rows = links.map(({ name, zone, role, state, subnets, sees }) => [
+    name,
+    zone,
+    role,
+    state === "missing" ? "no such interface" : state,
+    sees.join(", ").replace(/^\*$/, "home links") || (role === "home" ? "itself" : "nothing"),
+    subnets.join(", "),
+  ]);
+  const served =
+    links.length > 0
+      ? table([["LINK", "ZONE", "ROLE", "STATE", "SEES", "SUBNETS"], ...rows])
+      : ["No link was found, so only this machine is served, on loopback."];
+  if (leftOut.length === 0 && links.length > 0) return served;
+  return [
+    ...served,
+    "",
+    ...leftOut.map((each) => `Left out ${each.interface}: ${each.reason}.`),
+    "To choose the links yourself, pass --link for each one.",
+  ];
+}
+
+export function describeUpstreams({ upstreams }: Pick<Status, "upstreams">): string[] {
+  if (upstreams.length === 0)
+    return ["There is no upstream, so only the home's names resolve. Pass --upstream."];
+  return table([
+    ["UPSTREAM", "STATE", upstreams.some(({ pvd }) => pvd !== null) ? "PROVIDER" : ""],
+    ...upstreams.map(({ address, state, pvd }) => [address, state, pvd ?? ""]),
+  ]);
+}

@@ -1,0 +1,60 @@
+import type { Flags } from "../config/load.js";
+import { Daemon } from "../daemon/daemon.js";
+import { daemonLog } from "../daemon/log.js";
+import { DNS_PORT } from "../dns/codes.js";
+import { type Status, statusOf } from "../home/status.js";
+import { print } from "./output.js";
+import { describeLinks, describeUpstreams } from "./status.js";
+
+export async function up(flags: Flags): Promise<void> {
+  // Listening for signals comes first, so that one sent during start-up is not fatal or lost.
+  const stopRequested = new Promise((resolve) =>
+    process.on("SIGTERM", resolve).on("SIGINT", resolve),
+  );
+  const log = daemonLog();
+  const starting = log.then((ready) => Daemon.start(flags, ready));
+  const reload = (): void =>
+    void starting.then(
+      (daemon) => daemon.reload(),
+      () => undefined,
+    );
+  process.on("SIGHUP", reload);
+
+  const daemon = await starting;
+  print(banner(statusOf(daemon.home), daemon));
+
+  await stopRequested;
+  process.off("SIGHUP", reload).on("SIGHUP", () => undefined);
+  await daemon.stop();
+  (await log).info("Hearth has stopped.");
+}
+
+function banner(status: Status, { facts, wantedPort }: Daemon): string[] {
+  const { name, domain, port, listening, links } = status;
+  const notes: string[] = [];
+  if (wantedPort === DNS_PORT && port !== DNS_PORT) {
+    notes.push(
+      `This user has no right to port 53, so Hearth took port ${port}. Other devices ask only`,
+      "on 53: to serve them, run as root or with the capability CAP_NET_BIND_SERVICE.",
+    );
+  }
+  if (facts.sockets === "portable") {
+    notes.push("The native addon is not in use, so clients are known by their address alone.");
+  }
+
+  const onHomeLink = links
+    .filter(({ role }) => role === "home")
+    .flatMap(({ addresses }) => addresses);
+  const server = onHomeLink.find((address) => listening.includes(address)) ?? listening[0];
+  const dig = `dig @${server ?? "127.0.0.1"}${port === DNS_PORT ? "" : ` -p ${port}`}`;
+  return [
+    `Hearth ${facts.version} is up as ${name}.${domain}, on port ${port}.`,
+    ...(notes.length > 0 ? ["", ...notes] : []),
+    "",
+    ...describeLinks(status),
+    "",
+    ...describeUpstreams(status),
+    "",
+    `Try: ${dig} ${links.length > 0 ? `_services._dns-sd._udp.${domain} PTR` : `${name}.${domain}`}`,
+  ];
+}

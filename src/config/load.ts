@@ -1,0 +1,102 @@
+import { existsSync } from "node:fs";
+import { homedir, hostname } from "node:os";
+import { dirname, isAbsolute, join, resolve } from "node:path";
+import type { Endpoint } from "../core/endpoint.js";
+import type { Problem } from "../core/errors.js";
+import { toHostLabel } from "../dns/host-label.js";
+import type { SourceFile } from "../dns/zone-file.js";
+import type { LinkSettings, Settings } from "./settings.js";
+import { parseSettingsFile, parseToml } from "./settings-file.js";
+import { readTextFile } from "./text-file.js";
+import { valueAt } from "./toml-lines.js";
+import { MAX_ROUTER_NAME_BYTES } from "./values.js";
+
+/** What the command line may say. It overrides the file. */
+export interface Flags {
+  readonly config?: string;
+  readonly link?: readonly string[];
+  readonly upstream?: readonly Endpoint[];
+  readonly port?: number;
+  readonly stateDir?: string;
+}
+
+export interface LoadedSettings {
+  readonly settings: Settings;
+  /** Absent if there was none. */
+  readonly file?: string;
+  readonly warnings: readonly Problem[];
+}
+
+const NO_FILE: SourceFile = { file: "settings", text: "" };
+
+/** @throws InputError */
+export function loadSettings(flags: Flags): LoadedSettings {
+  const source = readSettingsFile(flags);
+  return { ...settingsFrom(source ?? NO_FILE, flags), file: source?.file };
+}
+
+/** Looks at nothing else in the file, which may be in the middle of an edit. @throws InputError */
+export function findStateDir(flags: Flags): string {
+  const source = readSettingsFile(flags) ?? NO_FILE;
+  const given = valueAt(parseToml(source), ["state-dir"]);
+  return beside(source, typeof given === "string" ? given : defaultStateDir());
+}
+
+function readSettingsFile({ config }: Flags): SourceFile | undefined {
+  const file = config ?? [defaultSettingsFile()].find((path) => existsSync(path));
+  return file === undefined ? undefined : readTextFile(file);
+}
+
+function beside({ file }: SourceFile, path: string): string {
+  return resolve(dirname(file), path.replace(/^~(?=\/|$)/, homedir));
+}
+
+export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSettings, "file"> {
+  const { contents, warnings } = parseSettingsFile(source, flags.link);
+  const besideFile = (path: string): string => beside(source, path);
+
+  const described = new Map(Object.entries(contents.links));
+  const links = (flags.link ?? [...described.keys()]).map((name): [string, LinkSettings] => {
+    const link = described.get(name);
+    return [
+      name,
+      { role: link?.role ?? "home", sees: link?.sees, displayName: link?.["display-name"] },
+    ];
+  });
+
+  const settings: Settings = {
+    name: contents.name ?? defaultRouterName(),
+    domain: contents.domain,
+    stateDir: resolve(flags.stateDir ?? besideFile(contents["state-dir"] ?? defaultStateDir())),
+    hostsFiles: contents["hosts-files"].map(besideFile),
+    zoneFiles: contents["zone-files"].map(besideFile),
+    dns: { ...contents.dns, port: flags.port ?? contents.dns.port },
+    mdns: { suppressUnusable: contents.mdns["suppress-unusable"] },
+    resolver: { forwardLocalZones: contents.resolver["forward-local-zones"] },
+    links: new Map(links),
+    upstreams: flags.upstream ? [{ servers: flags.upstream }] : contents.upstreams,
+  };
+  return { settings, warnings };
+}
+
+function defaultRouterName(): string {
+  const name = toHostLabel(hostname().replace(/\..*/, ""), MAX_ROUTER_NAME_BYTES);
+  return name === "" || name === "localhost" ? "hearth" : name;
+}
+
+function isRoot(): boolean {
+  return process.getuid?.() === 0;
+}
+
+function xdgFolder(variable: string, standard: string): string {
+  const folder = process.env[variable] ?? "";
+  return join(isAbsolute(folder) ? folder : join(homedir(), standard), "hearth");
+}
+
+function defaultSettingsFile(): string {
+  return join(isRoot() ? "/etc/hearth" : xdgFolder("XDG_CONFIG_HOME", ".config"), "hearth.toml");
+}
+
+function defaultStateDir(): string {
+  return isRoot() ? "/var/lib/hearth" : xdgFolder("XDG_STATE_HOME", ".local/state");
+}

@@ -1,0 +1,94 @@
+import * as z from "zod";
+import { TextError } from "../core/errors.js";
+import { DNS_PORT } from "../dns/codes.js";
+import { Name } from "../dns/name.js";
+import * as values from "./values.js";
+
+/** A string that one of our own parsers reads. */
+function text<Value>(parse: (text: string) => Value): z.ZodType<Value, string> {
+  return z.string().transform((input, context) => {
+    try {
+      return parse(input.trim());
+    } catch (error) {
+      if (!(error instanceof TextError)) throw error;
+      context.addIssue({ code: "custom", message: error.message });
+      return z.NEVER;
+    }
+  });
+}
+
+const path = z.string().min(1, "a path cannot be empty");
+const NOT_A_PORT = "this must be a whole number from 0 to 65535";
+
+/** Keys kept for parts of Hearth that this version lacks. They are accepted, with a warning. */
+const reserved = z.unknown().optional();
+export const RESERVED_KEYS: readonly RegExp[] = [
+  /^(lease-files|hncp|public|admin|away|provider|farm)$/,
+  /^dns\.tls-port$/,
+  /^links\..+\.(dhcp|ra)$/,
+  /^resolver\.(validate|trust-anchors|root-hints)$/,
+];
+
+const link = z.strictObject({
+  role: z.enum(["home", "guest"]).default("home"),
+  sees: z.array(text(values.parseGrant)).optional(),
+  "display-name": text(values.parseDisplayName).optional(),
+  dhcp: reserved,
+  ra: reserved,
+});
+
+const provider = z.strictObject({
+  pvd: text((input) => Name.parse(input).toPlainString()).optional(),
+  servers: z.array(text(values.parseServer)).min(1, "name at least one server"),
+});
+
+export const fileSchema = z.strictObject({
+  name: text(values.parseRouterName).optional(),
+  domain: text(values.parseDomain).prefault("home.arpa"),
+  "state-dir": path.optional(),
+  "hosts-files": z.array(path).default([]),
+  "zone-files": z.array(path).default([]),
+  dns: z
+    .strictObject({
+      port: z.int(NOT_A_PORT).min(0, NOT_A_PORT).max(0xffff, NOT_A_PORT).default(DNS_PORT),
+      listen: z.array(text(values.parseListenAddress)).default([]),
+      allow: z.array(text(values.parsePrefix)).default([]),
+      "tls-port": reserved,
+    })
+    .prefault({}),
+  mdns: z.strictObject({ "suppress-unusable": z.boolean().default(true) }).prefault({}),
+  resolver: z
+    .strictObject({
+      mode: z.literal("forward", 'this version has only the mode "forward"').optional(),
+      "forward-local-zones": z.array(text((input) => Name.parse(input))).default([]),
+      validate: reserved,
+      "trust-anchors": reserved,
+      "root-hints": reserved,
+    })
+    .prefault({}),
+  links: z.record(z.string(), link).default({}),
+  upstreams: z.array(provider).default([]),
+  "lease-files": reserved,
+  hncp: reserved,
+  public: reserved,
+  admin: reserved,
+  away: reserved,
+  provider: reserved,
+  farm: reserved,
+});
+
+export type SettingsFile = z.output<typeof fileSchema>;
+
+/** Every key that the schema knows, by the table that it belongs in. `*` is any name or index. */
+export function knownKeys(schema: z.core.$ZodType = fileSchema, table: string[] = []): string[][] {
+  if (schema instanceof z.ZodDefault || schema instanceof z.ZodPrefault) {
+    return knownKeys(schema.unwrap(), table);
+  }
+  if (schema instanceof z.ZodArray) return knownKeys(schema.element, [...table, "*"]);
+  if (schema instanceof z.ZodRecord) return knownKeys(schema.valueType, [...table, "*"]);
+  if (!(schema instanceof z.ZodObject)) return [];
+  return Object.entries<z.core.$ZodType>(schema.shape).flatMap(([key, member]) => [
+    [...table, key],
+    ...knownKeys(member, [...table, key]),
+  ]);
+}

@@ -1,0 +1,76 @@
+import { parse, TomlError } from "smol-toml";
+import { foldCase } from "../core/bytes.js";
+import { InputError, messageOf, type Problem } from "../core/errors.js";
+import type { SourceFile } from "../dns/zone-file.js";
+import { type Complaint, complaintsAbout, formatPath, nearest } from "./complaints.js";
+import { fileSchema, RESERVED_KEYS, type SettingsFile } from "./schema.js";
+import { type KeyPath, lineOf } from "./toml-lines.js";
+import { parseInterfaceName } from "./values.js";
+
+/**
+ * @param otherLinks Links named outside the file, which its grants may mention.
+ * @throws InputError with every fault and its line.
+ */
+export function parseSettingsFile(
+  { file, text }: SourceFile,
+  otherLinks: readonly string[] = [],
+): { contents: SettingsFile; warnings: Problem[] } {
+  const place = (complaints: Complaint[]): Problem[] =>
+    complaints
+      .map(({ path, message }) => ({ file, line: lineOf(text, path), message }))
+      .sort((a, b) => (a.line ?? 0) - (b.line ?? 0));
+
+  const document = parseToml({ file, text });
+  const { data, error } = fileSchema.safeParse(document, { jitless: true });
+  if (error) {
+    throw new InputError(place(error.issues.flatMap((issue) => complaintsAbout(issue, document))));
+  }
+  const complaints = checkLinks(data.links, otherLinks);
+  if (complaints.length > 0) throw new InputError(place(complaints));
+  return { contents: data, warnings: place(reservedKeysIn(document, [])) };
+}
+
+export function parseToml({ file, text }: SourceFile): unknown {
+  try {
+    return parse(text);
+  } catch (error) {
+    if (!(error instanceof TomlError)) throw error;
+    const [summary = ""] = error.message.replace(/^Invalid TOML document: /, "").split("\n");
+    throw new InputError([{ file, line: error.line, message: `this is not TOML: ${summary}` }]);
+  }
+}
+
+function checkLinks(links: SettingsFile["links"], otherLinks: readonly string[]): Complaint[] {
+  const names = [...Object.keys(links), ...otherLinks];
+  const displayNames = new Set<string>();
+  const complaints: Complaint[] = [];
+  for (const [name, link] of Object.entries(links)) {
+    const complain = (message: string, ...keys: KeyPath): void =>
+      void complaints.push({ path: ["links", name, ...keys], message });
+    try {
+      parseInterfaceName(name);
+    } catch (error) {
+      complain(messageOf(error));
+    }
+    for (const [index, grant] of (link.sees ?? []).entries()) {
+      if (grant.link === undefined || names.includes(grant.link)) continue;
+      const advice = `Add [links.${grant.link}], or did you mean "${nearest(grant.link, names)}"?`;
+      complain(`sees: there is no link "${grant.link}". ${advice}`, "sees", index);
+    }
+    const displayName = link["display-name"];
+    if (displayName === undefined) continue;
+    if (displayNames.has(foldCase(displayName)))
+      complain("another link has this name", "display-name");
+    displayNames.add(foldCase(displayName));
+  }
+  return complaints;
+}
+
+function reservedKeysIn(value: unknown, path: KeyPath): Complaint[] {
+  const key = formatPath(path);
+  if (RESERVED_KEYS.some((pattern) => pattern.test(key))) {
+    return value === false ? [] : [{ path, message: `${key} has no effect in this version` }];
+  }
+  if (typeof value !== "object" || value === null) return [];
+  return Object.entries(value).flatMap(([name, member]) => reservedKeysIn(member, [...path, name]));
+}

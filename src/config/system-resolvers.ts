@@ -1,0 +1,22 @@
+import { type Endpoint, parseEndpoint } from "../core/endpoint.js";
+import { DNS_PORT } from "../dns/codes.js";
+
+export const RESOLV_CONF = "/etc/resolv.conf";
+
+/** systemd-resolved's own upstreams. Its stub is passed over, since it may be pointed at us. */
+export const SYSTEMD_RESOLV_CONF = "/run/systemd/resolve/resolv.conf";
+const SYSTEMD_STUB = "127.0.0.53";
+
+/** @param read Gives a file's text, or an empty one. */
+export function systemResolvers(read: (file: string) => string): Endpoint[] {
+  const listed = nameserversIn(read(RESOLV_CONF));
+  const usesStub = listed.some(({ address }) => address.toString() === SYSTEMD_STUB);
+  const behindStub = usesStub ? nameserversIn(read(SYSTEMD_RESOLV_CONF)) : [];
+  return behindStub.length > 0 ? behindStub : listed;
+}
+
+function nameserversIn(text: string): Endpoint[] {
+  return [...text.matchAll(/^[ \t]*nameserver[ \t]+([^\s#;]+)/gm)].flatMap(
+    ([, server = ""]) => parseEndpoint(server, DNS_PORT) ?? [],
+  );
+}

@@ -1,0 +1,85 @@
+/** The values that flags and settings share. Each parser throws a TextError that says what fits. */
+import { foldCase, utf8 } from "../core/bytes.js";
+import { type Endpoint, parseEndpoint } from "../core/endpoint.js";
+import { TextError } from "../core/errors.js";
+import { Prefix, scopeOf } from "../core/prefix.js";
+import { DNS_PORT } from "../dns/codes.js";
+import { isHostLabel } from "../dns/host-label.js";
+import { type Label, MAX_LABEL_BYTES, Name } from "../dns/name.js";
+import { isReverseName } from "../dns/reverse.js";
+import type { Grant } from "./settings.js";
+
+/** Leaves room for a hyphen, an interface's name and a digit, in a link's label. */
+export const MAX_ROUTER_NAME_BYTES = 44;
+
+/** What RFC 6763 §7.2 leaves for the parent domain. */
+const MAX_DOMAIN_BYTES = 100;
+
+function refuse(text: string, expectation: string): never {
+  throw new TextError(`${JSON.stringify(text)} is not ${expectation}`);
+}
+
+export function parseRouterName(text: string): Label {
+  if (isHostLabel(text) && text.length <= MAX_ROUTER_NAME_BYTES) return foldCase(text);
+  return refuse(text, `a name of up to ${MAX_ROUTER_NAME_BYTES} letters, digits and hyphens`);
+}
+
+export function parseDomain(text: string): Name {
+  if (text.length >= MAX_DOMAIN_BYTES || !text.replace(/\.$/, "").split(".").every(isHostLabel)) {
+    refuse(text, "a domain such as home.arpa");
+  }
+  const domain = Name.parse(foldCase(text));
+  const isTaken = ["local", "localhost"].some((name) => domain.isWithin(Name.parse(name)));
+  if (isTaken || isReverseName(domain) || domain.equals(Name.parse("arpa"))) {
+    refuse(text, "free to be a home's domain. Use home.arpa, or a domain that you own");
+  }
+  return domain;
+}
+
+export function parseDisplayName(text: string): Label {
+  const label = utf8(text.normalize("NFC"));
+  if (/^[^\p{Cc}_*]\P{Cc}*$/u.test(text) && label.length <= MAX_LABEL_BYTES) return label;
+  return refuse(text, `a name of up to ${MAX_LABEL_BYTES} bytes, such as "Living Room"`);
+}
+
+export function parseInterfaceName(text: string): string {
+  if (/^[^\s/:*\p{Cc}]{1,15}$/u.test(text)) return text;
+  return refuse(text, "the name of an interface, such as eth0");
+}
+
+export function parsePort(text: string): number {
+  if (/^\d{1,5}$/.test(text) && Number(text) <= 0xffff) return Number(text);
+  return refuse(text, "a port from 0 to 65535");
+}
+
+export function parseServer(text: string): Endpoint {
+  if (/^(tls|https):/i.test(text)) refuse(text, "plain DNS, the only kind that this version asks");
+  const server = parseEndpoint(text, DNS_PORT);
+  if (!server || server.port === 0 || scopeOf(server.address) === "none") {
+    refuse(text, "a server such as 192.0.2.53, 192.0.2.53:5353 or [2001:db8::53]:5353");
+  }
+  return withZoneIfNeeded(text, server);
+}
+
+export function parseListenAddress(text: string): Endpoint {
+  const local = parseEndpoint(text, 0);
+  if (local?.port !== 0) return refuse(text, "an IP address with no port");
+  return withZoneIfNeeded(text, local);
+}
+
+function withZoneIfNeeded(text: string, { address, port, zone }: Endpoint): Endpoint {
+  if (address.family === 4 || scopeOf(address) !== "link-local") return { address, port };
+  return zone
+    ? { address, port, zone }
+    : refuse(text, "enough: add its interface, as in fe80::1%eth0");
+}
+
+export function parsePrefix(text: string): Prefix {
+  return Prefix.parse(text) ?? refuse(text, "a prefix such as 10.8.0.0/24");
+}
+
+export function parseGrant(text: string): Grant {
+  const [, link, type] = /^([^\s/]+)(?:\/(_[\w-]{1,62}\._(?:tcp|udp)))?$/i.exec(text) ?? [];
+  if (link === undefined) refuse(text, 'a grant such as "iot0", "iot0/_ipp._tcp" or "*/_ipp._tcp"');
+  return { link: link === "*" ? undefined : link, type: type && foldCase(type) };
+}

@@ -1,0 +1,22 @@
+import { openSync } from "node:fs";
+import { join } from "node:path";
+
+const SOCKET_NAME = "hearth.sock";
+
+/** `sun_path` has 108 bytes on Linux and 104 on the BSDs, and a longer path is cut silently. */
+const MAX_SOCKET_PATH_BYTES = 103;
+
+/** Where the daemon of a state folder takes requests. */
+export function controlPath(stateDir: string): string {
+  const path = join(stateDir, SOCKET_NAME);
+  if (Buffer.byteLength(path) <= MAX_SOCKET_PATH_BYTES) return path;
+  // The folder stays open for good, and its descriptor gives it a short name.
+  return `/proc/self/fd/${openSync(stateDir, "r")}/${SOCKET_NAME}`;
+}
+
+/** The client sends one request as a line of JSON, and reads such lines until the daemon closes. */
+export type ControlRequest =
+  | { readonly command: "status" | "hosts" }
+  | { readonly command: "browse" | "watch"; readonly type?: string };
+
+export type ControlReply = { readonly result: unknown } | { readonly error: string };

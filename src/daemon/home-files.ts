@@ -1,0 +1,48 @@
+import type { Settings } from "../config/settings.js";
+import { loadStaticFiles, type StaticFiles } from "../config/static-files.js";
+import { systemResolvers } from "../config/system-resolvers.js";
+import { readTextFile } from "../config/text-file.js";
+import type { Endpoint } from "../core/endpoint.js";
+import { InputError, type Problem } from "../core/errors.js";
+import type { SourceFile } from "../dns/zone-file.js";
+import { readSystemFile } from "../net/system-file.js";
+import { stampOf } from "./file-watcher.js";
+
+export interface HomeFiles {
+  /** An InputError if any of the files is faulty. */
+  readonly statics: StaticFiles | InputError;
+  readonly systemResolvers: readonly Endpoint[];
+  /** Of every file that was looked for, included ones too. */
+  readonly stamps: ReadonlyMap<string, string>;
+}
+
+/** Reads what the settings point to. A named file that is missing counts as empty: it may come. */
+export function readHomeFiles(settings: Settings): HomeFiles {
+  const named = [...settings.hostsFiles, ...settings.zoneFiles];
+  const stamps = new Map<string, string>();
+  const missing: Problem[] = [];
+
+  const read = (file: string): SourceFile => {
+    stamps.set(file, stampOf(file));
+    if (stamps.get(file) !== "absent" || !named.includes(file)) return readTextFile(file);
+    missing.push({ file, message: "there is no such file. It will be read if it appears" });
+    return { file, text: "" };
+  };
+  const readSystem = (file: string): string => {
+    stamps.set(file, stampOf(file));
+    return readSystemFile(file);
+  };
+
+  const resolvers = settings.upstreams.length > 0 ? [] : systemResolvers(readSystem);
+  try {
+    const { records, warnings } = loadStaticFiles(settings, read);
+    return {
+      statics: { records, warnings: [...missing, ...warnings] },
+      systemResolvers: resolvers,
+      stamps,
+    };
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    return { statics: error, systemResolvers: resolvers, stamps };
+  }
+}

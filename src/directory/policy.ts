@@ -1,0 +1,103 @@
+/** Who may see what. This is the only place that decides. */
+import type { Grant } from "../config/settings.js";
+import type { Name } from "../dns/name.js";
+import { isAddressRecord } from "../dns/record.js";
+import { type ServiceType, shapeOf, typeNamed } from "../dnssd/names.js";
+import type { Directory } from "./directory.js";
+import { type Entry, haveOneOwner } from "./entry.js";
+import { type Link, linkNamed, locate } from "./layout.js";
+
+/** Whoever is asking, as far as policy cares. */
+export type Viewer =
+  /** A client on one of the links. */
+  | { readonly kind: "link"; readonly link: string }
+  /** The router itself, or a client from an allowed prefix: what a home link sees by default. */
+  | { readonly kind: "home" }
+  /** The person at the control socket, who sees the guests too. */
+  | { readonly kind: "operator" };
+
+/** How much of a link a viewer sees: everything, or the services of some types. */
+export type Reach = "all" | readonly ServiceType[];
+
+const EVERY_HOME_LINK: Grant = {};
+
+export class Policy {
+  readonly #own?: Link;
+  readonly #grants: readonly Grant[];
+
+  constructor(
+    private readonly directory: Directory,
+    private readonly viewer: Viewer,
+  ) {
+    const own = viewer.kind === "link" ? linkNamed(directory.layout, viewer.link) : undefined;
+    const isHome = viewer.kind !== "link" || own?.role === "home";
+    this.#own = own;
+    this.#grants = own?.sees ?? (isHome ? [EVERY_HOME_LINK] : []);
+  }
+
+  isOn(link: string | undefined): boolean {
+    return this.#own !== undefined && this.#own.name === link;
+  }
+
+  /** @param name Absent for what belongs to the home as a whole. */
+  reach(name: string | undefined): Reach {
+    const isHome = this.viewer.kind === "home" || this.#own?.role === "home";
+    if (this.viewer.kind === "operator" || (isHome && (name === undefined || this.isOn(name)))) {
+      return "all";
+    }
+    const inHome = name === undefined || linkNamed(this.directory.layout, name)?.role === "home";
+    const types = this.#grants
+      .filter(({ link }) => (link === undefined ? inHome : link === name))
+      .map(({ type }) => type);
+    return types.every((type) => type !== undefined) ? types : "all";
+  }
+
+  /** Whether the viewer may know that the link exists. */
+  knowsOf(link: string): boolean {
+    return this.isOn(link) || this.reach(link).length > 0;
+  }
+
+  allows(entry: Entry): boolean {
+    const { record, source, link } = entry;
+    if (source === "router") return link === undefined || this.knowsOf(link);
+    const reach = this.reach(link);
+    if (reach === "all") return true;
+
+    const { layout } = this.directory;
+    const shape = shapeOf(record.name, layout.domain);
+    if ("type" in shape) return reach.includes(shape.type);
+    if (shape.kind === "types" && record.type === "PTR") {
+      return reach.includes(
+        typeNamed(locate(layout, record.data.target).name, layout.domain) ?? "",
+      );
+    }
+    return isAddressRecord(record) && this.#hostsGrantedService(record.name, entry);
+  }
+
+  /** Whether the viewer may have a question put to a link. A query reveals what is wanted. */
+  mayAsk(link: string, name: Name): boolean {
+    const reach = this.reach(link);
+    if (reach === "all") return true;
+    const shape = shapeOf(name, this.directory.layout.domain);
+    if ("type" in shape) return reach.includes(shape.type);
+    return this.#hostsGrantedService(name, { source: "mdns", owner: link, link });
+  }
+
+  /** A service unlocks only its own owner's hosts, so that no device can point at another link's. */
+  #hostsGrantedService(name: Name, host: Omit<Entry, "record">): boolean {
+    const { layout } = this.directory;
+    const zone = host.source === "mdns" ? linkNamed(layout, host.link)?.zone : layout.domain;
+    const target = zone && name.rebase(layout.domain, zone);
+    if (!target) return false;
+    return [...this.directory.servicesAt(target)].some((service) => {
+      const shape = shapeOf(service.record.name, layout.domain);
+      const reach = this.reach(service.link);
+      return (
+        haveOneOwner(service, host) &&
+        "type" in shape &&
+        reach !== "all" &&
+        reach.includes(shape.type)
+      );
+    });
+  }
+}

@@ -1,0 +1,115 @@
+import { distinct } from "../core/collections.js";
+import type { Name } from "../dns/name.js";
+import { makeRecord, mapDataNames, type ResourceRecord } from "../dns/record.js";
+import { tidyRRsets } from "../dns/zone-rules.js";
+import { nameOfType, type ServiceType, shapeOf, typeNamed } from "../dnssd/names.js";
+import type { Directory } from "./directory.js";
+import { withoutEchoes } from "./echoes.js";
+import type { Entry } from "./entry.js";
+import { type Layout, locate, type Location } from "./layout.js";
+import { Policy, type Viewer } from "./policy.js";
+import { isUsable } from "./usability.js";
+
+/** Longest TTL for a proxied record: a unicast client never hears the goodbye (RFC 8766 §5.5.1). */
+export const PROXY_TTL_SECONDS = 10;
+
+/** The directory as one viewer sees it at one moment, after ownership, policy and suppression. */
+export class View {
+  readonly layout: Layout;
+  readonly policy: Policy;
+  readonly #permitted = new Map<string, readonly Entry[]>();
+  readonly #records = new Map<string, readonly ResourceRecord[]>();
+
+  constructor(
+    private readonly directory: Directory,
+    viewer: Viewer,
+    private readonly now: number,
+  ) {
+    this.layout = directory.layout;
+    this.policy = new Policy(directory, viewer);
+  }
+
+  /** @param name In the home domain, a link's zone or a reverse zone. */
+  permittedAt(name: Name): readonly Entry[] {
+    return remember(this.#permitted, name, () => {
+      const { name: filedAs, link } = locate(this.layout, name);
+      const claims = this.directory.claimsAt(filedAs);
+      const standing = link
+        ? claims.filter((claim) => claim.source === "mdns" && claim.link === link.name)
+        : this.directory.ownership.settle(this.layout, filedAs, claims);
+      return standing.filter((entry) => this.policy.allows(entry));
+    });
+  }
+
+  entriesAt(name: Name): Entry[] {
+    const permitted = this.permittedAt(name);
+    if (permitted.length === 0) return [];
+    const shape = shapeOf(locate(this.layout, name).name, this.layout.domain);
+    const usable = permitted.filter((entry) => isUsable(entry, shape, permitted, this));
+    return shape.kind === "browse" ? withoutEchoes(usable, this) : usable;
+  }
+
+  /** The records to answer with, under the name as it was asked. */
+  recordsAt(name: Name): readonly ResourceRecord[] {
+    return remember(this.#records, name, () => {
+      const location = locate(this.layout, name);
+      if (shapeOf(name, location.zone).kind === "types") {
+        return this.#types(name, location.zone).map((type) =>
+          makeRecord(name, "PTR", PROXY_TTL_SECONDS, { target: nameOfType(type, location.zone) }),
+        );
+      }
+      // Clients try addresses in order, and the one on their own link is the surest.
+      const isNear = ({ link }: Entry): number => Number(this.policy.isOn(link));
+      const entries = this.entriesAt(name).sort((a, b) => isNear(b) - isNear(a));
+      return tidyRRsets(entries.flatMap((entry) => this.#present(entry, name, location) ?? []));
+    });
+  }
+
+  /** Whether the viewer sees anything below a name of the home domain or a reverse zone. */
+  seesBelow(name: Name): boolean {
+    return this.directory
+      .childrenOf(name)
+      .some((child) => this.entriesAt(child).length > 0 || this.seesBelow(child));
+  }
+
+  #present(
+    { record, life }: Entry,
+    name: Name,
+    { zone, link }: Location,
+  ): ResourceRecord | undefined {
+    const secondsLeft = life && Math.max(1, Math.ceil((life.expiresAt - this.now) / 1000));
+    const ttl = secondsLeft === undefined ? record.ttl : Math.min(secondsLeft, PROXY_TTL_SECONDS);
+    const presented = { ...record, name, ttl };
+    if (!link || zone === link.zone) return presented;
+
+    // In a display zone, only the names of hosts stay in the plain one (RFC 8766 §5.5).
+    return mapDataNames(presented, (target) => {
+      const isHost = record.type === "SRV" || shapeOf(target, link.zone).kind === "host";
+      return isHost || !target.isWithin(link.zone) ? target : target.rebase(link.zone, zone);
+    });
+  }
+
+  /** The types that devices have listed, and those of the services that are known anyway. */
+  #types(name: Name, zone: Name): ServiceType[] {
+    const { domain } = this.layout;
+    const listed = this.entriesAt(name).flatMap(({ record }) =>
+      record.type === "PTR" ? [locate(this.layout, record.data.target).name] : [],
+    );
+    const inUse = ["_tcp", "_udp"]
+      .flatMap((protocol) => this.directory.childrenOf(domain.prepend(protocol)))
+      .filter((type) => {
+        const asked = type.rebase(domain, zone);
+        return asked && this.entriesAt(asked).some(({ record }) => record.type === "PTR");
+      });
+    return distinct(
+      [...listed, ...inUse].flatMap((type) => typeNamed(type, domain) ?? []),
+      String,
+    );
+  }
+}
+
+function remember<Value>(memo: Map<string, Value>, name: Name, compute: () => Value): Value {
+  let value = memo.get(name.key);
+  if (value === undefined) memo.set(name.key, (value = compute()));
+  return value;
+}

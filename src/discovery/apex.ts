@@ -1,0 +1,23 @@
+import type { Layout } from "../directory/layout.js";
+import { PROXY_TTL_SECONDS } from "../directory/view.js";
+import type { Name } from "../dns/name.js";
+import { makeRecord, type RecordOf } from "../dns/record.js";
+
+/** The SOA and NS of a zone that is worked out as it is asked, and never transferred (RFC 8766 §6). */
+export function apexRecords(
+  apex: Name,
+  { router, domain }: Layout,
+): [RecordOf<"SOA">, RecordOf<"NS">] {
+  return [
+    makeRecord(apex, "SOA", PROXY_TTL_SECONDS, {
+      primary: router,
+      mailbox: domain.prepend("hostmaster"),
+      serial: 0,
+      refresh: 7200,
+      retry: 3600,
+      expire: 86400,
+      minimum: PROXY_TTL_SECONDS,
+    }),
+    makeRecord(apex, "NS", PROXY_TTL_SECONDS, { target: router }),
+  ];
+}

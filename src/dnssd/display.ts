@@ -1,0 +1,7 @@
+import { readable } from "../core/bytes.js";
+import type { Name } from "../dns/name.js";
+
+/** A name for people: UTF-8 as it is, and no final dot. A dot within a label is escaped (RFC 6763 §4.3). */
+export function displayName(name: Name): string {
+  return name.labels.map((label) => readable(label.replace(/[.\\]/g, "\\$&"))).join(".");
+}

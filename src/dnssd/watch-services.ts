@@ -1,0 +1,79 @@
+import type { Stop } from "../core/platform.js";
+import { makeQuestion } from "../dns/message.js";
+import type { Label, Name } from "../dns/name.js";
+import { ofType, type ResourceRecord } from "../dns/record.js";
+import { type Lookups, resolveInstance, typesIn } from "./browse.js";
+import { TYPES_LABELS } from "./names.js";
+import type { Service } from "./service.js";
+
+export type ServiceEvent = Service & { readonly event: "added" | "removed" };
+
+/** Tells of each service of one type, or of every type, as it comes and goes. */
+export function watchServices(
+  lookups: Lookups,
+  { domain, type }: { readonly domain: Name; readonly type?: readonly Label[] },
+  tell: (event: ServiceEvent) => void,
+): Stop {
+  let isWatching = true;
+
+  const followInstance = (instance: Name): Stop => {
+    let shown: Service | undefined;
+    let isListed = true;
+    // An instance that cannot be resolved is not shown, as in a plain browse.
+    resolveInstance(lookups, instance).then(
+      (service) => {
+        if (!service || !isListed) return;
+        shown = service;
+        tell({ event: "added", ...service });
+      },
+      () => undefined,
+    );
+    return () => {
+      isListed = false;
+      if (shown && isWatching) tell({ event: "removed", ...shown });
+    };
+  };
+
+  const followType = (name: Name): Stop =>
+    followList(lookups, name, followInstance, (records) =>
+      ofType(records, "PTR").map(({ data }) => data.target),
+    );
+
+  const stop = type
+    ? followType(domain.prepend(...type))
+    : followList(lookups, domain.prepend(...TYPES_LABELS), followType, (records) =>
+        typesIn(records, domain),
+      );
+  return () => {
+    isWatching = false;
+    stop();
+  };
+}
+
+/** Follows each member of a list for as long as it is on the list. */
+function followList(
+  lookups: Lookups,
+  list: Name,
+  follow: (member: Name) => Stop,
+  membersOf: (records: readonly ResourceRecord[]) => Name[],
+): Stop {
+  const followed = new Map<string, Stop>();
+  const update = (members: readonly Name[]): void => {
+    const keys = new Set(members.map(({ key }) => key));
+    for (const [key, stop] of followed) {
+      if (keys.has(key)) continue;
+      stop();
+      followed.delete(key);
+    }
+    for (const member of members) {
+      if (!followed.has(member.key)) followed.set(member.key, follow(member));
+    }
+  };
+  const stopWatching = lookups.watch(makeQuestion(list, "PTR"), (records) =>
+    update(membersOf(records)),
+  );
+  return () => {
+    stopWatching();
+    update([]);
+  };
+}

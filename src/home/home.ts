@@ -1,0 +1,148 @@
+import type { Settings } from "../config/settings.js";
+import { Alarm } from "../core/alarm.js";
+import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
+import { formatProblem, messageOf, traceOf } from "../core/errors.js";
+import type { Platform, Stop } from "../core/platform.js";
+import { Directory } from "../directory/directory.js";
+import type { PlacedRecord } from "../dns/zone-file.js";
+import { DnsService } from "../routing/dns-service.js";
+import { makeGate } from "../routing/gate.js";
+import { Listeners, type ListenFailure } from "../routing/listeners.js";
+import { Router } from "../routing/router.js";
+import { type LeftOut, LinkChooser } from "./link-choice.js";
+import { listenAddresses } from "./listen-addresses.js";
+import { Notices } from "./notices.js";
+import { planLayout } from "./plan-layout.js";
+import { ProxiedLinks } from "./proxied-links.js";
+import { buildRoutes } from "./route-table.js";
+import { routerEntries } from "./router-names.js";
+import { placeStaticNames } from "./static-names.js";
+
+/** How soon a socket that could not be opened is tried again. */
+const RETRY_MS = 2000;
+
+/** All that the home role is told. It reads no file itself. */
+export interface HomeConfig {
+  readonly settings: Settings;
+  readonly staticRecords: readonly PlacedRecord[];
+  readonly systemResolvers: readonly Endpoint[];
+}
+
+/** The home role: wires the parts together, and rewires them when settings or interfaces change. */
+export class Home {
+  readonly directory: Directory;
+  readonly router: Router;
+  readonly service: DnsService;
+  readonly listeners: Listeners;
+  readonly links: ProxiedLinks;
+  leftOut: readonly LeftOut[] = [];
+  readonly #chooser = new LinkChooser();
+  readonly #notices: Notices;
+  readonly #retry: Alarm;
+  readonly #stopFollowing: Stop;
+  #config: HomeConfig;
+  #unpublish?: Stop;
+  #work: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    readonly platform: Platform,
+    config: HomeConfig,
+  ) {
+    this.#config = config;
+    this.directory = new Directory(planLayout(config.settings, new Map(), []));
+    this.router = new Router(platform, this.directory);
+    this.service = new DnsService(this.router, platform.log);
+    this.listeners = new Listeners(platform, this.service);
+    this.links = new ProxiedLinks(platform, this.directory);
+    this.#notices = new Notices(platform.log);
+    this.#retry = new Alarm(platform.clock, () => this.#follow(() => this.#openSockets()));
+    this.#stopFollowing = platform.network.onInterfacesChange(() =>
+      this.#follow(() => this.#apply()),
+    );
+  }
+
+  get config(): HomeConfig {
+    return this.#config;
+  }
+
+  /** Starts, or changes over. Returns the addresses that it could not listen on, and keeps trying. */
+  configure(config = this.#config): Promise<ListenFailure[]> {
+    return this.#inTurn(() => {
+      this.#config = config;
+      return this.#apply();
+    });
+  }
+
+  stop(): Promise<void> {
+    this.#stopFollowing();
+    return this.#inTurn(async () => {
+      this.#retry.cancel();
+      await this.listeners.stop();
+      await this.links.stop();
+      this.router.stop();
+    });
+  }
+
+  #apply(): Promise<ListenFailure[]> {
+    this.#publish();
+    return this.#openSockets();
+  }
+
+  /** All in one turn, so that no query sees half of a change. */
+  #publish(): void {
+    const { settings, staticRecords } = this.#config;
+    const { directory } = this;
+    const interfaces = this.platform.network.interfaces();
+    const { links, leftOut } = this.#chooser.choose(settings.links, interfaces);
+    const layout = planLayout(settings, links, interfaces);
+    const statics = placeStaticNames(staticRecords, layout);
+
+    this.#notices.announceLinks(layout.links);
+    this.#notices.warn("names", statics.warnings.map(formatProblem));
+    this.leftOut = leftOut;
+    this.#unpublish?.();
+    directory.layout = layout;
+    this.#unpublish = directory.addAll([...routerEntries(layout), ...statics.entries]);
+    this.links.mirror();
+    this.router.routes = buildRoutes({
+      directory,
+      scouts: this.links.scouts,
+      statics,
+      ...settings.resolver,
+    });
+    this.service.gate = makeGate(layout, interfaces, settings.dns.allow);
+  }
+
+  async #openSockets(): Promise<ListenFailure[]> {
+    const { settings, systemResolvers } = this.#config;
+    const { clock, network } = this.platform;
+    const joined = await this.links.join();
+    const failures = await this.listeners.listenOn(
+      listenAddresses(settings.dns, this.directory.layout, network.interfaces()),
+    );
+    this.#retry.setTo(joined && failures.length === 0 ? Infinity : clock.now() + RETRY_MS);
+
+    // Last, because a probe for a loop has to find us listening.
+    const { upstreams } = settings;
+    this.router.forwarder.configure(
+      upstreams.length > 0 ? upstreams : [{ servers: systemResolvers }],
+    );
+    return failures;
+  }
+
+  /** For changes that nobody waits on, whose failures can only be logged. */
+  #follow(change: () => Promise<ListenFailure[]>): void {
+    const describe = ({ endpoint, error }: ListenFailure): string =>
+      `Cannot listen on ${formatEndpoint(endpoint)} (${messageOf(error)}). Hearth keeps trying.`;
+    this.#inTurn(change).then(
+      (failures) => this.#notices.warn("sockets", failures.map(describe)),
+      (error: unknown) => this.platform.log.error(`Cannot follow the network: ${traceOf(error)}`),
+    );
+  }
+
+  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.#work.then(work);
+    this.#work = result.catch(() => undefined);
+    return result;
+  }
+}

@@ -1,0 +1,41 @@
+import type { Settings } from "../config/settings.js";
+import { Address } from "../core/address.js";
+import { endpointOn } from "../core/endpoint.js";
+import type { NetworkInterface } from "../core/network.js";
+import type { Layout } from "../directory/layout.js";
+import type { ListenAddress } from "../routing/listeners.js";
+
+const LOOPBACKS = [Address.of("127.0.0.1"), Address.of("::1")];
+
+/**
+ * Never the wildcard itself, which would fight other servers for their addresses and could reply
+ * from the wrong one. In `listen` it stands for each address that the machine has.
+ */
+export function listenAddresses(
+  { listen, port }: Settings["dns"],
+  { links }: Layout,
+  interfaces: readonly NetworkInterface[],
+): ListenAddress[] {
+  const addressesOf = ({ name, index, addresses }: NetworkInterface): ListenAddress[] =>
+    addresses.map(({ address }) => {
+      const endpoint = endpointOn(name, address, port);
+      return endpoint.zone === undefined ? endpoint : { ...endpoint, interfaceIndex: index };
+    });
+  const all = interfaces.flatMap(addressesOf);
+
+  if (listen.length === 0) {
+    const loopback = all.filter(({ address }) => LOOPBACKS.some((each) => each.equals(address)));
+    return [
+      ...loopback,
+      ...links.flatMap((link) => (link.interface ? addressesOf(link.interface) : [])),
+    ];
+  }
+  return listen.flatMap((wanted) => {
+    const isWildcard = wanted.address.octets.every((octet) => octet === 0);
+    if (isWildcard) return all.filter(({ address }) => address.family === wanted.address.family);
+    const known = all.find(
+      ({ address, zone }) => address.equals(wanted.address) && zone === wanted.zone,
+    );
+    return [known ?? { ...wanted, port }];
+  });
+}

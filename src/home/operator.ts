@@ -1,0 +1,60 @@
+/** The home as its operator sees it: every link, guests included. */
+import { distinct, groupBy } from "../core/collections.js";
+import type { Entry, Source } from "../directory/entry.js";
+import { linkNamed } from "../directory/layout.js";
+import { View } from "../directory/view.js";
+import type { Name } from "../dns/name.js";
+import { isAddressRecord } from "../dns/record.js";
+import { browse, type Lookups } from "../dnssd/browse.js";
+import { displayName } from "../dnssd/display.js";
+import type { Home } from "./home.js";
+
+const OPERATOR = { viewer: { kind: "operator" }, sender: "operator" } as const;
+
+/** A row of `hearth hosts --json`. Scripts rely on it: add, but do not rename. */
+export interface Host {
+  readonly name: string;
+  readonly addresses: readonly string[];
+  readonly link: string | null;
+  readonly source: Source;
+}
+
+export function operatorLookups({ router }: Home): Lookups {
+  return {
+    lookUp: async (question) => router.lookUp({ ...OPERATOR, question }),
+    watch: (question, listener) => router.watch({ ...OPERATOR, question }, listener),
+  };
+}
+
+/** mDNS has no way to list hosts, so those that offer a service are drawn out by browsing. */
+export async function hostsOf(home: Home): Promise<Host[]> {
+  const { directory, platform } = home;
+  await browse(operatorLookups(home), directory.layout.domain);
+
+  const view = new View(directory, OPERATOR.viewer, platform.clock.now());
+  const { domain } = view.layout;
+  /** The short name if it is this host's, and otherwise the one in its link's zone. */
+  const nameOf = (entry: Entry): Name | undefined => {
+    const { name } = entry.record;
+    if (view.permittedAt(name).includes(entry)) return name;
+    const zone = entry.source === "mdns" ? linkNamed(view.layout, entry.link)?.zone : undefined;
+    return zone && name.rebase(domain, zone);
+  };
+
+  const rows = directory.all().flatMap((entry) => {
+    const { record, source, link = null } = entry;
+    const name = isAddressRecord(record) ? nameOf(entry) : undefined;
+    return name && isAddressRecord(record)
+      ? [{ name, source, link, address: record.data.address }]
+      : [];
+  });
+  return groupBy(rows, ({ name, source, link }) => `${name.key}${source} ${link ?? ""}`)
+    .flatMap((group): Host[] => {
+      const sorted = group.map(({ address }) => address).sort((a, b) => a.family - b.family);
+      const addresses = distinct(sorted.map(String), String);
+      return group
+        .slice(0, 1)
+        .map(({ name, link, source }) => ({ name: displayName(name), addresses, link, source }));
+    })
+    .sort((a, b) => (a.name.toLowerCase() < b.name.toLowerCase() ? -1 : Number(a.name !== b.name)));
+}

@@ -1,0 +1,43 @@
+import type { LinkSettings, Settings } from "../config/settings.js";
+import { foldCase } from "../core/bytes.js";
+import { distinct } from "../core/collections.js";
+import type { NetworkInterface } from "../core/network.js";
+import { scopeOf } from "../core/prefix.js";
+import type { Layout, Link } from "../directory/layout.js";
+import { toHostLabel } from "../dns/host-label.js";
+
+/** Names each link after the router and its interface (draft-ietf-homenet-simple-naming §5.2). */
+export function planLayout(
+  { name: routerName, domain, mdns }: Settings,
+  chosen: ReadonlyMap<string, LinkSettings>,
+  interfaces: readonly NetworkInterface[],
+): Layout {
+  const taken = new Set([routerName]);
+  const claim = (label: string): string => {
+    let unique = label;
+    for (let count = 2; taken.has(foldCase(unique)); count++)
+      unique = `${label.slice(0, 60)}-${count}`;
+    taken.add(foldCase(unique));
+    return unique;
+  };
+
+  const links = [...chosen].map(([name, settings]): Link => {
+    const found = interfaces.find((each) => each.name === name);
+    const addresses = found?.addresses.filter(({ address }) => scopeOf(address) !== "link-local");
+    return {
+      ...settings,
+      name,
+      interface: found,
+      zone: domain.prepend(claim(toHostLabel(`${routerName}-${name}`))),
+      subnets: distinct(addresses?.map(({ subnet }) => subnet) ?? [], String),
+    };
+  });
+  return {
+    domain,
+    router: domain.prepend(routerName),
+    links: links.map((link) =>
+      link.displayName ? { ...link, displayZone: domain.prepend(claim(link.displayName)) } : link,
+    ),
+    suppressUnusable: mdns.suppressUnusable,
+  };
+}

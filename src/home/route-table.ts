@@ -1,0 +1,98 @@
+import { Prefix, scopeOf } from "../core/prefix.js";
+import type { Directory } from "../directory/directory.js";
+import { zonesOf } from "../directory/layout.js";
+import type { Policy } from "../directory/policy.js";
+import { broker } from "../discovery/broker.js";
+import { discoveryProxy } from "../discovery/discovery-proxy.js";
+import { reverseZone } from "../discovery/reverse-zone.js";
+import type { Scout } from "../discovery/scout.js";
+import type { Name } from "../dns/name.js";
+import { isReverseName, reverseZones } from "../dns/reverse.js";
+import { FIXED_ZONES, HOME_ARPA, PRIVATE_REVERSE_ZONES } from "../routing/local-zones.js";
+import { type Route, Routes, routeToZone } from "../routing/routes.js";
+import type { StaticNames } from "./static-names.js";
+
+/** A ULA is handed out as a /48, which is one zone (draft-ietf-homenet-simple-naming §5.5). */
+const ULA_SITE_BITS = 48;
+
+interface Parts {
+  readonly directory: Directory;
+  readonly scouts: readonly Scout[];
+  readonly statics: StaticNames;
+  readonly forwardLocalZones: readonly Name[];
+}
+
+const seesHome = (policy: Policy): boolean => policy.reach(undefined) === "all";
+
+/** Every zone that this router answers for itself, weakest first. */
+export function buildRoutes(parts: Parts): Routes {
+  const { directory, scouts, statics, forwardLocalZones } = parts;
+  const { domain, links } = directory.layout;
+  const isKept = ({ apex }: Route): boolean =>
+    !forwardLocalZones.some((zone) => apex.isWithin(zone));
+
+  const fixed = FIXED_ZONES.map(routeToZone).map((route): Route =>
+    route.apex.equals(HOME_ARPA) ? { ...route, parent: "upstream" } : route,
+  );
+  const privateReverse = PRIVATE_REVERSE_ZONES.map((apex) => ({
+    apex,
+    answerer: reverseZone(apex, scouts),
+  })).filter(isKept);
+  const fromFiles = statics.zones.map(routeToZone).map((route): Route => ({
+    ...route,
+    admits: seesHome,
+    parent: route.apex.isWithin(domain) ? undefined : "upstream",
+  }));
+  const ofLinks = scouts.flatMap((scout) =>
+    links
+      .filter(({ name }) => name === scout.link)
+      .flatMap(zonesOf)
+      .map((apex): Route => ({
+        apex,
+        answerer: discoveryProxy(apex, scout),
+        admits: (policy) => policy.knowsOf(scout.link),
+        parent: "ours",
+      })),
+  );
+  return new Routes([
+    ...fixed.filter(isKept),
+    ...furtherReverseRoutes(parts, privateReverse),
+    ...privateReverse,
+    ...fromFiles,
+    { apex: domain, answerer: broker(directory, scouts), parent: "upstream" },
+    ...ofLinks,
+  ]);
+}
+
+/** For the links' subnets and the files' addresses, where the private zones do not reach. */
+function furtherReverseRoutes(
+  { directory, scouts, statics }: Parts,
+  served: readonly Route[],
+): Route[] {
+  const isServed = (name: Name, by: readonly Route[]): boolean =>
+    by.some(({ apex }) => name.isWithin(apex));
+  const routeTo = (apex: Name): Route => ({ apex, answerer: reverseZone(apex, scouts) });
+
+  const ofLinks = directory.layout.links
+    .flatMap(({ subnets }) => subnets)
+    .flatMap((subnet) => {
+      const { base, length } = subnet;
+      if (scopeOf(base) === "loopback" || length < 8) return [];
+      const isUla = base.family === 6 && scopeOf(base) === "private";
+      const zones = reverseZones(
+        isUla ? new Prefix(base, Math.min(length, ULA_SITE_BITS)) : subnet,
+      );
+      return zones.filter((zone) => isUla || !isServed(zone, served));
+    })
+    .map(routeTo);
+
+  const inFiles = statics.entries
+    .map(({ record }) => record)
+    .filter(({ name }) => isReverseName(name));
+  const declared = inFiles.filter(({ type }) => type === "SOA").map(({ name }) => routeTo(name));
+  const covering = [...served, ...ofLinks, ...declared];
+  const single = inFiles
+    .filter(({ name }) => !isServed(name, covering))
+    .map(({ name }): Route => ({ ...routeTo(name), admits: seesHome }));
+  return [...single, ...declared, ...ofLinks];
+}

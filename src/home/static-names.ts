@@ -1,0 +1,86 @@
+import type { Problem } from "../core/errors.js";
+import { isRoutable, scopeOf } from "../core/prefix.js";
+import type { Entry } from "../directory/entry.js";
+import { type Layout, linkOf } from "../directory/layout.js";
+import { isReserved } from "../directory/ownership.js";
+import type { Name } from "../dns/name.js";
+import { isAddressRecord, makeRecord, ofType, type ResourceRecord } from "../dns/record.js";
+import { addressOfReverseName, isReverseName, reverseName } from "../dns/reverse.js";
+import { Zone } from "../dns/zone.js";
+import type { PlacedRecord } from "../dns/zone-file.js";
+import { tidyRRsets } from "../dns/zone-rules.js";
+
+export interface StaticNames {
+  /** In the home domain and the reverse zones, which other sources fill too. */
+  readonly entries: readonly Entry[];
+  /** Other zones, which the files fill alone. */
+  readonly zones: readonly Zone[];
+  readonly warnings: readonly Problem[];
+}
+
+/** Sorts the records of the hosts files and zone files into their zones, and adds their PTRs. */
+export function placeStaticNames(placed: readonly PlacedRecord[], layout: Layout): StaticNames {
+  const { domain } = layout;
+  const warnings: Problem[] = [];
+  const records = placed.flatMap(({ record, file, line }) => {
+    if (!isReserved(layout, record.name)) return [record];
+    warnings.push({
+      file,
+      line,
+      message: `${record.name.toPlainString()} is left out: the name is reserved`,
+    });
+    return [];
+  });
+
+  const soas = ofType(records, "SOA").filter(
+    ({ name }) => !name.equals(domain) && !isReverseName(name),
+  );
+  const apexes = [domain, ...soas.map(({ name }) => name)].sort(
+    (a, b) => b.wire.length - a.wire.length,
+  );
+  const apexOf = ({ name, type }: ResourceRecord): Name => {
+    if (isReverseName(name)) return domain;
+    const enclosing = apexes.filter((apex) => name.isWithin(apex));
+    // A DS record is the parent's, though it has the child's name.
+    const isParents = type === "DS" && enclosing[0]?.equals(name);
+    return enclosing[isParents ? 1 : 0] ?? enclosing[0] ?? domain;
+  };
+
+  const zones = soas.map((soa) => {
+    const own = records.filter(
+      (record) => record.type !== "SOA" && apexOf(record).equals(soa.name),
+    );
+    return new Zone(soa, tidyRRsets(own));
+  });
+  const inDirectory = [
+    ...records.filter((record) => apexOf(record).equals(domain)),
+    ...pointersTo(records, domain),
+  ];
+  return { entries: inDirectory.map((record) => entryOf(record, layout)), zones, warnings };
+}
+
+/** An address points to its first name, unless the files give it a record of their own. */
+function pointersTo(records: readonly ResourceRecord[], domain: Name): ResourceRecord[] {
+  const taken = new Set(records.map(({ name }) => name.key));
+  return records.filter(isAddressRecord).flatMap(({ name, ttl, data: { address } }) => {
+    const owner = reverseName(address);
+    const isOursToName = name.isWithin(domain)
+      ? isRoutable(address)
+      : scopeOf(address) === "private";
+    if (!isOursToName || name.first === "*" || taken.has(owner.key)) return [];
+    taken.add(owner.key);
+    return [makeRecord(owner, "PTR", ttl, { target: name })];
+  });
+}
+
+/** An address on a home link is shown to those who see that link. */
+function entryOf(record: ResourceRecord, layout: Layout): Entry {
+  const address = isAddressRecord(record) ? record.data.address : addressOfReverseName(record.name);
+  const link = address && linkOf(layout, address);
+  return {
+    record,
+    source: "static",
+    owner: "",
+    link: link?.role === "home" ? link.name : undefined,
+  };
+}

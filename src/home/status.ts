@@ -1,0 +1,84 @@
+import type { Grant } from "../config/settings.js";
+import { formatEndpoint, formatHost } from "../core/endpoint.js";
+import type { Link } from "../directory/layout.js";
+import type { Querier } from "../mdns/querier.js";
+import type { Upstream } from "../resolver/upstreams.js";
+import type { DnsService } from "../routing/dns-service.js";
+import type { Home } from "./home.js";
+import type { LeftOut } from "./link-choice.js";
+import { stateOf } from "./notices.js";
+
+/** What `hearth status --json` prints. Scripts rely on it: add, but do not rename. */
+export interface Status {
+  readonly name: string;
+  readonly domain: string;
+  readonly port: number;
+  readonly listening: readonly string[];
+  readonly links: readonly LinkStatus[];
+  readonly leftOut: readonly LeftOut[];
+  readonly routers: readonly { readonly name: string; readonly self: boolean }[];
+  readonly publicDomains: readonly string[];
+  readonly upstreams: readonly {
+    readonly address: string;
+    readonly pvd: string | null;
+    readonly state: Upstream["state"];
+  }[];
+  readonly counters: DnsService["counters"] & { readonly cachedAnswers: number };
+}
+
+export interface LinkStatus {
+  readonly name: string;
+  readonly zone: string;
+  readonly role: Link["role"];
+  readonly state: ReturnType<typeof stateOf>;
+  readonly addresses: readonly string[];
+  readonly subnets: readonly string[];
+  readonly sees: readonly string[];
+  readonly mdns: {
+    readonly families: readonly number[];
+    readonly records: number;
+    readonly packetsSent: number;
+    readonly ignored: Partial<Querier["ignored"]>;
+  };
+}
+
+export function statusOf(home: Home): Status {
+  const { settings } = home.config;
+  const { forwarder } = home.router;
+  return {
+    name: settings.name,
+    domain: settings.domain.toPlainString(),
+    port: settings.dns.port,
+    listening: home.listeners.endpoints.map(formatHost),
+    links: home.directory.layout.links.map((link) => linkStatus(home, link)),
+    leftOut: home.leftOut,
+    routers: [{ name: settings.name, self: true }],
+    publicDomains: [],
+    upstreams: forwarder.upstreams.all.map(({ endpoint, pvd = null, state }) => ({
+      address: formatEndpoint(endpoint),
+      pvd,
+      state,
+    })),
+    counters: { ...home.service.counters, cachedAnswers: forwarder.cache.size },
+  };
+}
+
+function linkStatus(home: Home, link: Link): LinkStatus {
+  const mdns = home.links.mdnsOf(link.name);
+  const formatGrant = ({ link = "*", type }: Grant): string => (type ? `${link}/${type}` : link);
+  return {
+    name: link.name,
+    zone: link.zone.toPlainString(),
+    role: link.role,
+    state: stateOf(link),
+    addresses: link.interface?.addresses.map(({ address }) => address.toString()) ?? [],
+    subnets: link.subnets.map(String),
+    sees: link.sees?.map(formatGrant) ?? (link.role === "home" ? ["*"] : []),
+    mdns: {
+      families: mdns?.families ?? [],
+      records: mdns?.querier.cache.size ?? 0,
+      packetsSent: mdns?.querier.packetsSent ?? 0,
+      ignored: { ...mdns?.querier.ignored },
+    },
+  };
+}

@@ -1,0 +1,160 @@
+import { Alarm } from "../core/alarm.js";
+import { MultiMap } from "../core/collections.js";
+import { Lru } from "../core/lru.js";
+import type { Clock, Stop } from "../core/platform.js";
+import { Quota } from "../core/quota.js";
+import { isMetaType } from "../dns/codes.js";
+import type { Question } from "../dns/message.js";
+import type { Name } from "../dns/name.js";
+import { isReverseName } from "../dns/reverse.js";
+import { recordKey, rrsetKey, type ResourceRecord } from "../dns/record.js";
+import { type HeardRecord, LOCAL } from "./packet.js";
+
+/** The longest TTL that RFC 6762 §10 recommends. A longer one would only keep the dead. */
+const MAX_TTL_SECONDS = 4500;
+
+/** How long a withdrawn record may yet be rescued, and how long a burst lasts (§10.1, §10.2). */
+const GRACE_MS = 1000;
+
+/** Memory is counted as a record's size and this much for all that points at it. */
+const RECORD_OVERHEAD_BYTES = 1024;
+const BYTES_PER_SENDER = 4 << 20;
+const BYTES_PER_LINK = 32 << 20;
+
+export interface CachedRecord {
+  /** Its `recordKey`. */
+  readonly key: string;
+  /** With the TTL that it last came with. */
+  readonly record: ResourceRecord;
+  readonly unique: boolean;
+  readonly firstHeardAt: number;
+  readonly heardAt: number;
+  readonly expiresAt: number;
+  /** Its life was cut short, by its owner or on suspicion. Hearing it again restores it. */
+  readonly doomed: boolean;
+}
+
+type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
+
+interface Slot extends Writable<CachedRecord> {
+  readonly expiry: Alarm;
+  readonly release: Stop;
+}
+
+export type CacheChange = "added" | "refreshed" | "removed";
+
+/** What has been heard on one link. */
+export class MdnsCache {
+  readonly #slots = new Lru<Slot>(BYTES_PER_LINK, (slot) => this.#remove(slot));
+  readonly #byName = new MultiMap<Slot>();
+  readonly #quota = new Quota({ total: Infinity, each: BYTES_PER_SENDER });
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly onChange: (change: CacheChange, cached: CachedRecord) => void,
+  ) {}
+
+  get size(): number {
+    return this.#slots.size;
+  }
+
+  all(): CachedRecord[] {
+    return this.#slots.values();
+  }
+
+  /** Everything that exists at the name. An NSEC record only tells what does not. */
+  at(name: Name): CachedRecord[] {
+    return [...this.#byName.get(name.key)].filter(({ record }) => record.type !== "NSEC");
+  }
+
+  answersTo({ name, type }: Question): CachedRecord[] {
+    const matches = ({ record }: CachedRecord): boolean =>
+      type === "ANY" || record.type === type || record.type === "CNAME";
+    return this.at(name).filter(matches);
+  }
+
+  /** Whether the name's owner has said that it has no such record (§6.1). */
+  denies({ name, type }: Question): boolean {
+    return [...this.#byName.get(name.key)].some(
+      ({ record }) => record.type === "NSEC" && type !== "ANY" && !record.data.types.includes(type),
+    );
+  }
+
+  /** Takes in a response. Returns how many records were refused for the sender's quota. */
+  accept(heard: readonly HeardRecord[], sender: string): number {
+    const records = heard.filter(({ record }) => belongsToLink(record));
+    const flushed = new Set<string>();
+    let refused = 0;
+    for (const { record, unique: claimed } of records) {
+      // Some devices flush a browse list, which is shared. Obeying would hide everyone else.
+      const unique = claimed && !(record.type === "PTR" && record.name.isWithin(LOCAL));
+      if (!this.#store(record, unique, sender)) refused++;
+      if (unique && record.ttl > 0 && flushed.size < flushed.add(rrsetKey(record)).size) {
+        this.#flushOlder(record);
+      }
+    }
+    return refused;
+  }
+
+  /** Drops the record after `delayMs`, unless it is heard again. */
+  doom(cached: CachedRecord, delayMs: number): void {
+    const slot = cached as Slot;
+    slot.doomed = true;
+    slot.expiresAt = Math.min(slot.expiresAt, this.clock.now() + delayMs);
+    slot.expiry.setTo(slot.expiresAt);
+  }
+
+  clear(): void {
+    for (const slot of this.#slots.values()) this.#remove(slot);
+  }
+
+  #store(heard: ResourceRecord, unique: boolean, sender: string): boolean {
+    const key = recordKey(heard);
+    const known = this.#slots.get(key);
+    if (heard.ttl === 0) {
+      if (known) this.doom(known, GRACE_MS);
+      return true;
+    }
+    const record = { ...heard, ttl: Math.min(heard.ttl, MAX_TTL_SECONDS) };
+    const heardAt = this.clock.now();
+    const news = { record, unique, heardAt, expiresAt: heardAt + 1000 * record.ttl, doomed: false };
+    if (known) {
+      // The first spelling is kept, and shared with whoever has copied the record's data.
+      Object.assign(known, news, { record: { ...known.record, ttl: record.ttl } });
+      known.expiry.setTo(known.expiresAt);
+      this.onChange("refreshed", known);
+      return true;
+    }
+
+    const cost = RECORD_OVERHEAD_BYTES + 2 * key.length;
+    const release = this.#quota.take(sender, cost);
+    if (!release) return false;
+    const expiry = new Alarm(this.clock, () => this.#remove(slot));
+    const slot: Slot = { ...news, firstHeardAt: heardAt, key, expiry, release };
+    expiry.setTo(slot.expiresAt);
+    this.#slots.set(key, slot, cost);
+    this.#byName.add(record.name.key, slot);
+    this.onChange("added", slot);
+    return true;
+  }
+
+  #flushOlder({ name, type }: ResourceRecord): void {
+    for (const slot of this.#byName.get(name.key)) {
+      const isOlder = this.clock.now() - slot.heardAt > GRACE_MS;
+      if (slot.record.type === type && isOlder) this.doom(slot, GRACE_MS);
+    }
+  }
+
+  #remove(slot: Slot): void {
+    slot.expiry.cancel();
+    slot.release();
+    this.#slots.delete(slot.key);
+    this.#byName.delete(slot.record.name.key, slot);
+    this.onChange("removed", slot);
+  }
+}
+
+/** A device may speak of `.local` and of addresses, but not of the rest of the DNS. */
+function belongsToLink({ name, type }: ResourceRecord): boolean {
+  return type !== "RRSET" && !isMetaType(type) && (name.isWithin(LOCAL) || isReverseName(name));
+}

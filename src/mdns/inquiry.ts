@@ -1,0 +1,129 @@
+import { Alarm } from "../core/alarm.js";
+import type { Clock, Stop } from "../core/platform.js";
+import type { Question } from "../dns/message.js";
+import type { Querier } from "./querier.js";
+import type { Series } from "./series.js";
+
+/** Silence about a name is trusted as long as a client would cache it (RFC 8766 §5.5.1). */
+const TRUST_SILENCE_MS = 10_000;
+
+/** A list stays complete by announcements, but is trusted no longer than a host's records live. */
+const TRUST_SURVEY_MS = 120_000;
+
+/** How long a question may wait for its turn on the link before it is given up. */
+const MAX_QUEUED_MS = 1500;
+
+/**
+ * A look-up holds a question open only while it waits, and a watch for as long as it lasts.
+ * A glance asks nothing.
+ */
+export type InquiryMode = "look-up" | "watch" | "glance";
+
+/**
+ * What one answer needs from the links. The answer is worked out from what is known, while telling
+ * the inquiry what is not. While anything is outstanding, it is worked out again at each news.
+ */
+export class Inquiry {
+  /** Something could not be asked, so silence proves nothing. */
+  starved = false;
+  #waitUntil = Infinity;
+  #wanted = new Map<Series, Querier>();
+  readonly #holds = new Map<Series, Stop>();
+  readonly #queuedSince = new Map<Series, number>();
+  readonly #alarm: Alarm;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly mode: InquiryMode,
+    onNews: () => void,
+  ) {
+    this.#alarm = new Alarm(clock, onNews);
+  }
+
+  /** Whether anything asked for in this round is still outstanding. */
+  get waiting(): boolean {
+    return this.#waitUntil < Infinity;
+  }
+
+  /** Works an answer out, and then holds open just the questions that it needed. */
+  round<Result>(evaluate: () => Result): Result {
+    this.#waitUntil = Infinity;
+    this.#wanted = new Map();
+    const result = evaluate();
+    this.#alarm.setTo(this.#waitUntil);
+    this.#updateHolds();
+    return result;
+  }
+
+  /** Has `onNews` called soon, and only once however often this is. */
+  wake(): void {
+    this.#alarm.noLaterThan(this.clock.now());
+  }
+
+  close(): void {
+    this.round(() => undefined);
+  }
+
+  /** The answer is in hand, and is asked for again only if it is about to expire. */
+  keepFresh(querier: Querier, question: Question): void {
+    const now = this.clock.now();
+    const isAgeing = querier.cache
+      .answersTo(question)
+      .some(({ record, expiresAt }) => expiresAt - now < 0.2 * 1000 * record.ttl);
+    if (this.mode === "watch") this.#wanted.set(querier.seriesOf(question), querier);
+    else if (isAgeing) querier.poll(question);
+  }
+
+  /** Waits until everyone on the link has had one chance to answer. Returns whether they have. */
+  survey(querier: Querier, question: Question): boolean {
+    return this.#ask(querier, question, TRUST_SURVEY_MS, (series) => series.firstAnswersDueAt);
+  }
+
+  /** Waits for somebody who may not be there at all. */
+  seek(querier: Querier, question: Question, patienceMs: number): void {
+    this.#ask(querier, question, TRUST_SILENCE_MS, (series) => {
+      const until = Math.max((series.startedAt ?? Infinity) + patienceMs, series.lastAnswersDueAt);
+      return until <= this.clock.now() && querier.isQueued(series) ? Infinity : until;
+    });
+  }
+
+  /** @param deadlineOf Infinity while the query has yet to leave. */
+  #ask(
+    querier: Querier,
+    question: Question,
+    trustMs: number,
+    deadlineOf: (series: Series) => number,
+  ): boolean {
+    if (this.mode === "glance" || !querier.canAsk) {
+      this.starved ||= querier.canAsk;
+      if (this.mode === "watch") this.keepFresh(querier, question);
+      return false;
+    }
+    const now = this.clock.now();
+    const series = querier.poll(question, trustMs);
+    const deadline = deadlineOf(series);
+    if (deadline < Infinity) this.#queuedSince.delete(series);
+    else if (!this.#queuedSince.has(series)) this.#queuedSince.set(series, now);
+
+    const until = Math.min(deadline, (this.#queuedSince.get(series) ?? Infinity) + MAX_QUEUED_MS);
+    if (until > now) this.#waitUntil = Math.min(this.#waitUntil, until);
+    else if (deadline === Infinity) this.starved = true;
+    if (until > now || this.mode === "watch") this.#wanted.set(series, querier);
+    return deadline <= now;
+  }
+
+  #updateHolds(): void {
+    for (const [series, release] of this.#holds) {
+      if (this.#wanted.has(series)) continue;
+      release();
+      this.#holds.delete(series);
+    }
+    for (const [series, querier] of this.#wanted) {
+      if (!this.#holds.has(series))
+        this.#holds.set(
+          series,
+          querier.hold(series, () => this.wake()),
+        );
+    }
+  }
+}

@@ -1,0 +1,70 @@
+import type { Family } from "../core/address.js";
+import { messageOf } from "../core/errors.js";
+import type { Channel, NetworkInterface } from "../core/network.js";
+import type { Platform } from "../core/platform.js";
+import { MDNS_GROUPS, MDNS_PORT } from "./packet.js";
+import { Querier } from "./querier.js";
+import type { LinkTransport } from "./query-queue.js";
+
+/** Keeps a querier joined to the mDNS groups of one interface, as its addresses come and go. */
+export class MdnsLink implements LinkTransport {
+  readonly querier: Querier;
+  mtu = 1500;
+  readonly #joined = new Map<Family, { readonly channel: Channel; readonly basis: string }>();
+  readonly #lastFailure = new Map<Family, string>();
+
+  constructor(private readonly platform: Platform) {
+    this.querier = new Querier(platform, this);
+  }
+
+  get families(): Family[] {
+    return [...this.#joined.keys()];
+  }
+
+  send(family: Family, packet: Uint8Array): void {
+    this.#joined.get(family)?.channel.send(packet);
+  }
+
+  /** With no interface it leaves the link. Returns false if it should be tried again. */
+  async follow(on: NetworkInterface | undefined): Promise<boolean> {
+    this.mtu = on?.mtu ?? this.mtu;
+    const before = new Map(this.#joined);
+    const settled = [await this.#followFamily(4, on), await this.#followFamily(6, on)];
+    // What was heard before the cable was pulled may be untrue when it is back (RFC 6762 §10.3).
+    if (this.#joined.size === 0) this.querier.cache.clear();
+    const changed = ([4, 6] as const).some(
+      (family) => before.get(family) !== this.#joined.get(family),
+    );
+    if (changed) this.querier.startOver();
+    return settled.every(Boolean);
+  }
+
+  async #followFamily(family: Family, on: NetworkInterface | undefined): Promise<boolean> {
+    const basis = basisOf(family, on);
+    if (basis === this.#joined.get(family)?.basis) return true;
+    this.#joined.get(family)?.channel.close();
+    this.#joined.delete(family);
+    if (!on || basis === undefined) return true;
+    try {
+      const group = { address: MDNS_GROUPS[family], port: MDNS_PORT };
+      const channel = await this.platform.network.joinGroup(group, on, (datagram) =>
+        this.querier.receive(datagram),
+      );
+      this.#joined.set(family, { channel, basis });
+      this.#lastFailure.delete(family);
+      return true;
+    } catch (error) {
+      const failure = `Cannot use mDNS over IPv${family} on ${on.name}: ${messageOf(error)}.`;
+      if (failure !== this.#lastFailure.get(family)) this.platform.log.warn(failure);
+      this.#lastFailure.set(family, failure);
+      return false;
+    }
+  }
+}
+
+/** What a socket depends on, so that it is opened again when that changes. */
+function basisOf(family: Family, on: NetworkInterface | undefined): string | undefined {
+  const own = on?.addresses.find(({ address }) => address.family === family);
+  if (!on?.up || !own) return undefined;
+  return family === 4 ? `${on.index} ${own.address.toString()}` : String(on.index);
+}

@@ -1,0 +1,94 @@
+import type { Endpoint } from "../core/endpoint.js";
+import type { Platform, Stop } from "../core/platform.js";
+import { Rcode } from "../dns/codes.js";
+import { decodeHeader, decodeMessage } from "../dns/decode.js";
+import { encodeMessage } from "../dns/encode.js";
+import { Deframer, frame } from "../dns/framing.js";
+import { HEADER_BYTES, type Message } from "../dns/message.js";
+import { rrsetKey } from "../dns/record.js";
+import { WireError } from "../dns/wire-reader.js";
+
+/**
+ * Puts one query to one server, with an ID and a port of its own (RFC 5452 §9), and goes on by TCP
+ * if the reply is truncated. `done` gets nothing if the server cannot be reached. There is no
+ * time limit here: the caller stops it.
+ */
+export function exchange(
+  { network, random }: Pick<Platform, "network" | "random">,
+  server: Endpoint,
+  template: Message,
+  done: (reply?: Message) => void,
+): Stop {
+  const query = { ...template, id: random.below(0x10000) };
+  const bytes = encodeMessage(query);
+  let phase: "udp" | "tcp" | "over" = "udp";
+  let close: Stop | undefined;
+
+  const stop = (): void => {
+    phase = "over";
+    close?.();
+  };
+  const finish = (reply?: Message): void => {
+    if (phase === "over") return;
+    stop();
+    done(reply);
+  };
+
+  const continueByTcp = (): void => {
+    close?.();
+    phase = "tcp";
+    const stream = network.connectTcp(server);
+    const deframer = new Deframer();
+    close = () => stream.destroy();
+    stream.listen({
+      data(chunk) {
+        deframer.push(chunk);
+        const message = deframer.next();
+        if (message) finish(replyTo(query, message));
+      },
+      end: () => finish(),
+      close: () => finish(),
+      drain: () => undefined,
+    });
+    stream.write(frame(bytes));
+  };
+
+  // What does not match is ignored, not failed: a forger must not be able to end the wait.
+  const receive = (datagram: { bytes: Uint8Array }): void => {
+    if (phase !== "udp" || datagram.bytes.length < HEADER_BYTES) return;
+    const { id, flags } = decodeHeader(datagram.bytes);
+    if (id !== query.id || !flags.response) return;
+    const reply = flags.truncated ? undefined : replyTo(query, datagram.bytes);
+    if (flags.truncated) continueByTcp();
+    else if (reply) finish(reply);
+  };
+
+  network
+    .connectUdp(server, receive, () => finish())
+    .then(
+      (channel) => {
+        close = () => channel.close();
+        if (phase === "over") channel.close();
+        else channel.send(bytes);
+      },
+      () => finish(),
+    );
+  return stop;
+}
+
+function replyTo(query: Message, bytes: Uint8Array): Message | undefined {
+  let reply: Message;
+  try {
+    reply = decodeMessage(bytes);
+  } catch (error) {
+    if (error instanceof WireError) return undefined;
+    throw error;
+  }
+  const asked = ({ questions }: Message): string =>
+    questions.map((question) => `${rrsetKey(question)} ${question.class}`).join();
+  // A server that could not read the query, or would not, may have no question to echo.
+  const isBareRefusal =
+    reply.questions.length === 0 && reply.rcode !== Rcode.NOERROR && reply.rcode !== Rcode.NXDOMAIN;
+  const matches = reply.id === query.id && reply.opcode === query.opcode && reply.flags.response;
+  return matches && (isBareRefusal || asked(reply) === asked(query)) ? reply : undefined;
+}

@@ -1,0 +1,54 @@
+import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
+import { Failure, messageOf } from "../core/errors.js";
+import type { Platform } from "../core/platform.js";
+import { formatRcode } from "../dns/codes.js";
+import { makeEdns, makeMessage, type Message, type Question } from "../dns/message.js";
+import type { Lookups } from "../dnssd/browse.js";
+import { ask } from "./ask.js";
+
+/** Plain DNS tells of no changes, so a watch has to keep asking. */
+const POLL_MS = 2000;
+
+/** Asks one DNS server, as any client would. A look-up that gets no answer rejects with a Failure. */
+export function stubLookups(platform: Platform, server: Endpoint): Lookups {
+  const lookUp = (question: Question): Promise<Message> =>
+    new Promise((resolve, reject) => {
+      const query = makeMessage({
+        flags: { recursionDesired: true },
+        questions: [question],
+        edns: makeEdns(),
+      });
+      ask(platform, [{ endpoint: server }], query, ({ reply, answeredBy }) => {
+        if (reply && answeredBy) resolve(reply);
+        else reject(new Failure(explain(server, question, reply)));
+      });
+    });
+
+  const watch: Lookups["watch"] = (question, listener) => {
+    let isWatching = true;
+    let lastFailure: string | undefined;
+    const poll = async (): Promise<void> => {
+      try {
+        const { answers } = await lookUp(question);
+        lastFailure = undefined;
+        if (isWatching) listener(answers);
+      } catch (error) {
+        if (messageOf(error) !== lastFailure) platform.log.warn(messageOf(error));
+        lastFailure = messageOf(error);
+      }
+      if (isWatching) cancel = platform.clock.after(POLL_MS, () => void poll());
+    };
+    let cancel = platform.clock.after(0, () => void poll());
+    return () => {
+      isWatching = false;
+      cancel();
+    };
+  };
+  return { lookUp, watch };
+}
+
+function explain(server: Endpoint, { name }: Question, refusal?: Message): string {
+  const who = formatEndpoint(server);
+  if (refusal) return `${who} answered ${formatRcode(refusal.rcode)} for ${name.toPlainString()}.`;
+  return `${who} does not answer. Check that Hearth runs there, and that this machine is in its home.`;
+}

@@ -1,0 +1,142 @@
+import type { Endpoint } from "../core/endpoint.js";
+import { traceOf } from "../core/errors.js";
+import type { Log } from "../core/platform.js";
+import type { Viewer } from "../directory/policy.js";
+import { type Answer, failure } from "../dns/answer.js";
+import { Class, isMetaType, Opcode, Rcode } from "../dns/codes.js";
+import { decodeHeader, decodeMessage, EdnsError } from "../dns/decode.js";
+import { encodeMessage } from "../dns/encode.js";
+import {
+  CLASSIC_UDP_BYTES,
+  EDNS_UDP_BYTES,
+  HEADER_BYTES,
+  makeEdns,
+  makeMessage,
+  MAX_MESSAGE_BYTES,
+  type Message,
+} from "../dns/message.js";
+import type { ResourceRecord } from "../dns/record.js";
+import { WireError } from "../dns/wire-reader.js";
+import type { Gate } from "./gate.js";
+import { andThen, type Router } from "./router.js";
+
+export interface Client {
+  readonly from: Endpoint;
+  readonly arrivedOn?: string;
+  readonly transport: "udp" | "tcp";
+}
+
+/** Nothing means that no reply is to be sent. */
+export type Reply = Uint8Array | undefined;
+
+/** Turns the bytes of a request into the bytes of its reply, whatever carried them. */
+export class DnsService {
+  gate: Gate = () => undefined;
+  readonly counters = { queries: 0, outsiders: 0, malformed: 0 };
+
+  constructor(
+    private readonly router: Router,
+    private readonly log: Log,
+  ) {}
+
+  admit({ from, arrivedOn }: Client): Viewer | undefined {
+    const viewer = this.gate(from, arrivedOn);
+    if (!viewer) this.counters.outsiders++;
+    return viewer;
+  }
+
+  /** Never throws or rejects: one bad request must not cost the others their answers. */
+  handle(bytes: Uint8Array, client: Client): Reply | Promise<Reply> {
+    const giveUp = (error: unknown): Reply => {
+      this.log.error(`Cannot handle a request: ${traceOf(error)}`);
+      return undefined;
+    };
+    try {
+      const reply = this.#handle(bytes, client);
+      return reply instanceof Promise ? reply.catch(giveUp) : reply;
+    } catch (error) {
+      return giveUp(error);
+    }
+  }
+
+  #handle(bytes: Uint8Array, client: Client): Reply | Promise<Reply> {
+    const viewer = this.admit(client);
+    if (!viewer) return undefined;
+    // Replying to a reply would let two servers be set at each other for ever.
+    if (bytes.length < HEADER_BYTES || decodeHeader(bytes).flags.response) {
+      this.counters.malformed++;
+      return undefined;
+    }
+
+    const { request, fault } = read(bytes);
+    const rcode = fault ?? objectionTo(request);
+    const [question] = request.questions;
+    this.counters[rcode === Rcode.FORMERR ? "malformed" : "queries"]++;
+    if (rcode !== undefined || !question)
+      return respond(request, failure(rcode ?? Rcode.FORMERR), client);
+
+    const answer = this.router.lookUp({
+      question: { ...question, class: Class.IN },
+      viewer,
+      sender: client.from.address.bytes,
+      dnssecOk: request.edns?.dnssecOk,
+      checkingDisabled: request.flags.checkingDisabled,
+    });
+    return andThen(answer, (ready) => respond(request, ready, client));
+  }
+}
+
+/** Of a request that cannot be read, keeps enough to refuse it. */
+function read(bytes: Uint8Array): { request: Message; fault?: number } {
+  try {
+    return { request: decodeMessage(bytes) };
+  } catch (error) {
+    if (!(error instanceof WireError)) throw error;
+    const header = decodeHeader(bytes);
+    // The OPT record tells the client that it was not EDNS itself that failed (RFC 6891 §7).
+    const rest = error instanceof EdnsError ? { questions: error.questions, edns: makeEdns() } : {};
+    const fault = header.opcode === Opcode.QUERY ? Rcode.FORMERR : Rcode.NOTIMP;
+    return { request: makeMessage({ ...header, ...rest }), fault };
+  }
+}
+
+function objectionTo({ opcode, edns, questions }: Message): number | undefined {
+  const [question] = questions;
+  if (edns && edns.version > 0) return Rcode.BADVERS;
+  if (opcode !== Opcode.QUERY) return Rcode.NOTIMP;
+  if (!question || questions.length > 1) return Rcode.FORMERR;
+  const { type, class: klass } = question;
+  if (type === "AXFR" || type === "IXFR") return Rcode.REFUSED;
+  if (type === "MAILA" || type === "MAILB" || type === "TKEY") return Rcode.NOTIMP;
+  if (type !== "ANY" && isMetaType(type)) return Rcode.FORMERR;
+  return klass === Class.IN || klass === Class.ANY ? undefined : Rcode.REFUSED;
+}
+
+function respond(request: Message, answer: Answer, { transport }: Client): Uint8Array {
+  const { id, opcode, flags, edns } = request;
+  const questions = request.questions.length === 1 ? request.questions : [];
+  const asked = questions[0]?.name;
+  // Clients that randomise their case check it, and some check the owner names too.
+  const asAsked = (record: ResourceRecord): ResourceRecord =>
+    asked?.equals(record.name) ? { ...record, name: asked } : record;
+
+  const udpBytes = Math.max(CLASSIC_UDP_BYTES, Math.min(edns?.udpBytes ?? 0, EDNS_UDP_BYTES));
+  const reply: Message = {
+    id,
+    opcode,
+    rcode: answer.rcode,
+    flags: {
+      response: true,
+      authoritative: answer.authoritative,
+      recursionDesired: flags.recursionDesired,
+      recursionAvailable: opcode === Opcode.QUERY,
+      checkingDisabled: flags.checkingDisabled,
+    },
+    questions,
+    answers: answer.answers.map(asAsked),
+    authorities: answer.authorities,
+    additionals: answer.additionals,
+    edns: edns && makeEdns({ dnssecOk: edns.dnssecOk }),
+  };
+  return encodeMessage(reply, transport === "udp" ? udpBytes : MAX_MESSAGE_BYTES);
+}
