@@ -2,7 +2,7 @@ import { Prefix, scopeOf } from "../core/prefix.js";
 import type { Directory } from "../directory/directory.js";
 import { zonesOf } from "../directory/layout.js";
 import type { Policy } from "../directory/policy.js";
-import { broker } from "../discovery/broker.js";
+import { Broker } from "../discovery/broker.js";
 import { discoveryProxy } from "../discovery/discovery-proxy.js";
 import { reverseZone } from "../discovery/reverse-zone.js";
 import type { Scout } from "../discovery/scout.js";
@@ -59,7 +59,7 @@ export function buildRoutes(parts: Parts): Routes {
     ...furtherReverseRoutes(parts, privateReverse),
     ...privateReverse,
     ...fromFiles,
-    { apex: domain, answerer: broker(directory, scouts), parent: "upstream" },
+    { apex: domain, answerer: new Broker(directory, scouts).answer, parent: "upstream" },
     ...ofLinks,
   ]);
 }

@@ -1,4 +1,4 @@
-import type { Family } from "../core/address.js";
+import type { Address, Family } from "../core/address.js";
 import { messageOf } from "../core/errors.js";
 import type { Channel, NetworkInterface } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
@@ -9,7 +9,7 @@ import type { LinkTransport } from "./query-queue.js";
 /** Keeps a querier joined to the mDNS groups of one interface, as its addresses come and go. */
 export class MdnsLink implements LinkTransport {
   readonly querier: Querier;
-  mtu = 1500;
+  #interface?: NetworkInterface;
   readonly #joined = new Map<Family, { readonly channel: Channel; readonly basis: string }>();
   readonly #lastFailure = new Map<Family, string>();
 
@@ -21,13 +21,21 @@ export class MdnsLink implements LinkTransport {
     return [...this.#joined.keys()];
   }
 
+  get mtu(): number {
+    return this.#interface?.mtu ?? 1500;
+  }
+
+  isOwn(address: Address): boolean {
+    return this.#interface?.addresses.some((own) => own.address.equals(address)) ?? false;
+  }
+
   send(family: Family, packet: Uint8Array): void {
     this.#joined.get(family)?.channel.send(packet);
   }
 
   /** With no interface it leaves the link. Returns false if it should be tried again. */
   async follow(on: NetworkInterface | undefined): Promise<boolean> {
-    this.mtu = on?.mtu ?? this.mtu;
+    this.#interface = on;
     const before = new Map(this.#joined);
     const settled = [await this.#followFamily(4, on), await this.#followFamily(6, on)];
     // What was heard before the cable was pulled may be untrue when it is back (RFC 6762 §10.3).

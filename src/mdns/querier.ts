@@ -115,8 +115,9 @@ export class Querier {
   receive(datagram: Datagram): void {
     const { address } = datagram.from;
     const packet = readPacket(datagram, (fault) => this.ignored[fault]++);
-    if (packet?.kind === "query") this.#overhear(packet, address.family);
-    else if (packet) this.ignored.overQuota += this.cache.accept(packet.records, address.bytes);
+    if (packet?.kind === "response")
+      this.ignored.overQuota += this.cache.accept(packet.records, address.bytes);
+    else if (packet && !this.transport.isOwn(address)) this.#overhear(packet, address.family);
   }
 
   /** The link has come, gone or gained a family, so earlier queries did not reach all of it. */
@@ -158,8 +159,8 @@ export class Querier {
     this.#doubts.get(cached)?.();
     this.#doubts.delete(cached);
     this.#firstMissedAt.delete(cached);
-    // A record that merely ran out may well still be there, and the link has to be asked afresh.
-    if (change === "removed" && !cached.doomed) {
+    // What has merely run out may still be there. Only a list stays complete when one of it leaves.
+    if (change === "removed" && !(cached.doomed && record.type === "PTR")) {
       (this.#held.get(rrsetKey(record))?.series ?? this.#history.get(rrsetKey(record)))?.restart();
     }
     for (const observer of this.#observers) observer(change, cached);
@@ -191,7 +192,7 @@ export class Querier {
     }
   }
 
-  /** A record that fails to answer two queries, whoever sent them, has probably gone (§10.5). */
+  /** A record that fails to answer two queries from other hosts has probably gone (§10.5). */
   #noteExpected(cached: CachedRecord): void {
     const now = this.platform.clock.now();
     if (cached.doomed || now - cached.heardAt < REPEAT_MS) return;

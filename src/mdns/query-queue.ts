@@ -1,4 +1,4 @@
-import type { Family } from "../core/address.js";
+import type { Address, Family } from "../core/address.js";
 import { Alarm } from "../core/alarm.js";
 import type { Clock } from "../core/platform.js";
 import type { ResourceRecord } from "../dns/record.js";
@@ -10,6 +10,8 @@ export interface LinkTransport {
   readonly families: readonly Family[];
   readonly mtu: number;
   send(family: Family, packet: Uint8Array): void;
+  /** Our own packets come back to us, since other programs on this machine must hear them. */
+  isOwn(address: Address): boolean;
 }
 
 /** A burst and a second's refill come to the 20 packets that Wi-Fi can spare (RFC 8766 §9.3). */

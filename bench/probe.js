@@ -1,0 +1,88 @@
+// Takes one kind of measurement from inside a lab host, and prints it as JSON.
+// Usage: probe.js KIND OPTIONS-AS-JSON
+import { spawn } from "node:child_process";
+import { createSocket } from "node:dgram";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { decodeMessage } from "../dist/dns/decode.js";
+import { encodeMessage } from "../dist/dns/encode.js";
+import { makeEdns, makeMessage, makeQuestion } from "../dist/dns/message.js";
+import { Name } from "../dist/dns/name.js";
+
+const query = (name, type, more) =>
+  encodeMessage(makeMessage({ questions: [makeQuestion(Name.parse(name), type)], ...more }));
+
+const UNICAST = { flags: { recursionDesired: true }, edns: makeEdns() };
+
+const probes = {
+  /** Round trips, one at a time. */
+  async ask({ server, port, names, type, repeat = 1, pauseMs = 0 }) {
+    const socket = createSocket("udp4");
+    socket.connect(port, server);
+    await once(socket, "connect");
+    const results = [];
+    for (const bytes of names.map((name) => query(name, type, UNICAST))) {
+      for (let round = 0; round < repeat; round++) {
+        const replied = once(socket, "message");
+        const start = performance.now();
+        socket.send(bytes);
+        const [reply] = await replied;
+        const ms = performance.now() - start;
+        const { rcode, answers } = decodeMessage(reply);
+        results.push({ ms, rcode, answers: answers.length });
+        if (pauseMs) await sleep(pauseMs);
+      }
+    }
+    return results;
+  },
+
+  /** Browses by mDNS, asking again each second, until `expected` instances have been heard. */
+  async browse({ address, names, expected, pauseMs }) {
+    const socket = createSocket({ type: "udp4", reuseAddr: true });
+    await once(socket.bind(5353), "listening");
+    socket.addMembership("224.0.0.251", address);
+    const results = [];
+    for (const name of names) {
+      const found = new Set();
+      const start = performance.now();
+      const send = () => socket.send(query(name, "PTR"), 5353, "224.0.0.251");
+      const repeating = setInterval(send, 1000);
+      await new Promise((resolve) => {
+        socket.removeAllListeners("message").on("message", (bytes) => {
+          const { flags, answers } = decodeMessage(bytes, { onBadRecord() {} });
+          for (const record of flags.response ? answers : []) {
+            if (record.name.equals(Name.parse(name))) found.add(record.data.target.key);
+          }
+          if (found.size === expected) resolve();
+        });
+        send();
+      });
+      results.push({ ms: performance.now() - start, rcode: 0, answers: found.size });
+      clearInterval(repeating);
+      await sleep(pauseMs);
+    }
+    return results;
+  },
+
+  /** From starting a server to its first reply, and its resident memory after a rest. */
+  async launch({ command: [program, ...args], port, name, restMs }) {
+    const socket = createSocket("udp4");
+    const bytes = query(name, "A", UNICAST);
+    const start = performance.now();
+    const server = spawn(program, args, { stdio: "ignore" });
+    const asking = setInterval(() => socket.send(bytes, port, "127.0.0.1"), 2);
+    const [reply] = await once(socket, "message");
+    const ms = performance.now() - start;
+    clearInterval(asking);
+
+    await sleep(restMs);
+    const [, kilobytes] = /VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${server.pid}/status`, "utf8"));
+    server.kill();
+    await once(server, "exit");
+    return [{ ms, megabytes: (kilobytes * 1024) / 1e6, rcode: reply[3] & 15 }];
+  },
+};
+
+const [kind, options] = process.argv.slice(2);
+process.stdout.write(JSON.stringify(await probes[kind](JSON.parse(options))), () => process.exit());

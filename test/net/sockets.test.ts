@@ -1,0 +1,104 @@
+/** Both kinds of real socket, on loopback. The lab covers multicast and changing interfaces. */
+import { expect, test } from "vitest";
+import { Address } from "../../src/core/address.js";
+import { BATCH_SLOTS, loadAddon, SLOT_BYTES } from "../../src/net/native/addon.js";
+import { findPortHolder } from "../../src/net/port-holder.js";
+import { systemPlatform } from "../../src/net/system.js";
+import { describeIfAvailable } from "../support/needs.js";
+
+const lackingAddon = loadAddon() ? undefined : "the native addon is not built";
+const ignore = () => {};
+
+for (const sockets of ["native", "portable"]) {
+  describeIfAvailable(`${sockets} sockets`, sockets === "native" ? lackingAddon : undefined, () => {
+    const { network } = systemPlatform(console, sockets);
+    const loopback = network.interfaces().find(({ kind }) => kind === "loopback");
+
+    test("loopback is listed with its subnet", () => {
+      expect(loopback).toMatchObject({ up: true, hasDefaultRoute: false });
+      expect(loopback.addresses.map(({ subnet }) => String(subnet))).toContain("127.0.0.0/8");
+    });
+
+    test.each(
+      loopback.addresses
+        .map(({ address }) => String(address))
+        .filter((text) => ["127.0.0.1", "::1"].includes(text)),
+    )("a burst of several batches is echoed whole and in order on %s", async (text) => {
+      const address = Address.of(text);
+      const [arrivals, echoes] = [new Set(), []];
+      const server = await network.bindUdp({ address, port: 0 }, ({ bytes, from, arrivedOn }) => {
+        arrivals.add(arrivedOn);
+        server.send(bytes, from);
+      });
+      const client = await network.connectUdp(
+        { address, port: server.port },
+        ({ bytes }) => echoes.push(bytes),
+        ignore,
+      );
+      const sent = Array.from({ length: 80 }, (_, n) => Buffer.alloc(n === 7 ? 9000 : n, n));
+      for (const bytes of sent) client.send(bytes);
+
+      await expect.poll(() => echoes.length).toBe(sent.length);
+      expect(echoes).toEqual(sent);
+      expect([...arrivals]).toEqual([sockets === "native" ? loopback.name : undefined]);
+      for (const socket of [client, server, server]) socket.close();
+    });
+
+    test("a taken port is refused with its code, and its holder can be found", async () => {
+      const address = Address.of("127.0.0.1");
+      const first = await network.bindUdp({ address, port: 0 }, ignore);
+      await expect(network.bindUdp({ address, port: first.port }, ignore)).rejects.toMatchObject({
+        code: "EADDRINUSE",
+      });
+      expect(findPortHolder({ address, port: first.port }, "udp").pid).toBe(process.pid);
+      first.close();
+    });
+
+    test("a closed port is reported each time, and a socket may be closed by its own callback", async () => {
+      const address = Address.of("127.0.0.1");
+      const gone = await network.bindUdp({ address, port: 0 }, ignore);
+      gone.close();
+      const errors = [];
+      const client = await network.connectUdp({ address, port: gone.port }, ignore, (error) => {
+        if (errors.push(error.code) === 2) client.close();
+        client.send(Buffer.of(1));
+      });
+      client.send(Buffer.of(1));
+      await expect.poll(() => errors).toEqual(["ECONNREFUSED", "ECONNREFUSED"]);
+    });
+
+    test("a reply that cannot be sent does not take the rest of its batch with it", async () => {
+      const address = Address.of("127.0.0.1");
+      const server = await network.bindUdp({ address, port: 0 }, ({ bytes, from }) => {
+        server.send(bytes, { ...from, port: 0 });
+        server.send(bytes, from);
+      });
+      let echoes = 0;
+      const client = await network.connectUdp(
+        { address, port: server.port },
+        () => echoes++,
+        ignore,
+      );
+      for (let n = 0; n < 5; n++) client.send(Buffer.of(n));
+      await expect.poll(() => echoes).toBe(5);
+      for (const socket of [client, server]) socket.close();
+    });
+  });
+}
+
+describeIfAvailable("the addon", lackingAddon, () => {
+  test("refuses wrong arguments, and does not touch memory that is not its own", () => {
+    const addon = loadAddon();
+    const batch = Buffer.alloc(BATCH_SLOTS * SLOT_BYTES, 0xff);
+    const results = [
+      addon.receive(-1, batch.subarray(4)),
+      addon.send(-1, batch, 1),
+      addon.send(-1, batch, BATCH_SLOTS + 1),
+      addon.bind(-1, "text"),
+      addon.socket(),
+      addon.watch(-1, {}),
+      addon.unwatch(ignore),
+    ];
+    expect(new Set(results)).toEqual(new Set([-22]));
+  });
+});

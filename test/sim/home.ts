@@ -1,0 +1,131 @@
+import { basename } from "node:path";
+import { settingsFrom } from "../../src/config/load.js";
+import { loadStaticFiles } from "../../src/config/static-files.js";
+import { decodeMessage } from "../../src/dns/decode.js";
+import { Home } from "../../src/home/home.js";
+import { MDNS_PORT } from "../../src/mdns/packet.js";
+import { SimClient } from "./client.js";
+import { type Habits, SimDevice } from "./device.js";
+import { SimUpstream } from "./upstream.js";
+import { SimLink, World } from "./world.js";
+
+interface Description {
+  /** Link N, counting from one, is 192.168.N0.0/24 and fd00:0:0:N0::/64. */
+  links?: string[];
+  /** TOML. With no `[links.*]`, the links are detected. */
+  settings?: string;
+  hosts?: string;
+  zone?: string;
+  seed?: number;
+}
+
+/** The real home role on a router named attic, with two upstreams behind its wan0. */
+export async function simulatedHome(description: Description = {}) {
+  const { links = ["lan", "iot"], seed } = description;
+  const world = new World(seed);
+  const { clock } = world;
+  const router = world.addHost("attic");
+  const places = new Map(
+    links.map((name, index) => [name, new Place(world, router, name, 10 * (index + 1))]),
+  );
+
+  const wan = new SimLink("wan");
+  router.attach("wan0", wan, { addresses: ["203.0.113.2/24"], hasDefaultRoute: true });
+  const outside = (name: string, address: string) =>
+    world.addHost(name).attach("eth0", wan, { addresses: [`${address}/24`] });
+  const upstreamAt = (address: string) =>
+    new SimUpstream(outside(address, address), address).start();
+  const upstreams = [await upstreamAt("203.0.113.53"), await upstreamAt("203.0.113.54")];
+
+  const configFor = ({ settings: toml = "", hosts = "", zone = "" }: Description) => {
+    const text = `name = "attic"\nhosts-files = ["hosts"]\nzone-files = ["zone"]\n${toml}`;
+    const { settings } = settingsFrom({ file: "hearth.toml", text }, {});
+    const read = (file: string) => ({
+      file: basename(file),
+      text: { hosts, zone }[basename(file)].replace(/^ +/gm, ""),
+    });
+    return {
+      settings,
+      staticRecords: loadStaticFiles(settings, read).records,
+      systemResolvers: [upstreams[0].endpoint],
+    };
+  };
+  const hearth = new Home(router, configFor(description));
+  await hearth.configure();
+
+  return {
+    world,
+    clock,
+    router,
+    hearth,
+    wan,
+    upstreams,
+    upstream: upstreams[0],
+    upstreamAt,
+    outside,
+    on: (link: string) => places.get(link),
+    reconfigure: (changed: Description) => hearth.configure(configFor(changed)),
+  };
+}
+
+/** One of the home's links, and the things on it. */
+class Place {
+  readonly link: SimLink;
+  readonly client: SimClient;
+  #lastHost = 9;
+
+  constructor(
+    private readonly world: World,
+    private readonly router,
+    name: string,
+    private readonly subnet: number,
+  ) {
+    this.link = new SimLink(name);
+    router.attach(name, this.link, { addresses: this.#addresses(1) });
+    this.client = new SimClient(
+      this.host(`client-${name}`, this.#addresses(200)),
+      `192.168.${subnet}.1`,
+    );
+  }
+
+  /** Hosts are numbered from 10, and have IPv4, ULA and link-local addresses unless told otherwise. */
+  host(name: string, addresses = this.#addresses(++this.#lastHost)) {
+    return this.world.addHost(name).attach("eth0", this.link, { addresses });
+  }
+
+  device(name: string, { addresses, ...habits }: Habits & { addresses?: string[] } = {}) {
+    return new SimDevice(this.host(name, addresses), habits);
+  }
+
+  /** A device named after the one service that it offers. */
+  advertise(instance: string, options = {}) {
+    return this.device(instance.split(".")[0].toLowerCase(), options).offer(instance, options);
+  }
+
+  /** The mDNS queries that Hearth has sent here, over IPv4 unless told otherwise. */
+  queries(family = 4) {
+    return this.link.packets
+      .filter(
+        ({ sender, to }) =>
+          sender === this.router && to.port === MDNS_PORT && to.address.family === family,
+      )
+      .map(({ at, bytes }) => {
+        const message = decodeMessage(bytes);
+        return {
+          at,
+          bytes,
+          message,
+          questions: message.questions.map(({ name, type }) => `${name} ${type}`),
+        };
+      });
+  }
+
+  get questions() {
+    return this.queries().flatMap(({ questions }) => questions);
+  }
+
+  #addresses(host: number) {
+    const n = this.subnet;
+    return [`192.168.${n}.${host}/24`, `fd00:0:0:${n}::${host}/64`, `fe80::${n}:${host}/64`];
+  }
+}

@@ -1,0 +1,220 @@
+import { Address } from "../../src/core/address.js";
+import { type Endpoint, endpointOn, formatEndpoint } from "../../src/core/endpoint.js";
+import type { Network, NetworkInterface, Receiver, Stream } from "../../src/core/network.js";
+import type { Platform } from "../../src/core/platform.js";
+import { Prefix, scopeOf } from "../../src/core/prefix.js";
+import { SimStream } from "./stream.js";
+import type { SimLink, World } from "./world.js";
+
+const systemError = (code: string) => Object.assign(new Error(code), { code });
+
+/** A host's place on a link. Loopback is on none. */
+class Port implements NetworkInterface {
+  kind: NetworkInterface["kind"] = "ordinary";
+  up = true;
+  multicast = true;
+  mtu = 1500;
+  hasDefaultRoute = false;
+  addresses = [];
+
+  constructor(
+    readonly name: string,
+    readonly index: number,
+    readonly link?: SimLink,
+  ) {}
+
+  has(address: Address) {
+    return this.addresses.some((each) => each.address.equals(address));
+  }
+}
+
+type PortChanges = Partial<Omit<NetworkInterface, "addresses">> & { addresses?: string[] };
+
+/** A machine in the simulated world. It is the Platform that real protocol code runs on. */
+export class SimHost implements Platform, Network {
+  readonly clock;
+  readonly random;
+  readonly network = this;
+  readonly logged: string[] = [];
+  readonly log = {
+    info: (message) => this.logged.push(message),
+    warn: (message) => this.logged.push(message),
+    // An error is a bug, and no test should pass over one.
+    error: (message) =>
+      queueMicrotask(() => {
+        throw new Error(message);
+      }),
+  };
+  ports: Port[] = [];
+  readonly #udp = new Map<string, Receiver>();
+  readonly #tcp = new Map<string, (stream: Stream) => void>();
+  readonly #members = new Set<{ group: Endpoint; index: number; receive: Receiver }>();
+  readonly #watchers = new Set<() => void>();
+  #lastIndex = 0;
+
+  constructor(
+    readonly world: World,
+    readonly name: string,
+  ) {
+    this.clock = world.clock;
+    this.random = world.random;
+    this.attach("lo", undefined, { kind: "loopback", addresses: ["127.0.0.1/8", "::1/128"] });
+  }
+
+  get openSockets() {
+    return this.#udp.size + this.#tcp.size + this.#members.size;
+  }
+
+  attach(name: string, link: SimLink | undefined, changes: PortChanges) {
+    this.ports.push(new Port(name, ++this.#lastIndex, link));
+    this.change(name, changes);
+    return this;
+  }
+
+  change(name: string, { addresses, ...rest }: PortChanges) {
+    const port = Object.assign(this.#port(name), rest);
+    if (addresses) {
+      port.addresses = addresses.map((text) => ({
+        address: Address.of(text.split("/")[0]),
+        subnet: Prefix.of(text),
+      }));
+    }
+    for (const watcher of this.#watchers) this.clock.after(0, watcher);
+  }
+
+  detach(name: string) {
+    this.change(name, { up: false });
+    this.ports = this.ports.filter((port) => port.name !== name);
+  }
+
+  interfaces() {
+    return this.ports.map((port) => ({ ...port }));
+  }
+
+  onInterfacesChange(watcher: () => void) {
+    this.#watchers.add(watcher);
+    return () => void this.#watchers.delete(watcher);
+  }
+
+  async bindUdp(local: Endpoint, receive: Receiver) {
+    const close = this.#claim(this.#udp, local, receive);
+    return { port: local.port, send: (bytes, to) => this.sendDatagram(local, to, bytes), close };
+  }
+
+  async connectUdp(remote: Endpoint, receive: Receiver, fail: (error: Error) => void) {
+    const local = this.#ephemeralFor(remote);
+    const close = this.#claim(this.#udp, local, (datagram) => {
+      if (formatEndpoint(datagram.from) === formatEndpoint(remote)) receive(datagram);
+    });
+    const refused = () => fail(systemError("ECONNREFUSED"));
+    return { send: (bytes) => this.sendDatagram(local, remote, bytes, refused), close };
+  }
+
+  async joinGroup(group: Endpoint, on: NetworkInterface, receive: Receiver) {
+    const member = { group, index: on.index, receive };
+    this.#members.add(member);
+    return {
+      send: (bytes) => this.multicast(on.name, group, bytes),
+      close: () => void this.#members.delete(member),
+    };
+  }
+
+  async listenTcp(local: Endpoint, accept: (stream: Stream) => void) {
+    return this.#claim(this.#tcp, local, accept);
+  }
+
+  connectTcp(remote: Endpoint) {
+    const local = this.#ephemeralFor(remote);
+    const path = this.#pathTo(remote);
+    const [near, far] = SimStream.pair(
+      this.clock,
+      remote,
+      local,
+      () => this.#pathTo(remote)?.isOpen,
+    );
+    const accept = path && path.host.#tcp.get(formatEndpoint(remote));
+    if (accept && path.isOpen) accept(far);
+    else far.destroy();
+    return near;
+  }
+
+  /** `from` need not be this host's: a test may forge it. */
+  sendDatagram(from: Endpoint, to: Endpoint, bytes: Uint8Array, refused = () => {}) {
+    const path = this.#pathTo(to);
+    if (!path) return;
+    const { host, links, arrival } = path;
+    for (const link of links)
+      link.packets.push({ at: this.clock.now(), sender: this, from, to, bytes });
+    this.world.carry(links, this, host, () => {
+      const receive = host.#udp.get(formatEndpoint(endpointOn(arrival.name, to.address, to.port)));
+      if (!receive) refused();
+      receive?.({
+        bytes,
+        from: endpointOn(arrival.name, from.address, from.port),
+        arrivedOn: arrival.name,
+      });
+    });
+  }
+
+  /** The sender hears it too, as on a real link. */
+  multicast(portName: string, group: Endpoint, bytes: Uint8Array, sourcePort = group.port) {
+    const { link, up, addresses } = this.#port(portName) ?? {};
+    const source = addresses?.find(({ address }) => address.family === group.address.family);
+    if (!up || !link || !source) return;
+    const from = { address: source.address, port: sourcePort };
+    link.packets.push({ at: this.clock.now(), sender: this, from, to: group, bytes });
+    for (const host of this.world.hosts) {
+      for (const member of host.#members) {
+        const port = host.ports.find(({ index }) => index === member.index);
+        if (
+          port?.link !== link ||
+          !port.up ||
+          formatEndpoint(member.group) !== formatEndpoint(group)
+        )
+          continue;
+        this.world.carry(host === this ? [] : [link], this, host, () => {
+          if (host.#members.has(member)) member.receive({ bytes, from, arrivedOn: port.name });
+        });
+      }
+    }
+  }
+
+  #port(name: string) {
+    return this.ports.find((port) => port.name === name);
+  }
+
+  #claim<Handler>(table: Map<string, Handler>, local: Endpoint, handler: Handler) {
+    const key = formatEndpoint(local);
+    if (table.has(key)) throw systemError("EADDRINUSE");
+    if (!this.ports.some((port) => port.has(local.address))) throw systemError("EADDRNOTAVAIL");
+    table.set(key, handler);
+    return () => void (table.get(key) === handler && table.delete(key));
+  }
+
+  #pathTo({ address, zone }: Endpoint) {
+    const own = this.ports.find((port) => port.has(address));
+    if (own) return { host: this, links: [], exit: own, arrival: own, isOpen: true };
+    const owner = this.world.ownerOf(address, zone && this.#port(zone)?.link);
+    if (!owner) return undefined;
+    const { host, port } = owner;
+    const exits = this.ports.filter(({ link, up }) => link && up);
+    const sharesLink = ({ link }: Port) => host.ports.some((theirs) => theirs.link === link);
+    const exit = exits.find(({ link }) => link === port.link) ?? exits.find(sharesLink) ?? exits[0];
+    if (!exit) return undefined;
+    const arrival = host.ports.find(({ link }) => link === exit.link) ?? port;
+    const links = [...new Set([exit.link, arrival.link])];
+    return { host, links, exit, arrival, isOpen: links.every((link) => link.joins(this, host)) };
+  }
+
+  #ephemeralFor(remote: Endpoint): Endpoint {
+    const exit = this.#pathTo(remote)?.exit ?? this.ports.at(-1);
+    const isLinkLocal = (address: Address) => scopeOf(address) === "link-local";
+    const fits = ({ address }) =>
+      address.family === remote.address.family &&
+      isLinkLocal(address) === isLinkLocal(remote.address);
+    const source = exit.addresses.find(fits);
+    if (!source) throw systemError("ENETUNREACH");
+    const local = endpointOn(exit.name, source.address, 32_768 + this.random.below(28_232));
+    return this.#udp.has(formatEndpoint(local)) ? this.#ephemeralFor(remote) : local;
+  }
+}
