@@ -1,7 +1,8 @@
-// Builds dist/ and the addon. Progress goes to standard error, which leaves results on their own.
+// Builds the library, the addon and the command. Progress goes to standard error.
 import { spawnSync } from "node:child_process";
-import { chmodSync, rmSync } from "node:fs";
+import { chmodSync, copyFileSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { build } from "esbuild";
 
 process.chdir(join(import.meta.dirname, ".."));
 rmSync("dist", { recursive: true, force: true });
@@ -9,4 +10,18 @@ for (const script of ["node_modules/typescript/bin/tsc", "native/build.js"]) {
   const { status } = spawnSync(process.execPath, [script], { stdio: ["ignore", 2, 2] });
   if (status !== 0) process.exit(1);
 }
-chmodSync("dist/cli/main.js", 0o755);
+
+// Loading two hundred small modules, half of them zod's, would take most of the start-up time.
+// So the command is bundled, in chunks that each subcommand loads only if it needs them.
+const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
+await build({
+  entryPoints: { hearth: "dist/cli/main.js" },
+  outdir: "dist/bin",
+  bundle: true,
+  splitting: true,
+  format: "esm",
+  platform: "node",
+  external: Object.keys(dependencies).filter((name) => name !== "zod"),
+});
+copyFileSync("node_modules/zod/LICENSE", "dist/bin/zod.LICENSE");
+chmodSync("dist/bin/hearth.js", 0o755);

@@ -18,7 +18,7 @@ if (installedAt < changedAt("package-lock.json") || !changedAt("node_modules/typ
 }
 
 const sources = readdirSync("src", { recursive: true }).map((path) => join("src", path));
-const builtAt = changedAt("dist/cli/main.js");
+const builtAt = changedAt("dist/bin/hearth.js");
 if ([...sources, "native/syscalls.c", "tsconfig.json"].some((path) => changedAt(path) > builtAt)) {
   npm("run", "build");
 }

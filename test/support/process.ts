@@ -8,7 +8,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 export const ROOT = join(import.meta.dirname, "../..");
 
 /** The built command. */
-export const HEARTH = [process.execPath, join(ROOT, "dist/cli/main.js")];
+export const HEARTH = [process.execPath, join(ROOT, "dist/bin/hearth.js")];
 
 /** A program that has been started, and all that it has printed. */
 export class Running {

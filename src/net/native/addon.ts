@@ -27,7 +27,7 @@ export function loadAddon(): Addon | undefined {
   // The kernel's structures are read and written as little-endian, with the usual constants.
   if (endianness() !== "LE" || process.arch.startsWith("mips")) return undefined;
   try {
-    return createRequire(import.meta.url)("../../../native/syscalls.node") as Addon;
+    return createRequire(import.meta.url)("#addon") as Addon;
   } catch {
     return undefined;
   }
