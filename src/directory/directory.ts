@@ -6,12 +6,16 @@ import type { Entry } from "./entry.js";
 import type { Layout } from "./layout.js";
 import { isForbidden, Ownership } from "./ownership.js";
 
+/** No name has an empty key. */
+const ANY_NAME = "";
+
 /** Every name that the home knows. Sources write here; outlets read through a View. */
 export class Directory {
   readonly ownership = new Ownership();
   readonly #tree = new NameTree<Entry>();
   readonly #servicesByHost = new MultiMap<Entry>();
   readonly #listeners = new Set<() => void>();
+  readonly #listenersByName = new MultiMap<() => void>();
   #layout: Layout;
 
   constructor(layout: Layout) {
@@ -24,27 +28,16 @@ export class Directory {
 
   set layout(layout: Layout) {
     this.#layout = layout;
-    this.#changed();
+    this.touchAll();
   }
 
-  /** Returns the way to take it out again, or nothing if the name is forbidden. */
-  add(entry: Entry): Stop | undefined {
-    const { record } = entry;
-    if (isForbidden(this.#layout, record.name)) return undefined;
-    this.#tree.add(record.name, entry);
-    if (record.type === "SRV") this.#servicesByHost.add(record.data.target.key, entry);
-    this.#changed();
+  /** Returns the way to take them out again. An entry with a forbidden name is not let in. */
+  add(offered: readonly Entry[]): Stop {
+    const entries = offered.filter(({ record }) => !isForbidden(this.#layout, record.name));
+    for (const entry of entries) this.#file(entry, "add");
     return () => {
-      this.#tree.delete(record.name, entry);
-      if (record.type === "SRV") this.#servicesByHost.delete(record.data.target.key, entry);
-      this.#changed();
+      for (const entry of entries) this.#file(entry, "delete");
     };
-  }
-
-  /** Returns the way to take them all out again. */
-  addAll(entries: readonly Entry[]): Stop {
-    const removers = entries.map((entry) => this.add(entry));
-    return () => removers.forEach((remove) => remove?.());
   }
 
   /** Every claim to the name, before ownership and policy. */
@@ -66,12 +59,33 @@ export class Directory {
     return [...this.#tree];
   }
 
-  onChange(listener: () => void): Stop {
+  /** A change of layout counts as a change at every name. */
+  onChange(names: readonly Name[] | "any", onChange: () => void): Stop {
+    const listener = (): void => onChange();
+    const keys = names === "any" ? [ANY_NAME] : names.map(({ key }) => key);
     this.#listeners.add(listener);
-    return () => void this.#listeners.delete(listener);
+    for (const key of keys) this.#listenersByName.add(key, listener);
+    return () => {
+      this.#listeners.delete(listener);
+      for (const key of keys) this.#listenersByName.delete(key, listener);
+    };
   }
 
-  #changed(): void {
+  /** Tells those who have read the name that it is not as it was. */
+  touch(name: Name): void {
+    for (const key of [name.key, ANY_NAME]) {
+      for (const listener of this.#listenersByName.get(key)) listener();
+    }
+  }
+
+  touchAll(): void {
     for (const listener of this.#listeners) listener();
+  }
+
+  #file(entry: Entry, action: "add" | "delete"): void {
+    const { record } = entry;
+    this.#tree[action](record.name, entry);
+    if (record.type === "SRV") this.#servicesByHost[action](record.data.target.key, entry);
+    this.touch(record.name);
   }
 }

@@ -3,9 +3,9 @@ import type { Grant } from "../config/settings.js";
 import type { Name } from "../dns/name.js";
 import { isAddressRecord } from "../dns/record.js";
 import { type ServiceType, shapeOf, typeNamed } from "../dnssd/names.js";
-import type { Directory } from "./directory.js";
 import { type Entry, haveOneOwner } from "./entry.js";
 import { type Link, linkNamed, locate } from "./layout.js";
+import type { Reader } from "./reader.js";
 
 /** Whoever is asking, as far as policy cares. */
 export type Viewer =
@@ -26,7 +26,7 @@ export class Policy {
   readonly #grants: readonly Grant[];
 
   constructor(
-    private readonly directory: Directory,
+    private readonly directory: Pick<Reader, "layout" | "servicesAt">,
     private readonly viewer: Viewer,
   ) {
     const own = viewer.kind === "link" ? linkNamed(directory.layout, viewer.link) : undefined;

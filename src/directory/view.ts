@@ -3,11 +3,12 @@ import type { Name } from "../dns/name.js";
 import { makeRecord, mapDataNames, type ResourceRecord } from "../dns/record.js";
 import { tidyRRsets } from "../dns/zone-rules.js";
 import { nameOfType, type ServiceType, shapeOf, typeNamed } from "../dnssd/names.js";
-import type { Directory } from "./directory.js";
+
 import { withoutEchoes } from "./echoes.js";
 import type { Entry } from "./entry.js";
 import { type Layout, locate, type Location } from "./layout.js";
 import { Policy, type Viewer } from "./policy.js";
+import type { Reader } from "./reader.js";
 import { isUsable } from "./usability.js";
 
 /** Longest TTL for a proxied record: a unicast client never hears the goodbye (RFC 8766 §5.5.1). */
@@ -17,11 +18,13 @@ export const PROXY_TTL_SECONDS = 10;
 export class View {
   readonly layout: Layout;
   readonly policy: Policy;
+  /** When the TTLs given out so far would start to come out lower. */
+  steadyUntil = Infinity;
   readonly #permitted = new Map<string, readonly Entry[]>();
   readonly #records = new Map<string, readonly ResourceRecord[]>();
 
   constructor(
-    private readonly directory: Directory,
+    private readonly directory: Reader,
     viewer: Viewer,
     private readonly now: number,
   ) {
@@ -33,10 +36,12 @@ export class View {
   permittedAt(name: Name): readonly Entry[] {
     return remember(this.#permitted, name, () => {
       const { name: filedAs, link } = locate(this.layout, name);
-      const claims = this.directory.claimsAt(filedAs);
+
       const standing = link
-        ? claims.filter((claim) => claim.source === "mdns" && claim.link === link.name)
-        : this.directory.ownership.settle(this.layout, filedAs, claims);
+        ? this.directory
+            .claimsAt(filedAs)
+            .filter((claim) => claim.source === "mdns" && claim.link === link.name)
+        : this.directory.ownedAt(filedAs);
       return standing.filter((entry) => this.policy.allows(entry));
     });
   }
@@ -77,6 +82,8 @@ export class View {
     name: Name,
     { zone, link }: Location,
   ): ResourceRecord | undefined {
+    if (life)
+      this.steadyUntil = Math.min(this.steadyUntil, life.expiresAt - 1000 * PROXY_TTL_SECONDS);
     const secondsLeft = life && Math.max(1, Math.ceil((life.expiresAt - this.now) / 1000));
     const ttl = secondsLeft === undefined ? record.ttl : Math.min(secondsLeft, PROXY_TTL_SECONDS);
     const presented = { ...record, name, ttl };

@@ -1,6 +1,8 @@
 import type { Stop } from "../core/platform.js";
 import type { Directory } from "../directory/directory.js";
+import type { Entry } from "../directory/entry.js";
 import { isOnLink, type Link } from "../directory/layout.js";
+import { isForbidden } from "../directory/ownership.js";
 import type { Name } from "../dns/name.js";
 import { isAddressRecord, makeRecord, mapDataNames, type ResourceRecord } from "../dns/record.js";
 import { addressOfReverseName, reverseName } from "../dns/reverse.js";
@@ -15,31 +17,41 @@ const ZONE_TYPES = new Set(["SOA", "NS", "DS", "DNAME", "NSEC", "NSEC3", "RRSIG"
 /** Keeps the directory in step with a link's mDNS cache, until stopped. */
 export function mirrorLink(querier: Querier, link: Link, directory: Directory): Stop {
   const { domain } = directory.layout;
-  const mirrored = new Map<CachedRecord, Stop>();
+  const mirrored = new Map<
+    CachedRecord,
+    { readonly names: readonly Name[]; readonly remove: Stop }
+  >();
 
   const add = (cached: CachedRecord): void => {
     const record = translate(cached.record, link, domain);
-    const origin = { source: "mdns", owner: link.name, link: link.name, life: cached } as const;
-    const remove = record && directory.add({ ...origin, record });
-    if (!remove) return;
-    const pointer = reverseOf(cached.record, link);
-    const removePointer = pointer && directory.add({ ...origin, record: pointer });
-    mirrored.set(cached, () => {
-      remove();
-      removePointer?.();
+    if (!record || isForbidden(directory.layout, record.name)) return;
+    const records = [record, reverseOf(cached.record, link)].filter((each) => each !== undefined);
+    const entries = records.map((each): Entry => ({
+      record: each,
+      source: "mdns",
+      owner: link.name,
+      link: link.name,
+      life: cached,
+    }));
+    mirrored.set(cached, {
+      names: records.map(({ name }) => name),
+      remove: directory.add(entries),
     });
   };
 
   querier.cache.all().forEach(add);
   const stopObserving = querier.observe((change, cached) => {
     if (change === "added") add(cached);
-    if (change !== "removed") return;
-    mirrored.get(cached)?.();
-    mirrored.delete(cached);
+    else if (change === "doomed")
+      mirrored.get(cached)?.names.forEach((name) => directory.touch(name));
+    else if (change === "removed") {
+      mirrored.get(cached)?.remove();
+      mirrored.delete(cached);
+    }
   });
   return () => {
     stopObserving();
-    for (const remove of mirrored.values()) remove();
+    for (const { remove } of mirrored.values()) remove();
   };
 }
 

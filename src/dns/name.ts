@@ -12,14 +12,15 @@ export type Label = ByteString;
 export class Name {
   static readonly ROOT = new Name("\0");
 
-  /** The same for names that are equal, and so fit to key a map. */
-  readonly key: ByteString;
-
-  /** @param wire Each label after its length, then a zero. The caller has checked it. */
-  constructor(readonly wire: ByteString) {
-    // Lengths stop at 63 and "A" is 65, so folding the whole leaves them alone.
-    this.key = foldCase(wire);
-  }
+  /**
+   * @param wire Each label after its length, then a zero. The caller has checked it.
+   * @param key The same for names that are equal, and so fit to key a map. Lengths stop at 63 and
+   * "A" is 65, so folding the whole leaves them alone.
+   */
+  constructor(
+    readonly wire: ByteString,
+    readonly key: ByteString = foldCase(wire),
+  ) {}
 
   /** Reads text with the escapes of a zone file. A name with no final dot is below `origin`. */
   static parse(text: string, origin: Name = Name.ROOT): Name {
@@ -50,13 +51,19 @@ export class Name {
     return this.wire.slice(1, this.#next(0));
   }
 
+  /** In lower case. */
+  get folded(): Name {
+    return new Name(this.key, this.key);
+  }
+
   get isRoot(): boolean {
     return this.wire.length === 1;
   }
 
   /** The root is its own parent. */
   get parent(): Name {
-    return this.isRoot ? this : new Name(this.wire.slice(this.#next(0)));
+    const start = this.#next(0);
+    return this.isRoot ? this : new Name(this.wire.slice(start), this.key.slice(start));
   }
 
   prepend(...labels: Label[]): Name {
@@ -95,7 +102,8 @@ export class Name {
   rebase(from: Name, to: Name): Name | undefined {
     if (!this.isWithin(from)) return undefined;
     const wire = this.wire.slice(0, -from.wire.length) + to.wire;
-    return wire.length <= MAX_NAME_BYTES ? new Name(wire) : undefined;
+    if (wire.length > MAX_NAME_BYTES) return undefined;
+    return new Name(wire, this.key.slice(0, -from.key.length) + to.key);
   }
 
   /** Printable ASCII with a final dot, which `parse` reads back to the same bytes. */

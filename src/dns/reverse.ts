@@ -1,5 +1,5 @@
 import { Address } from "../core/address.js";
-import { foldCase } from "../core/bytes.js";
+
 import { Prefix } from "../core/prefix.js";
 import { Name } from "./name.js";
 
@@ -43,7 +43,7 @@ export function reverseZones({ base, length }: Prefix): Name[] {
 export function prefixOfReverseName(name: Name): Prefix | undefined {
   const family = name.isWithin(TREES[4].apex) ? 4 : 6;
   const { apex, bits, radix, label } = TREES[family];
-  const labels = name.relativeTo(apex)?.map(foldCase).reverse();
+  const labels = name.folded.relativeTo(apex)?.reverse();
   const octets = new Array<number>(family === 4 ? 4 : 16).fill(0);
   if (!labels || labels.length * bits > 8 * octets.length) return undefined;
   for (const [index, text] of labels.entries()) {

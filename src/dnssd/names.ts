@@ -28,7 +28,7 @@ const ZONE_SERVICES = /^_dns-(llq|llq-tls|push-tls|update|update-tls)$/;
 
 /** Reads from the right, since some devices send an instance as several labels. */
 export function shapeOf(name: Name, domain: Name): Shape {
-  const labels = name.relativeTo(domain)?.map(foldCase) ?? [];
+  const labels = name.folded.relativeTo(domain) ?? [];
   const [protocol, service, third] = labels.toReversed();
   if (protocol !== "_tcp" && protocol !== "_udp") {
     return { kind: labels.length === 1 ? "host" : "other" };

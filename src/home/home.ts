@@ -51,7 +51,7 @@ export class Home {
     this.#config = config;
     this.directory = new Directory(planLayout(config.settings, new Map(), []));
     this.router = new Router(platform, this.directory);
-    this.service = new DnsService(this.router, platform.log);
+    this.service = new DnsService(this.router, platform);
     this.listeners = new Listeners(platform, this.service);
     this.links = new ProxiedLinks(platform, this.directory);
     this.#notices = new Notices(platform.log);
@@ -102,7 +102,7 @@ export class Home {
     this.leftOut = leftOut;
     this.#unpublish?.();
     directory.layout = layout;
-    this.#unpublish = directory.addAll([...routerEntries(layout), ...statics.entries]);
+    this.#unpublish = directory.add([...routerEntries(layout), ...statics.entries]);
     this.links.mirror();
     this.router.routes = buildRoutes({
       directory,
@@ -117,10 +117,12 @@ export class Home {
     const { settings, systemResolvers } = this.#config;
     const { clock, network } = this.platform;
     const joined = await this.links.join();
+    // What a link said before it was joined afresh may have been only part of the truth.
+    if (joined.changed) this.directory.touchAll();
     const failures = await this.listeners.listenOn(
       listenAddresses(settings.dns, this.directory.layout, network.interfaces()),
     );
-    this.#retry.setTo(joined && failures.length === 0 ? Infinity : clock.now() + RETRY_MS);
+    this.#retry.setTo(joined.settled && failures.length === 0 ? Infinity : clock.now() + RETRY_MS);
 
     // Last, because a probe for a loop has to find us listening.
     const { upstreams } = settings;

@@ -2,6 +2,7 @@
 import { distinct, groupBy } from "../core/collections.js";
 import type { Entry, Source } from "../directory/entry.js";
 import { linkNamed } from "../directory/layout.js";
+import { Reader } from "../directory/reader.js";
 import { View } from "../directory/view.js";
 import type { Name } from "../dns/name.js";
 import { isAddressRecord } from "../dns/record.js";
@@ -31,7 +32,7 @@ export async function hostsOf(home: Home): Promise<Host[]> {
   const { directory, platform } = home;
   await browse(operatorLookups(home), directory.layout.domain);
 
-  const view = new View(directory, OPERATOR.viewer, platform.clock.now());
+  const view = new View(new Reader(directory), OPERATOR.viewer, platform.clock.now());
   const { domain } = view.layout;
   /** The short name if it is this host's, and otherwise the one in its link's zone. */
   const nameOf = (entry: Entry): Name | undefined => {

@@ -3,7 +3,7 @@ import type { Directory } from "../directory/directory.js";
 import { linkNamed } from "../directory/layout.js";
 import { mirrorLink } from "../discovery/link-source.js";
 import { Scout } from "../discovery/scout.js";
-import { MdnsLink } from "../mdns/link.js";
+import { type JoinOutcome, MdnsLink } from "../mdns/link.js";
 
 interface Proxied {
   readonly mdns: MdnsLink;
@@ -45,15 +45,18 @@ export class ProxiedLinks {
     }
   }
 
-  /** Joins and leaves multicast groups to match. Returns false if it should be tried again. */
-  async join(): Promise<boolean> {
-    let settled = true;
+  /** Joins and leaves multicast groups to match. */
+  async join(): Promise<JoinOutcome> {
+    const outcomes: JoinOutcome[] = [];
     for (const [name, { mdns }] of this.#byName) {
       const link = linkNamed(this.directory.layout, name);
-      if (!(await mdns.follow(link?.interface))) settled = false;
+      outcomes.push(await mdns.follow(link?.interface));
       if (!link) this.#byName.delete(name);
     }
-    return settled;
+    return {
+      changed: outcomes.some(({ changed }) => changed),
+      settled: outcomes.every(({ settled }) => settled),
+    };
   }
 
   async stop(): Promise<void> {

@@ -41,7 +41,7 @@ interface Slot extends Writable<CachedRecord> {
   readonly release: Stop;
 }
 
-export type CacheChange = "added" | "refreshed" | "removed";
+export type CacheChange = "added" | "refreshed" | "doomed" | "removed";
 
 /** What has been heard on one link. */
 export class MdnsCache {
@@ -102,6 +102,7 @@ export class MdnsCache {
     slot.doomed = true;
     slot.expiresAt = Math.min(slot.expiresAt, this.clock.now() + delayMs);
     slot.expiry.setTo(slot.expiresAt);
+    this.onChange("doomed", slot);
   }
 
   clear(): void {

@@ -2,7 +2,7 @@ import { Alarm } from "../core/alarm.js";
 import type { Clock, Stop } from "../core/platform.js";
 import type { Question } from "../dns/message.js";
 import type { Querier } from "./querier.js";
-import type { Series } from "./series.js";
+import { timeAtAge, REFRESH_POINTS, type Series } from "./series.js";
 
 /** Silence about a name is trusted as long as a client would cache it (RFC 8766 §5.5.1). */
 const TRUST_SILENCE_MS = 10_000;
@@ -26,6 +26,8 @@ export type InquiryMode = "look-up" | "watch" | "glance";
 export class Inquiry {
   /** Something could not be asked, so silence proves nothing. */
   starved = false;
+  /** Until when the same round would ask the links nothing. */
+  quietUntil = Infinity;
   #waitUntil = Infinity;
   #wanted = new Map<Series, Querier>();
   readonly #holds = new Map<Series, Stop>();
@@ -66,12 +68,15 @@ export class Inquiry {
 
   /** The answer is in hand, and is asked for again only if it is about to expire. */
   keepFresh(querier: Querier, question: Question): void {
-    const now = this.clock.now();
-    const isAgeing = querier.cache
+    const ageingAt = querier.cache
       .answersTo(question)
-      .some(({ record, expiresAt }) => expiresAt - now < 0.2 * 1000 * record.ttl);
+      .reduce(
+        (earliest, cached) => Math.min(earliest, timeAtAge(cached, REFRESH_POINTS[0])),
+        Infinity,
+      );
+    this.quietUntil = Math.min(this.quietUntil, ageingAt);
     if (this.mode === "watch") this.#wanted.set(querier.seriesOf(question), querier);
-    else if (isAgeing) querier.poll(question);
+    else if (ageingAt <= this.clock.now()) querier.poll(question);
   }
 
   /** Waits until everyone on the link has had one chance to answer. Returns whether they have. */
@@ -101,6 +106,11 @@ export class Inquiry {
     }
     const now = this.clock.now();
     const series = querier.poll(question, trustMs);
+    this.quietUntil = Math.min(
+      this.quietUntil,
+      querier.nextPollAt(series),
+      series.lastSentAt + trustMs,
+    );
     const deadline = deadlineOf(series);
     if (deadline < Infinity) this.#queuedSince.delete(series);
     else if (!this.#queuedSince.has(series)) this.#queuedSince.set(series, now);

@@ -6,6 +6,12 @@ import { MDNS_GROUPS, MDNS_PORT } from "./packet.js";
 import { Querier } from "./querier.js";
 import type { LinkTransport } from "./query-queue.js";
 
+export interface JoinOutcome {
+  readonly changed: boolean;
+  /** If not, a socket could not be opened, and it should be tried again. */
+  readonly settled: boolean;
+}
+
 /** Keeps a querier joined to the mDNS groups of one interface, as its addresses come and go. */
 export class MdnsLink implements LinkTransport {
   readonly querier: Querier;
@@ -33,8 +39,8 @@ export class MdnsLink implements LinkTransport {
     this.#joined.get(family)?.channel.send(packet);
   }
 
-  /** With no interface it leaves the link. Returns false if it should be tried again. */
-  async follow(on: NetworkInterface | undefined): Promise<boolean> {
+  /** With no interface it leaves the link. */
+  async follow(on: NetworkInterface | undefined): Promise<JoinOutcome> {
     this.#interface = on;
     const before = new Map(this.#joined);
     const settled = [await this.#followFamily(4, on), await this.#followFamily(6, on)];
@@ -44,7 +50,7 @@ export class MdnsLink implements LinkTransport {
       (family) => before.get(family) !== this.#joined.get(family),
     );
     if (changed) this.querier.startOver();
-    return settled.every(Boolean);
+    return { changed, settled: settled.every(Boolean) };
   }
 
   async #followFamily(family: Family, on: NetworkInterface | undefined): Promise<boolean> {

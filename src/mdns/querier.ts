@@ -71,9 +71,12 @@ export class Querier {
     const series = this.seriesOf(question);
     if (this.#held.has(rrsetKey(question))) return series;
     if (now - series.lastSentAt > trustMs) series.restart();
-    if (series.dueAt(this.cache.answersTo(question), { polled: true }) <= now)
-      this.#queue.add(series);
+    if (this.nextPollAt(series) <= now) this.#queue.add(series);
     return series;
+  }
+
+  nextPollAt(series: Series): number {
+    return series.dueAt(this.cache.answersTo(series.question), { polled: true });
   }
 
   isQueued(series: Series): boolean {
@@ -156,9 +159,11 @@ export class Querier {
 
   #changed(change: CacheChange, cached: CachedRecord): void {
     const { record } = cached;
-    this.#doubts.get(cached)?.();
-    this.#doubts.delete(cached);
-    this.#firstMissedAt.delete(cached);
+    if (change !== "doomed") {
+      this.#doubts.get(cached)?.();
+      this.#doubts.delete(cached);
+      this.#firstMissedAt.delete(cached);
+    }
     // What has merely run out may still be there. Only a list stays complete when one of it leaves.
     if (change === "removed" && !(cached.doomed && record.type === "PTR")) {
       (this.#held.get(rrsetKey(record))?.series ?? this.#history.get(rrsetKey(record)))?.restart();

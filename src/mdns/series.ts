@@ -9,7 +9,12 @@ const MAX_INTERVAL_MS = 3_600_000;
 const MAX_POLLED_INTERVAL_MS = 60_000;
 
 /** The points in a record's life at which it is asked for again (§5.2). */
-const REFRESH_POINTS = [0.8, 0.85, 0.9, 0.95];
+export const REFRESH_POINTS = [0.8, 0.85, 0.9, 0.95] as const;
+
+/** When a record will have lived this part of its life. */
+export function timeAtAge({ record, heardAt }: CachedRecord, part: number): number {
+  return heardAt + 1000 * record.ttl * part;
+}
 
 /**
  * Responders take up to 120 ms, or 500 ms after a query of several packets (§6). The rest allows
@@ -66,11 +71,9 @@ export class Series {
     return Math.max(due, this.lastSentAt + FIRST_INTERVAL_MS);
   }
 
-  #refreshAt({ record, heardAt, doomed }: CachedRecord): number {
-    if (doomed) return Infinity;
-    const times = REFRESH_POINTS.map(
-      (point) => heardAt + 1000 * record.ttl * (point + this.jitter),
-    );
+  #refreshAt(cached: CachedRecord): number {
+    if (cached.doomed) return Infinity;
+    const times = REFRESH_POINTS.map((point) => timeAtAge(cached, point + this.jitter));
     return times.find((time) => time > this.lastSentAt) ?? Infinity;
   }
 }

@@ -1,6 +1,6 @@
 import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
-import type { Log } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
 import type { Viewer } from "../directory/policy.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { Class, isMetaType, Opcode, Rcode } from "../dns/codes.js";
@@ -18,7 +18,8 @@ import {
 import type { ResourceRecord } from "../dns/record.js";
 import { WireError } from "../dns/wire-reader.js";
 import type { Gate } from "./gate.js";
-import { andThen, type Router } from "./router.js";
+import { ReplyCache, replyKey } from "./reply-cache.js";
+import type { Router } from "./router.js";
 
 export interface Client {
   readonly from: Endpoint;
@@ -34,10 +35,14 @@ export class DnsService {
   gate: Gate = () => undefined;
   readonly counters = { queries: 0, outsiders: 0, malformed: 0 };
 
+  readonly #replies: ReplyCache;
+
   constructor(
     private readonly router: Router,
-    private readonly log: Log,
-  ) {}
+    private readonly platform: Pick<Platform, "clock" | "log">,
+  ) {
+    this.#replies = new ReplyCache(platform.clock);
+  }
 
   admit({ from, arrivedOn }: Client): Viewer | undefined {
     const viewer = this.gate(from, arrivedOn);
@@ -48,7 +53,7 @@ export class DnsService {
   /** Never throws or rejects: one bad request must not cost the others their answers. */
   handle(bytes: Uint8Array, client: Client): Reply | Promise<Reply> {
     const giveUp = (error: unknown): Reply => {
-      this.log.error(`Cannot handle a request: ${traceOf(error)}`);
+      this.platform.log.error(`Cannot handle a request: ${traceOf(error)}`);
       return undefined;
     };
     try {
@@ -72,8 +77,13 @@ export class DnsService {
     const rcode = fault ?? objectionTo(request);
     const [question] = request.questions;
     this.counters[rcode === Rcode.FORMERR ? "malformed" : "queries"]++;
+    const limit = limitFor(request, client);
     if (rcode !== undefined || !question)
-      return respond(request, failure(rcode ?? Rcode.FORMERR), client);
+      return respond(request, failure(rcode ?? Rcode.FORMERR), limit);
+
+    const key = replyKey(request, viewer, limit);
+    const ready = this.#replies.get(key, request.id);
+    if (ready) return ready;
 
     const answer = this.router.lookUp({
       question: { ...question, class: Class.IN },
@@ -82,7 +92,14 @@ export class DnsService {
       dnssecOk: request.edns?.dnssecOk,
       checkingDisabled: request.flags.checkingDisabled,
     });
-    return andThen(answer, (ready) => respond(request, ready, client));
+    if (answer instanceof Promise) return answer.then((late) => respond(request, late, limit));
+
+    const reply = respond(request, answer, limit);
+    // Denials are not kept: random names would push out the replies that are asked for again.
+    const { shelfLife, answers, additionals } = answer;
+    if (shelfLife && answers.length > 0)
+      this.#replies.put(key, reply, answers.length + additionals.length, shelfLife);
+    return reply;
   }
 }
 
@@ -112,7 +129,12 @@ function objectionTo({ opcode, edns, questions }: Message): number | undefined {
   return klass === Class.IN || klass === Class.ANY ? undefined : Rcode.REFUSED;
 }
 
-function respond(request: Message, answer: Answer, { transport }: Client): Uint8Array {
+function limitFor({ edns }: Message, { transport }: Client): number {
+  if (transport === "tcp") return MAX_MESSAGE_BYTES;
+  return Math.max(CLASSIC_UDP_BYTES, Math.min(edns?.udpBytes ?? 0, EDNS_UDP_BYTES));
+}
+
+function respond(request: Message, answer: Answer, limit: number): Uint8Array {
   const { id, opcode, flags, edns } = request;
   const questions = request.questions.length === 1 ? request.questions : [];
   const asked = questions[0]?.name;
@@ -120,7 +142,6 @@ function respond(request: Message, answer: Answer, { transport }: Client): Uint8
   const asAsked = (record: ResourceRecord): ResourceRecord =>
     asked?.equals(record.name) ? { ...record, name: asked } : record;
 
-  const udpBytes = Math.max(CLASSIC_UDP_BYTES, Math.min(edns?.udpBytes ?? 0, EDNS_UDP_BYTES));
   const reply: Message = {
     id,
     opcode,
@@ -138,5 +159,5 @@ function respond(request: Message, answer: Answer, { transport }: Client): Uint8
     additionals: answer.additionals,
     edns: edns && makeEdns({ dnssecOk: edns.dnssecOk }),
   };
-  return encodeMessage(reply, transport === "udp" ? udpBytes : MAX_MESSAGE_BYTES);
+  return encodeMessage(reply, limit);
 }

@@ -3,6 +3,7 @@ import type { Platform, Stop } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
 import type { Directory } from "../directory/directory.js";
 import { Policy, type Viewer } from "../directory/policy.js";
+import { Reader } from "../directory/reader.js";
 import { View } from "../directory/view.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { Rcode } from "../dns/codes.js";
@@ -20,6 +21,18 @@ export interface Query extends ForwardedQuery {
   readonly viewer: Viewer;
 }
 
+/** How long an answer would come out the same, with no link being asked anything for it. */
+export interface ShelfLife {
+  readonly until: number;
+  /** For a change that comes sooner. */
+  readonly onSpoiled: (listener: () => void) => Stop;
+}
+
+export interface RoutedAnswer extends Answer {
+  /** Only for an answer from one zone of ours. */
+  readonly shelfLife?: ShelfLife;
+}
+
 /** Sends each query to the zone or the upstream that it belongs to: look this up, or watch this. */
 export class Router {
   routes = new Routes();
@@ -35,7 +48,7 @@ export class Router {
   }
 
   /** Answers in the same turn whenever it can. Aliases are followed, into other zones too. */
-  lookUp(query: Query, aliasesLeft = MAX_ALIASES): Answer | Promise<Answer> {
+  lookUp(query: Query, aliasesLeft = MAX_ALIASES): RoutedAnswer | Promise<RoutedAnswer> {
     const isLocal = this.routes.find(query, new Policy(this.directory, query.viewer));
     if (!isLocal) return this.forwarder.lookUp(query);
 
@@ -52,18 +65,21 @@ export class Router {
   /** Tells the records that answer a question of our own zones, now and whenever they change. */
   watch(query: Query, listener: (records: readonly ResourceRecord[]) => void): Stop {
     let told: string | undefined;
+    let stopListening: Stop | undefined;
     const inquiry = new Inquiry(this.platform.clock, "watch", () => {
-      const { answers } = this.#evaluate(query, inquiry);
+      const { answers, shelfLife } = this.#evaluate(query, inquiry);
+      stopListening?.();
+      stopListening = shelfLife?.onSpoiled(() => inquiry.wake());
       const current = JSON.stringify(answers.map(recordKey).sort());
       if (current === told) return;
       told = current;
       listener(answers);
     });
-    const stopListening = this.directory.onChange(() => inquiry.wake());
+
     this.#inquiries.add(inquiry);
     inquiry.wake();
     return () => {
-      stopListening();
+      stopListening?.();
       this.#close(inquiry);
     };
   }
@@ -73,16 +89,19 @@ export class Router {
     this.forwarder.stop();
   }
 
-  #lookUpLocally(query: Query): Answer | Promise<Answer> {
+  #lookUpLocally(query: Query): RoutedAnswer | Promise<RoutedAnswer> {
     const release = this.#quota.take(query.sender);
     let deliver: (answer: Answer) => void;
-    const attempt = (): Answer | undefined => {
+    const attempt = (): RoutedAnswer | undefined => {
       const answer = this.#evaluate(query, inquiry);
       if (inquiry.waiting) return undefined;
       this.#close(inquiry);
       release?.();
+      if (!inquiry.starved) return answer;
       // A link that could not be asked has not said no, and a false denial would be cached.
-      return inquiry.starved && answer.answers.length === 0 ? failure(Rcode.SERVFAIL) : answer;
+      return answer.answers.length === 0
+        ? failure(Rcode.SERVFAIL)
+        : { ...answer, shelfLife: undefined };
     };
     const inquiry = new Inquiry(this.platform.clock, release ? "look-up" : "glance", () => {
       const answer = attempt();
@@ -98,12 +117,18 @@ export class Router {
   }
 
   /** Routes afresh each time, since links and settings may change during a wait. */
-  #evaluate(query: Query, inquiry: Inquiry): Answer {
+  #evaluate(query: Query, inquiry: Inquiry): RoutedAnswer {
     return inquiry.round(() => {
       try {
-        const view = new View(this.directory, query.viewer, this.platform.clock.now());
+        const reader = new Reader(this.directory);
+        const view = new View(reader, query.viewer, this.platform.clock.now());
         const answerer = this.routes.find(query, view.policy);
-        return answerer?.(query.question, view, inquiry) ?? failure(Rcode.SERVFAIL);
+        const answer = answerer?.(query.question, view, inquiry) ?? failure(Rcode.SERVFAIL);
+        const until = Math.min(view.steadyUntil, inquiry.quietUntil);
+        return {
+          ...answer,
+          shelfLife: { until, onSpoiled: (listener) => reader.onChange(listener) },
+        };
       } catch (error) {
         this.platform.log.error(
           `Cannot answer ${query.question.name.toString()}: ${traceOf(error)}`,
@@ -120,11 +145,12 @@ export class Router {
 }
 
 /** The code is the last name's, and the authority the first's (RFC 6604). */
-function join(head: Answer, tail: Answer): Answer {
-  if (tail.rcode === Rcode.SERVFAIL) return tail;
+function join(head: Answer, tail: Answer): RoutedAnswer {
+  if (tail.rcode === Rcode.SERVFAIL) return failure(Rcode.SERVFAIL);
   const inHead = new Set(head.answers.map(recordKey));
   const rest = tail.answers.filter((record) => !inHead.has(recordKey(record)));
-  return { ...tail, authoritative: head.authoritative, answers: [...head.answers, ...rest] };
+  const answers = [...head.answers, ...rest];
+  return { ...tail, authoritative: head.authoritative, answers, shelfLife: undefined };
 }
 
 /** `then`, without the cost of a promise when the value is already there. */
