@@ -60,6 +60,13 @@ async function probe(host: Host, kind: string, options: object, expected: object
   return results;
 }
 
+function mixCase(name: string, bits: number) {
+  let place = 0;
+  return name.replace(/[a-z]/g, (letter) =>
+    (bits >> place++) & 1 ? letter.toUpperCase() : letter,
+  );
+}
+
 /** The peers cannot discover, so they are given one type's records to serve. */
 function peerCommands() {
   const [type] = TYPES;
@@ -119,7 +126,7 @@ async function measureAnswers(laptop: Host) {
   report(
     "A known service, now and then",
     "ms",
-    undefined,
+    1,
     await askAll({ ...service, repeat: 50, pauseMs: 100 }, one),
   );
   report("A known service, back to back", "ms", 1, await askAll({ ...service, repeat: 5000 }, one));
@@ -128,6 +135,15 @@ async function measureAnswers(laptop: Host) {
     "ms",
     1,
     await askAll({ ...list, repeat: 5000 }, all),
+  );
+
+  // A spelling that has not been seen misses the cache of replies, and is worked out in full.
+  const spellings = Array.from({ length: 2000 }, (_, n) => mixCase(service.names[0], n));
+  report(
+    "A known service, in a new spelling each time",
+    "ms",
+    1,
+    await askAll({ ...service, names: spellings }, one),
   );
 
   const typos = { names: TYPES.map((_, n) => `typo${n}.home.arpa`), type: "A" };
@@ -140,7 +156,7 @@ async function measureAnswers(laptop: Host) {
 
   await sleep(30_000);
   const [, kilobytes] = /VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${daemon.pid}/status`, "utf8"));
-  report("Resident half a minute after all that, with 60 services", "MB", undefined, {
+  report("Resident half a minute after all that, with 60 services", "MB", 80, {
     Hearth: [(Number(kilobytes) * 1024) / 1e6],
   });
   await Promise.all([daemon, ...peers].map((each) => each.stop()));

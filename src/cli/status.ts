@@ -1,3 +1,4 @@
+import { groupBy } from "../core/collections.js";
 import { askDaemon } from "../daemon/control-client.js";
 import type { DaemonFacts } from "../daemon/control-server.js";
 import type { Status } from "../home/status.js";
@@ -51,7 +52,10 @@ export function describeLinks({ links, leftOut }: Pick<Status, "links" | "leftOu
   return [
     ...served,
     "",
-    ...leftOut.map((each) => `Left out ${each.interface}: ${each.reason}.`),
+    ...groupBy(leftOut, ({ reason }) => reason).map(
+      (group) =>
+        `Left out ${group.map((each) => each.interface).join(", ")}: ${group[0]?.reason ?? ""}.`,
+    ),
     "To choose the links yourself, pass --link for each one.",
   ];
 }

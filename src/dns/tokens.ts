@@ -23,6 +23,11 @@ export interface Statement {
 const LEXEME =
   /(?<space>[ \t]+|;[^\n]*)|"(?<quoted>(?:[^"\\\n]|\\.)*)"|(?<word>(?:[^ \t\n"();\\]|\\.)+)|[^]/g;
 
+/** These come from pasting, and would become part of a name without anyone seeing them. */
+const CONTROL = /[^\t -~\x80-\xff]/;
+const NO_BREAK_SPACE = "\xc2\xa0";
+const INVISIBLE = "there is a control character or a no-break space. If it is meant, write \\DDD";
+
 /** Splits the text of a zone file (RFC 1035 §5.1). */
 export function* statementsOf(text: ByteString): Generator<Statement> {
   let tokens: Token[] = [];
@@ -34,6 +39,8 @@ export function* statementsOf(text: ByteString): Generator<Statement> {
     if (atStart) [atStart, firstLine, indented] = [false, line, /^[ \t]/.test(lexeme)];
     const content = groups?.quoted ?? groups?.word;
     if (content !== undefined) {
+      if (CONTROL.test(content) || groups?.word?.includes(NO_BREAK_SPACE))
+        fault ??= { line, message: INVISIBLE };
       tokens.push({ text: content, quoted: groups?.quoted !== undefined, attached, line });
     } else if (lexeme === "\n") {
       line++;

@@ -45,7 +45,7 @@ export class LinkChooser {
       const isUplink = this.#knownUplinks.has(each.name);
       const reason =
         unfitness(each) ??
-        (isUplink ? "it has the default route, so may be the uplink" : undefined);
+        (isUplink ? "the default route is there, so it may be the uplink" : undefined);
       if (reason === undefined) links.set(each.name, { role: "home" });
       else leftOut.push({ interface: each.name, reason });
     }
@@ -56,9 +56,9 @@ export class LinkChooser {
 function unfitness({ name, kind, up, multicast, addresses }: NetworkInterface): string | undefined {
   const purpose =
     kind === "tunnel" ? "a VPN or tunnel" : NOT_HOME.find(([pattern]) => pattern.test(name))?.[1];
-  if (purpose !== undefined) return `it is ${purpose}`;
-  if (!up) return "it is down";
-  if (!multicast) return "it cannot multicast";
+  if (purpose !== undefined) return purpose;
+  if (!up) return "down";
+  if (!multicast) return "no multicast";
   const isPrivate = addresses.some(({ address }) => scopeOf(address) === "private");
-  return isPrivate ? undefined : "it has no private or ULA address";
+  return isPrivate ? undefined : "no private or ULA address";
 }

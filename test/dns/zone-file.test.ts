@@ -91,7 +91,9 @@ test.each([
   ["a SVCB 1 . alpn", 2, '"" is not a value for alpn'],
   ["$GENERATE 1-99999999 a$ A 192.0.2.1", 2, '"1-99999999" is not a range'],
   ["$ORIGINAL x", 2, '"$ORIGINAL" is not $ORIGIN'],
-  ["a \x1b[2J x", 2, '"\\027[2J" is not a record type'],
+  ["a \u009b2J x", 2, '"\\194\\1552J" is not a record type'],
+  ["\x1b[32ma A 192.0.2.1", 2, "there is a control character"],
+  ["a\u00a0 A 192.0.2.1", 2, "there is a control character or a no-break space"],
 ])("%j is refused at its line", (text, line, message) => {
   expect(() => read(`; first line\n${text}`)).toThrow(`test, line ${line}: ${message}`);
 });

@@ -41,12 +41,12 @@ test("each interface that is left out has its reason", () => {
   const { links, leftOut } = new LinkChooser().choose(new Map(), interfaces);
   expect([...links.keys()]).toEqual(["ula"]);
   expect(leftOut.map((each) => `${each.interface}: ${each.reason}`)).toEqual([
-    "br-0123456789ab: it is for containers",
-    "virbr0: it is for virtual machines",
-    "tailscale0: it is a VPN or tunnel",
-    "office: it is a VPN or tunnel",
-    "eth1: it is down",
-    "eth2: it cannot multicast",
-    "eth3: it has no private or ULA address",
+    "br-0123456789ab: for containers",
+    "virbr0: for virtual machines",
+    "tailscale0: a VPN or tunnel",
+    "office: a VPN or tunnel",
+    "eth1: down",
+    "eth2: no multicast",
+    "eth3: no private or ULA address",
   ]);
 });

@@ -28,8 +28,8 @@ for (const sockets of ["native", "portable"]) {
 
     test("start-up says what it chose, what it left out, and the flag that changes that", async () => {
       await links().toEqual(["lan0", "iot0", "guest0"]);
-      expect(hearth.daemon.stdout).toContain("Left out wan0: it has the default route");
-      expect(hearth.daemon.stdout).toContain("Left out docker0: it is for containers");
+      expect(hearth.daemon.stdout).toContain("Left out wan0: the default route is there");
+      expect(hearth.daemon.stdout).toMatch(/Left out .*docker0.*: for containers/);
       expect(hearth.daemon.stdout).toContain("--link");
       expect((await hearth.ask("status")).listening).not.toContain("10.0.0.2");
     });

@@ -1,0 +1,22 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { settingsFrom } from "../../src/config/load.js";
+import { knownKeys } from "../../src/config/schema.js";
+import { ROOT } from "../support/process.js";
+
+const page = (file: string) => readFileSync(join(ROOT, file), "utf8");
+
+test.each(["README.md", "docs/settings.md"])("the settings shown in %s are valid", (file) => {
+  const [, text] = /```toml\n([^]*?)```/.exec(page(file));
+  const { settings, warnings } = settingsFrom({ file, text }, {});
+  expect(warnings).toEqual([]);
+  expect(settings.links.get("guest0").role).toBe("guest");
+});
+
+test("every key is in the reference", () => {
+  const keys = knownKeys().map((path) => path.at(-1));
+  expect(
+    keys.filter((key) => !new RegExp(`[\`.]${key}[\`.]`).test(page("docs/settings.md"))),
+  ).toEqual([]);
+});
