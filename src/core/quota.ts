@@ -1,6 +1,15 @@
 import type { Stop } from "./platform.js";
 
-/** Shares out something scarce, so that no one sender can use it all. */
+export interface Sender {
+  /** Usually the bytes of its address. */
+  readonly key: string;
+  readonly isGuest?: boolean;
+}
+
+/**
+ * Shares out something scarce, so that no one sender can use it all. A guest can have as many
+ * addresses as it likes, so the second half is kept for the home.
+ */
 export class Quota {
   readonly #bySender = new Map<string, number>();
   #total = 0;
@@ -8,22 +17,21 @@ export class Quota {
   constructor(private readonly limits: { readonly total: number; readonly each: number }) {}
 
   /** Returns the way to give it back, or nothing if there is not enough. */
-  take(sender: string, amount = 1): Stop | undefined {
-    const held = this.#bySender.get(sender) ?? 0;
-    if (held + amount > this.limits.each || this.#total + amount > this.limits.total) {
-      return undefined;
-    }
-    this.#adjust(sender, amount);
+  take({ key, isGuest }: Sender, amount = 1): Stop | undefined {
+    const held = this.#bySender.get(key) ?? 0;
+    const total = isGuest ? this.limits.total / 2 : this.limits.total;
+    if (held + amount > this.limits.each || this.#total + amount > total) return undefined;
+    this.#adjust(key, amount);
     return () => {
-      this.#adjust(sender, -amount);
+      this.#adjust(key, -amount);
       amount = 0;
     };
   }
 
-  #adjust(sender: string, change: number): void {
-    const held = (this.#bySender.get(sender) ?? 0) + change;
-    if (held === 0) this.#bySender.delete(sender);
-    else this.#bySender.set(sender, held);
+  #adjust(key: string, change: number): void {
+    const held = (this.#bySender.get(key) ?? 0) + change;
+    if (held === 0) this.#bySender.delete(key);
+    else this.#bySender.set(key, held);
     this.#total += change;
   }
 }

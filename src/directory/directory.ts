@@ -2,6 +2,7 @@ import { MultiMap } from "../core/collections.js";
 import type { Stop } from "../core/platform.js";
 import type { Name } from "../dns/name.js";
 import { NameTree } from "../dns/name-tree.js";
+import { typeNamed } from "../dnssd/names.js";
 import type { Entry } from "./entry.js";
 import type { Layout } from "./layout.js";
 import { isForbidden, Ownership } from "./ownership.js";
@@ -12,7 +13,9 @@ const ANY_NAME = "";
 /** Every name that the home knows. Sources write here; outlets read through a View. */
 export class Directory {
   readonly ownership = new Ownership();
-  readonly #tree = new NameTree<Entry>();
+  readonly #byName = new MultiMap<Entry>();
+  /** For what lies below a name. A device adds only its types here, so it cannot grow the tree deep. */
+  readonly #outline = new NameTree<Entry>();
   readonly #servicesByHost = new MultiMap<Entry>();
   readonly #listeners = new Set<() => void>();
   readonly #listenersByName = new MultiMap<() => void>();
@@ -42,12 +45,12 @@ export class Directory {
 
   /** Every claim to the name, before ownership and policy. */
   claimsAt(name: Name): Entry[] {
-    return [...(this.#tree.get(name)?.items ?? [])];
+    return [...this.#byName.get(name.key)];
   }
 
-  /** The names one label down that have entries at or below them. */
+  /** The names one label down that have something of the outline at or below them. */
   childrenOf(name: Name): Name[] {
-    return Array.from(this.#tree.get(name)?.children ?? [], (child) => child.name);
+    return Array.from(this.#outline.get(name)?.children ?? [], (child) => child.name);
   }
 
   /** The SRV entries that name this host. */
@@ -56,7 +59,7 @@ export class Directory {
   }
 
   all(): Entry[] {
-    return [...this.#tree];
+    return this.#byName.values();
   }
 
   /** A change of layout counts as a change at every name. */
@@ -84,7 +87,13 @@ export class Directory {
 
   #file(entry: Entry, action: "add" | "delete"): void {
     const { record } = entry;
-    this.#tree[action](record.name, entry);
+    this.#byName[action](record.name.key, entry);
+    if (
+      action === "delete" ||
+      entry.source !== "mdns" ||
+      typeNamed(record.name, this.#layout.domain)
+    )
+      this.#outline[action](record.name, entry);
     if (record.type === "SRV") this.#servicesByHost[action](record.data.target.key, entry);
     this.touch(record.name);
   }

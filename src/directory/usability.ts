@@ -14,6 +14,8 @@ export interface Surroundings {
   readonly policy: Policy;
   /** What the viewer may see at a name, usable or not. */
   permittedAt(name: Name): readonly Entry[];
+  /** `hasReachableAddress`, worked out once for a host that many services share. */
+  canReach(host: Name): boolean;
 }
 
 /** @param siblings What the viewer may see at the entry's own name. */
@@ -41,6 +43,10 @@ export function isUsable(
   return services.length === 0 || services.some((each) => isLiveService(each.record, around));
 }
 
+export function hasReachableAddress(host: Name, around: Surroundings): boolean {
+  return around.permittedAt(host).some((entry) => isReachable(entry, around));
+}
+
 function isReachable({ record, source, link }: Entry, { layout, policy }: Surroundings): boolean {
   if (!isAddressRecord(record)) return record.type === "CNAME";
   if (source !== "mdns") return true;
@@ -53,9 +59,7 @@ function isReachable({ record, source, link }: Entry, { layout, policy }: Surrou
 function isLiveService(record: ResourceRecord, around: Surroundings): boolean {
   if (record.type !== "SRV") return false;
   const { target } = record.data;
-  if (target.isWithin(around.layout.domain)) {
-    return around.permittedAt(target).some((host) => isReachable(host, around));
-  }
+  if (target.isWithin(around.layout.domain)) return around.canReach(target);
   // A name in the public DNS is the client's to resolve. The root or a bare label leads nowhere.
   return !target.parent.isRoot && !target.isWithin(LOCALHOST);
 }

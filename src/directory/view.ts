@@ -9,7 +9,7 @@ import type { Entry } from "./entry.js";
 import { type Layout, locate, type Location } from "./layout.js";
 import { Policy, type Viewer } from "./policy.js";
 import type { Reader } from "./reader.js";
-import { isUsable } from "./usability.js";
+import { hasReachableAddress, isUsable } from "./usability.js";
 
 /** Longest TTL for a proxied record: a unicast client never hears the goodbye (RFC 8766 §5.5.1). */
 export const PROXY_TTL_SECONDS = 10;
@@ -21,6 +21,7 @@ export class View {
   /** When the TTLs given out so far would start to come out lower. */
   steadyUntil = Infinity;
   readonly #permitted = new Map<string, readonly Entry[]>();
+  readonly #reachable = new Map<string, boolean>();
   readonly #records = new Map<string, readonly ResourceRecord[]>();
 
   constructor(
@@ -44,6 +45,10 @@ export class View {
         : this.directory.ownedAt(filedAs);
       return standing.filter((entry) => this.policy.allows(entry));
     });
+  }
+
+  canReach(host: Name): boolean {
+    return remember(this.#reachable, host, () => hasReachableAddress(host, this));
   }
 
   entriesAt(name: Name): Entry[] {

@@ -41,7 +41,9 @@ export class Broker {
     const isDiverted = !answer.authoritative || answer.answers[0]?.type === "DNAME";
     if (isDiverted || isReserved(view.layout, question.name)) return answer;
 
-    const errand = { view, inquiry, patienceMs: SHORT_PATIENCE_MS };
+    // An empty list may be down to one lost packet, so it waits for any query that goes out.
+    const emptyListPatienceMs = answer.answers.length === 0 ? 0 : undefined;
+    const errand = { view, inquiry, patienceMs: SHORT_PATIENCE_MS, emptyListPatienceMs };
     if (isShared(shape)) for (const scout of this.scouts) scout.pursue(question, errand);
     else if (shape.kind === "host" || shape.kind === "instance")
       this.#askOwner(question, holder, errand);
@@ -69,10 +71,13 @@ export class Broker {
 
   /** A name that has appeared elsewhere since its holder last spoke may be a device that has moved. */
   #challengeIfMoved({ record, link }: Entry): void {
-    const rivals = this.directory.claimsAt(record.name).filter((claim) => claim.link !== link);
+    const { layout } = this.directory;
+    const rivals = this.directory
+      .claimsAt(record.name)
+      .filter((claim) => claim.link !== link && linkNamed(layout, claim.link)?.role === "home");
     if (rivals.length === 0) return;
     const querier = this.scouts.find((scout) => scout.link === link)?.querier;
-    const name = record.name.rebase(this.directory.layout.domain, LOCAL);
+    const name = record.name.rebase(layout.domain, LOCAL);
     if (!querier || !name) return;
     for (const cached of querier.cache.at(name)) {
       const isOutdated = rivals.some(({ life }) => life && life.firstHeardAt > cached.heardAt);

@@ -1,17 +1,17 @@
 /** One link's `.local`, served as an ordinary zone (RFC 8766). */
 import { type Answer, negative, positive } from "../dns/answer.js";
 import { answerFromRecords } from "../dns/authority.js";
-import { typeCode } from "../dns/codes.js";
-import { makeQuestion, type Question } from "../dns/message.js";
+
+import { makeQuestion } from "../dns/message.js";
 import { MAX_NAME_BYTES, type Name } from "../dns/name.js";
+import { TypeSet } from "../dns/rdata/type-bitmap.js";
 import { makeRecord, type RecordOf, type ResourceRecord, wireType } from "../dns/record.js";
-import { isForbidden, isShared } from "../directory/ownership.js";
+import { isForbidden } from "../directory/ownership.js";
 import { PROXY_TTL_SECONDS } from "../directory/view.js";
-import { shapeOf } from "../dnssd/names.js";
-import { LOCAL } from "../mdns/packet.js";
+
 import type { Answerer } from "./answerer.js";
 import { apexRecords } from "./apex.js";
-import type { Errand, Scout } from "./scout.js";
+import type { Scout } from "./scout.js";
 
 /**
  * Time for three queries and their answers. §5.6 says six seconds, but stub resolvers give up
@@ -32,7 +32,8 @@ export function discoveryProxy(zone: Name, scout: Scout): Answerer {
 
     if (!NEVER_ON_LINK.has(question.type) && !isForbidden(view.layout, name)) {
       const type = question.type === "NSEC" ? "ANY" : question.type;
-      investigate(makeQuestion(name, type), scout, { view, inquiry, patienceMs: PATIENCE_MS });
+      const errand = { view, inquiry, patienceMs: PATIENCE_MS, emptyListPatienceMs: PATIENCE_MS };
+      scout.pursue(makeQuestion(name, type), errand);
     }
     // A denial is always NODATA: any name may have others below it that nobody has asked for (§5.6).
     const records = view.recordsAt(question.name);
@@ -43,24 +44,10 @@ export function discoveryProxy(zone: Name, scout: Scout): Answerer {
   };
 }
 
-function investigate(question: Question, scout: Scout, errand: Errand): void {
-  const { view, inquiry, patienceMs } = errand;
-  scout.pursue(question, errand);
-
-  // A list that comes back empty gets the same patience as any other question.
-  const isList = question.type === "PTR" && isShared(shapeOf(question.name, view.layout.domain));
-  const name = question.name.rebase(view.layout.domain, LOCAL);
-  if (!isList || !name || !view.policy.mayAsk(scout.link, question.name)) return;
-  if (scout.querier.cache.at(name).length === 0) {
-    inquiry.seek(scout.querier, { ...question, name }, patienceMs);
-  }
-}
-
 /** Says what this one name has, and nothing of any other (§5.5.3). */
 function nsecOf(name: Name, records: readonly ResourceRecord[], zone: Name): RecordOf<"NSEC"> {
-  const types = [...new Set([...records.map(wireType), "NSEC" as const])];
   return makeRecord(name, "NSEC", PROXY_TTL_SECONDS, {
     next: name.wire.length + 2 <= MAX_NAME_BYTES ? name.prepend("\0") : zone,
-    types: types.sort((a, b) => typeCode(a) - typeCode(b)),
+    types: TypeSet.of([...records.map(wireType), "NSEC"]),
   });
 }

@@ -34,10 +34,6 @@ export class NameTree<Item> {
     }
   }
 
-  *[Symbol.iterator](): Iterator<Item> {
-    for (const node of this.#nodes.values()) yield* node.items;
-  }
-
   #reach(name: Name): Node<Item> {
     let node = this.#nodes.get(name.key);
     if (!node) {

@@ -10,7 +10,7 @@ import { browse, type Lookups } from "../dnssd/browse.js";
 import { displayName } from "../dnssd/display.js";
 import type { Home } from "./home.js";
 
-const OPERATOR = { viewer: { kind: "operator" }, sender: "operator" } as const;
+const OPERATOR = { viewer: { kind: "operator" }, sender: { key: "operator" } } as const;
 
 /** A row of `hearth hosts --json`. Scripts rely on it: add, but do not rename. */
 export interface Host {

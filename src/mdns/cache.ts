@@ -1,9 +1,11 @@
+import type { Address, Family } from "../core/address.js";
 import { Alarm } from "../core/alarm.js";
 import { MultiMap } from "../core/collections.js";
 import { Lru } from "../core/lru.js";
 import type { Clock, Stop } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
 import { isMetaType } from "../dns/codes.js";
+import { footprintOf } from "../dns/footprint.js";
 import type { Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { isReverseName } from "../dns/reverse.js";
@@ -16,10 +18,15 @@ const MAX_TTL_SECONDS = 4500;
 /** How long a withdrawn record may yet be rescued, and how long a burst lasts (§10.1, §10.2). */
 const GRACE_MS = 1000;
 
-/** Memory is counted as a record's size and this much for all that points at it. */
-const RECORD_OVERHEAD_BYTES = 1024;
-const BYTES_PER_SENDER = 4 << 20;
+/** Its timer, and its places in the indexes here and in the directory. */
+const RECORD_OVERHEAD_BYTES = 1500;
+const BYTES_PER_SENDER = 8 << 20;
 const BYTES_PER_LINK = 32 << 20;
+
+/** Only a browse list has any need of more. */
+const MAX_RECORDS_PER_NAME = 64;
+
+export type Doom = "withdrawn" | "doubted";
 
 export interface CachedRecord {
   /** Its `recordKey`. */
@@ -31,7 +38,8 @@ export interface CachedRecord {
   readonly heardAt: number;
   readonly expiresAt: number;
   /** Its life was cut short, by its owner or on suspicion. Hearing it again restores it. */
-  readonly doomed: boolean;
+  readonly doomed?: Doom;
+  readonly heardOn: { readonly [F in Family]?: boolean };
 }
 
 type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
@@ -76,18 +84,18 @@ export class MdnsCache {
   /** Whether the name's owner has said that it has no such record (§6.1). */
   denies({ name, type }: Question): boolean {
     return [...this.#byName.get(name.key)].some(
-      ({ record }) => record.type === "NSEC" && type !== "ANY" && !record.data.types.includes(type),
+      ({ record }) => record.type === "NSEC" && type !== "ANY" && !record.data.types.has(type),
     );
   }
 
-  /** Takes in a response. Returns how many records were refused for the sender's quota. */
-  accept(heard: readonly HeardRecord[], sender: string): number {
+  /** Takes in a response. Returns how many records were refused for a limit. */
+  accept(heard: readonly HeardRecord[], sender: Address): number {
     const records = heard.filter(({ record }) => belongsToLink(record));
     const flushed = new Set<string>();
     let refused = 0;
     for (const { record, unique: claimed } of records) {
       // Some devices flush a browse list, which is shared. Obeying would hide everyone else.
-      const unique = claimed && !(record.type === "PTR" && record.name.isWithin(LOCAL));
+      const unique = claimed && !isListItem(record);
       if (!this.#store(record, unique, sender)) refused++;
       if (unique && record.ttl > 0 && flushed.size < flushed.add(rrsetKey(record)).size) {
         this.#flushOlder(record);
@@ -97,9 +105,9 @@ export class MdnsCache {
   }
 
   /** Drops the record after `delayMs`, unless it is heard again. */
-  doom(cached: CachedRecord, delayMs: number): void {
+  doom(cached: CachedRecord, reason: Doom, delayMs: number): void {
     const slot = cached as Slot;
-    slot.doomed = true;
+    slot.doomed = reason;
     slot.expiresAt = Math.min(slot.expiresAt, this.clock.now() + delayMs);
     slot.expiry.setTo(slot.expiresAt);
     this.onChange("doomed", slot);
@@ -109,16 +117,18 @@ export class MdnsCache {
     for (const slot of this.#slots.values()) this.#remove(slot);
   }
 
-  #store(heard: ResourceRecord, unique: boolean, sender: string): boolean {
+  #store(heard: ResourceRecord, unique: boolean, sender: Address): boolean {
     const key = recordKey(heard);
     const known = this.#slots.get(key);
     if (heard.ttl === 0) {
-      if (known) this.doom(known, GRACE_MS);
+      if (known) this.doom(known, "withdrawn", GRACE_MS);
       return true;
     }
     const record = { ...heard, ttl: Math.min(heard.ttl, MAX_TTL_SECONDS) };
     const heardAt = this.clock.now();
-    const news = { record, unique, heardAt, expiresAt: heardAt + 1000 * record.ttl, doomed: false };
+    const expiresAt = heardAt + 1000 * record.ttl;
+    const heardOn = { ...known?.heardOn, [sender.family]: true };
+    const news = { record, unique, heardAt, heardOn, expiresAt, doomed: undefined };
     if (known) {
       // The first spelling is kept, and shared with whoever has copied the record's data.
       Object.assign(known, news, { record: { ...known.record, ttl: record.ttl } });
@@ -127,8 +137,10 @@ export class MdnsCache {
       return true;
     }
 
-    const cost = RECORD_OVERHEAD_BYTES + 2 * key.length;
-    const release = this.#quota.take(sender, cost);
+    const isFull = this.#byName.get(record.name.key).size >= MAX_RECORDS_PER_NAME;
+    if (isFull && !isListItem(record)) return false;
+    const cost = RECORD_OVERHEAD_BYTES + footprintOf(record) + key.length;
+    const release = this.#quota.take({ key: sender.bytes }, cost);
     if (!release) return false;
     const expiry = new Alarm(this.clock, () => this.#remove(slot));
     const slot: Slot = { ...news, firstHeardAt: heardAt, key, expiry, release };
@@ -142,7 +154,7 @@ export class MdnsCache {
   #flushOlder({ name, type }: ResourceRecord): void {
     for (const slot of this.#byName.get(name.key)) {
       const isOlder = this.clock.now() - slot.heardAt > GRACE_MS;
-      if (slot.record.type === type && isOlder) this.doom(slot, GRACE_MS);
+      if (slot.record.type === type && isOlder) this.doom(slot, "withdrawn", GRACE_MS);
     }
   }
 
@@ -153,6 +165,10 @@ export class MdnsCache {
     this.#byName.delete(slot.record.name.key, slot);
     this.onChange("removed", slot);
   }
+}
+
+function isListItem({ name, type }: ResourceRecord): boolean {
+  return type === "PTR" && name.isWithin(LOCAL);
 }
 
 /** A device may speak of `.local` and of addresses, but not of the rest of the DNS. */

@@ -10,8 +10,11 @@ const TRUST_SILENCE_MS = 10_000;
 /** A list stays complete by announcements, but is trusted no longer than a host's records live. */
 const TRUST_SURVEY_MS = 120_000;
 
-/** How long a question may wait for its turn on the link before it is given up. */
-const MAX_QUEUED_MS = 1500;
+/** However busy the link is, and however many leads keep turning up, a look-up ends by then. */
+const MAX_WAIT_MS = 1500;
+
+/** Or, with a longer patience, this much after it. */
+const QUEUE_ALLOWANCE_MS = 500;
 
 /**
  * A look-up holds a question open only while it waits, and a watch for as long as it lasts.
@@ -24,14 +27,14 @@ export type InquiryMode = "look-up" | "watch" | "glance";
  * the inquiry what is not. While anything is outstanding, it is worked out again at each news.
  */
 export class Inquiry {
-  /** Something could not be asked, so silence proves nothing. */
+  /** Something could not be asked or waited for, so silence proves nothing. */
   starved = false;
   /** Until when the same round would ask the links nothing. */
   quietUntil = Infinity;
   #waitUntil = Infinity;
   #wanted = new Map<Series, Querier>();
   readonly #holds = new Map<Series, Stop>();
-  readonly #queuedSince = new Map<Series, number>();
+  readonly #startedAt: number;
   readonly #alarm: Alarm;
 
   constructor(
@@ -39,6 +42,7 @@ export class Inquiry {
     private readonly mode: InquiryMode,
     onNews: () => void,
   ) {
+    this.#startedAt = clock.now();
     this.#alarm = new Alarm(clock, onNews);
   }
 
@@ -79,47 +83,52 @@ export class Inquiry {
     else if (ageingAt <= this.clock.now()) querier.poll(question);
   }
 
-  /** Waits until everyone on the link has had one chance to answer. Returns whether they have. */
-  survey(querier: Querier, question: Question): boolean {
-    return this.#ask(querier, question, TRUST_SURVEY_MS, (series) => series.firstAnswersDueAt);
+  /** Waits until everyone on the link has had one chance to answer. */
+  survey(querier: Querier, question: Question): void {
+    const series = this.#poll(querier, question, TRUST_SURVEY_MS);
+    if (series) this.#wait(querier, series, series.firstAnswersDueAt, MAX_WAIT_MS);
   }
 
-  /** Waits for somebody who may not be there at all. */
-  seek(querier: Querier, question: Question, patienceMs: number): void {
-    this.#ask(querier, question, TRUST_SILENCE_MS, (series) => {
-      const until = Math.max((series.startedAt ?? Infinity) + patienceMs, series.lastAnswersDueAt);
-      return until <= this.clock.now() && querier.isQueued(series) ? Infinity : until;
-    });
+  /**
+   * Waits for somebody who may not be there at all, and in any case for a query that has just gone.
+   * Returns whether that wait is over.
+   */
+  seek(querier: Querier, question: Question, patienceMs: number): boolean {
+    const series = this.#poll(querier, question, TRUST_SILENCE_MS);
+    if (!series) return false;
+    const due = Math.max((series.startedAt ?? Infinity) + patienceMs, series.lastAnswersDueAt);
+    const deadline = due <= this.clock.now() && querier.isQueued(series) ? Infinity : due;
+    this.#wait(querier, series, deadline, Math.max(MAX_WAIT_MS, patienceMs + QUEUE_ALLOWANCE_MS));
+    return deadline <= this.clock.now();
   }
 
-  /** @param deadlineOf Infinity while the query has yet to leave. */
-  #ask(
-    querier: Querier,
-    question: Question,
-    trustMs: number,
-    deadlineOf: (series: Series) => number,
-  ): boolean {
-    if (this.mode === "glance" || !querier.canAsk) {
-      this.starved ||= querier.canAsk;
-      if (this.mode === "watch") this.keepFresh(querier, question);
-      return false;
+  /** Gives nothing if the question is not to be asked. */
+  #poll(querier: Querier, question: Question, trustMs: number): Series | undefined {
+    if (this.mode === "watch") this.#wanted.set(querier.seriesOf(question), querier);
+    if (!querier.canAsk) return undefined;
+    if (this.mode === "glance") {
+      this.starved = true;
+      return undefined;
     }
-    const now = this.clock.now();
     const series = querier.poll(question, trustMs);
     this.quietUntil = Math.min(
       this.quietUntil,
       querier.nextPollAt(series),
       series.lastSentAt + trustMs,
     );
-    const deadline = deadlineOf(series);
-    if (deadline < Infinity) this.#queuedSince.delete(series);
-    else if (!this.#queuedSince.has(series)) this.#queuedSince.set(series, now);
+    return series;
+  }
 
-    const until = Math.min(deadline, (this.#queuedSince.get(series) ?? Infinity) + MAX_QUEUED_MS);
-    if (until > now) this.#waitUntil = Math.min(this.#waitUntil, until);
-    else if (deadline === Infinity) this.starved = true;
-    if (until > now || this.mode === "watch") this.#wanted.set(series, querier);
-    return deadline <= now;
+  /** @param deadline Infinity while the query has yet to leave. */
+  #wait(querier: Querier, series: Series, deadline: number, limitMs: number): void {
+    const now = this.clock.now();
+    if (deadline <= now) return;
+    const limit = (this.mode === "watch" ? now : this.#startedAt) + limitMs;
+    if (limit <= now) this.starved = true;
+    else {
+      this.#waitUntil = Math.min(this.#waitUntil, deadline, limit);
+      this.#wanted.set(series, querier);
+    }
   }
 
   #updateHolds(): void {

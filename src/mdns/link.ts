@@ -41,14 +41,15 @@ export class MdnsLink implements LinkTransport {
 
   /** With no interface it leaves the link. */
   async follow(on: NetworkInterface | undefined): Promise<JoinOutcome> {
+    const hasLostSubnet = subnetsOf(this.#interface).some((each) => !subnetsOf(on).includes(each));
     this.#interface = on;
     const before = new Map(this.#joined);
     const settled = [await this.#followFamily(4, on), await this.#followFamily(6, on)];
-    // What was heard before the cable was pulled may be untrue when it is back (RFC 6762 §10.3).
-    if (this.#joined.size === 0) this.querier.cache.clear();
-    const changed = ([4, 6] as const).some(
-      (family) => before.get(family) !== this.#joined.get(family),
-    );
+    // What was heard before a pulled cable or a renumbering may now be untrue (RFC 6762 §10.3).
+    if (this.#joined.size === 0 || hasLostSubnet) this.querier.cache.clear();
+    const changed =
+      hasLostSubnet ||
+      ([4, 6] as const).some((family) => before.get(family) !== this.#joined.get(family));
     if (changed) this.querier.startOver();
     return { changed, settled: settled.every(Boolean) };
   }
@@ -74,6 +75,10 @@ export class MdnsLink implements LinkTransport {
       return false;
     }
   }
+}
+
+function subnetsOf(on: NetworkInterface | undefined): string[] {
+  return on?.addresses.map(({ subnet }) => subnet.toString()) ?? [];
 }
 
 /** What a socket depends on, so that it is opened again when that changes. */

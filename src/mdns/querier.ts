@@ -109,7 +109,7 @@ export class Querier {
   reconfirm(cached: CachedRecord, withinMs = DOUBT_MS): void {
     if (cached.doomed) return;
     const question = makeQuestion(cached.record.name, wireType(cached.record));
-    this.cache.doom(cached, withinMs);
+    this.cache.doom(cached, "doubted", withinMs);
     const ask = (): void => this.#queue.add(this.seriesOf(question));
     const timers = [0, 1, 3].map((beats) => this.platform.clock.after(beats * REPEAT_MS, ask));
     this.#doubts.set(cached, () => timers.forEach((cancel) => cancel()));
@@ -119,7 +119,7 @@ export class Querier {
     const { address } = datagram.from;
     const packet = readPacket(datagram, (fault) => this.ignored[fault]++);
     if (packet?.kind === "response")
-      this.ignored.overQuota += this.cache.accept(packet.records, address.bytes);
+      this.ignored.overQuota += this.cache.accept(packet.records, address);
     else if (packet && !this.transport.isOwn(address)) this.#overhear(packet, address.family);
   }
 
@@ -165,7 +165,7 @@ export class Querier {
       this.#firstMissedAt.delete(cached);
     }
     // What has merely run out may still be there. Only a list stays complete when one of it leaves.
-    if (change === "removed" && !(cached.doomed && record.type === "PTR")) {
+    if (change === "removed" && !(cached.doomed === "withdrawn" && record.type === "PTR")) {
       (this.#held.get(rrsetKey(record))?.series ?? this.#history.get(rrsetKey(record)))?.restart();
     }
     for (const observer of this.#observers) observer(change, cached);
@@ -184,7 +184,10 @@ export class Querier {
   #overhear({ questions, knownAnswers }: Packet & { kind: "query" }, family: Family): void {
     const theirs = new Set(knownAnswers.map(recordKey));
     for (const question of new Map(questions.map((each) => [rrsetKey(each), each])).values()) {
-      const expected = this.cache.answersTo(question).filter(({ key }) => !theirs.has(key));
+      // A device that speaks only one family never hears a query in the other.
+      const expected = this.cache
+        .answersTo(question)
+        .filter(({ key, heardOn }) => heardOn[family] && !theirs.has(key));
       for (const cached of expected) this.#noteExpected(cached);
 
       const series = this.#history.get(rrsetKey(question));
@@ -202,7 +205,7 @@ export class Querier {
     const now = this.platform.clock.now();
     if (cached.doomed || now - cached.heardAt < REPEAT_MS) return;
     const first = this.#firstMissedAt.get(cached);
-    if (first === undefined) this.#firstMissedAt.set(cached, now);
-    else if (now - first >= REPEAT_MS / 2) this.cache.doom(cached, DOUBT_MS);
+    if (first === undefined || now - first > DOUBT_MS) this.#firstMissedAt.set(cached, now);
+    else if (now - first >= REPEAT_MS / 2) this.cache.doom(cached, "doubted", DOUBT_MS);
   }
 }

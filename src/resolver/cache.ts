@@ -2,15 +2,14 @@ import { Lru } from "../core/lru.js";
 import type { Clock } from "../core/platform.js";
 import type { Answer } from "../dns/answer.js";
 import { Rcode } from "../dns/codes.js";
+import { footprintOf } from "../dns/footprint.js";
 import type { Question } from "../dns/message.js";
-import { dataBytes, type ResourceRecord } from "../dns/record.js";
+import type { ResourceRecord } from "../dns/record.js";
 
 const CAPACITY_BYTES = 16 << 20;
 
-/** What the objects around the data cost, roughly. */
+/** What the objects around the records cost, roughly. */
 const ANSWER_OVERHEAD_BYTES = 500;
-const RECORD_OVERHEAD_BYTES = 300;
-const STRING_OVERHEAD_BYTES = 32;
 
 /** A failure is remembered just long enough to stop a client's retries from passing through. */
 const FAILURE_SECONDS = 1;
@@ -57,7 +56,7 @@ export class AnswerCache {
     const records = [...answer.answers, ...answer.authorities];
     const seconds = lifetimeOf(question, answer);
     const cost = records.reduce(
-      (sum, record) => sum + costOf(record),
+      (sum, record) => sum + footprintOf(record),
       ANSWER_OVERHEAD_BYTES + key.length,
     );
     if (seconds > 0) this.#entries.set(key, { answer, storedAt: this.clock.now(), seconds }, cost);
@@ -70,14 +69,4 @@ function lifetimeOf(question: Question, { rcode, answers, authorities }: Answer)
   // A denial with no SOA says nothing of how long it holds (RFC 2308 §5).
   if (!isPositive && !authorities.some(({ type }) => type === "SOA")) return 0;
   return [...answers, ...authorities].reduce((lowest, { ttl }) => Math.min(lowest, ttl), Infinity);
-}
-
-function costOf(record: ResourceRecord): number {
-  const lists = Object.values<unknown>(typeof record.data === "string" ? {} : record.data);
-  const items = lists.reduce<number>(
-    (sum, list) => sum + (Array.isArray(list) ? list.length : 0),
-    0,
-  );
-  const bytes = record.name.wire.length + dataBytes(record, "plain").length;
-  return RECORD_OVERHEAD_BYTES + STRING_OVERHEAD_BYTES * items + 2 * bytes;
 }

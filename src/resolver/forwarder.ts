@@ -1,6 +1,6 @@
 import type { Provider } from "../config/settings.js";
 import type { Platform, Stop } from "../core/platform.js";
-import { Quota } from "../core/quota.js";
+import { Quota, type Sender } from "../core/quota.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { Rcode } from "../dns/codes.js";
 import { makeEdns, makeMessage, type Question } from "../dns/message.js";
@@ -21,7 +21,7 @@ const WAITER_LIMITS = { total: 16_384, each: 2048 };
 export interface ForwardedQuery {
   readonly question: Question;
   /** Who is asking, for the limits. */
-  readonly sender: string;
+  readonly sender: Sender;
   readonly dnssecOk?: boolean;
   readonly checkingDisabled?: boolean;
 }

@@ -1,7 +1,7 @@
 import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
 import type { Platform } from "../core/platform.js";
-import type { Viewer } from "../directory/policy.js";
+
 import { type Answer, failure } from "../dns/answer.js";
 import { Class, isMetaType, Opcode, Rcode } from "../dns/codes.js";
 import { decodeHeader, decodeMessage, EdnsError } from "../dns/decode.js";
@@ -17,7 +17,7 @@ import {
 } from "../dns/message.js";
 import type { ResourceRecord } from "../dns/record.js";
 import { WireError } from "../dns/wire-reader.js";
-import type { Gate } from "./gate.js";
+import type { Admission, Gate } from "./gate.js";
 import { ReplyCache, replyKey } from "./reply-cache.js";
 import type { Router } from "./router.js";
 
@@ -44,10 +44,10 @@ export class DnsService {
     this.#replies = new ReplyCache(platform.clock);
   }
 
-  admit({ from, arrivedOn }: Client): Viewer | undefined {
-    const viewer = this.gate(from, arrivedOn);
-    if (!viewer) this.counters.outsiders++;
-    return viewer;
+  admit({ from, arrivedOn }: Client): Admission | undefined {
+    const admission = this.gate(from, arrivedOn);
+    if (!admission) this.counters.outsiders++;
+    return admission;
   }
 
   /** Never throws or rejects: one bad request must not cost the others their answers. */
@@ -65,8 +65,8 @@ export class DnsService {
   }
 
   #handle(bytes: Uint8Array, client: Client): Reply | Promise<Reply> {
-    const viewer = this.admit(client);
-    if (!viewer) return undefined;
+    const admission = this.admit(client);
+    if (!admission) return undefined;
     // Replying to a reply would let two servers be set at each other for ever.
     if (bytes.length < HEADER_BYTES || decodeHeader(bytes).flags.response) {
       this.counters.malformed++;
@@ -81,14 +81,13 @@ export class DnsService {
     if (rcode !== undefined || !question)
       return respond(request, failure(rcode ?? Rcode.FORMERR), limit);
 
-    const key = replyKey(request, viewer, limit);
+    const key = replyKey(request, admission.viewer, limit);
     const ready = this.#replies.get(key, request.id);
     if (ready) return ready;
 
     const answer = this.router.lookUp({
       question: { ...question, class: Class.IN },
-      viewer,
-      sender: client.from.address.bytes,
+      ...admission,
       dnssecOk: request.edns?.dnssecOk,
       checkingDisabled: request.flags.checkingDisabled,
     });

@@ -1,13 +1,26 @@
+import type { Address } from "../core/address.js";
 import type { Endpoint } from "../core/endpoint.js";
 import type { NetworkInterface } from "../core/network.js";
 import { type Prefix, scopeOf } from "../core/prefix.js";
-import { isOnLink, type Layout, linkNamed, linkOf } from "../directory/layout.js";
+import type { Sender } from "../core/quota.js";
+import { isOnLink, type Layout, type Link, linkNamed, linkOf } from "../directory/layout.js";
 import type { Viewer } from "../directory/policy.js";
 
 /** Says who a client is, or nothing for an outsider (draft-ietf-homenet-simple-naming §5.1). */
-export type Gate = (from: Endpoint, arrivedOn?: string) => Viewer | undefined;
+export type Gate = (from: Endpoint, arrivedOn?: string) => Admission | undefined;
 
-const HOME: Viewer = { kind: "home" };
+export interface Admission {
+  readonly viewer: Viewer;
+  readonly sender: Sender;
+}
+
+/** With no link, the client counts as the home at large. */
+function admit({ bytes }: Address, link?: Link): Admission {
+  return {
+    viewer: link ? { kind: "link", link: link.name } : { kind: "home" },
+    sender: { key: bytes, isGuest: link?.role === "guest" },
+  };
+}
 
 /**
  * A source address is easily forged, so it has to agree with the arrival interface. Where that is
@@ -19,8 +32,7 @@ export function makeGate(
   allow: readonly Prefix[],
 ): Gate {
   const loopback = interfaces.find(({ kind }) => kind === "loopback")?.name;
-  const loopbackLink = linkNamed(layout, loopback);
-  const loopbackViewer: Viewer = loopbackLink ? { kind: "link", link: loopbackLink.name } : HOME;
+
   const own = new Map(
     interfaces.flatMap(({ name, addresses }) =>
       addresses.map(({ address }) => [address.bytes, name] as const),
@@ -30,17 +42,16 @@ export function makeGate(
   return ({ address, zone }, arrivedOn = zone) => {
     const scope = scopeOf(address);
     const ownedBy = own.get(address.bytes);
-    if (scope === "loopback") return loopbackViewer;
+    if (scope === "loopback") return admit(address, linkNamed(layout, loopback));
     if (ownedBy !== undefined && scope !== "link-local") {
       // Linux reports a packet to ourselves as arriving on the interface of the address it is for.
-      return [undefined, loopback, ownedBy].includes(arrivedOn) ? HOME : undefined;
+      return [undefined, loopback, ownedBy].includes(arrivedOn) ? admit(address) : undefined;
     }
 
     const link = arrivedOn === undefined ? linkOf(layout, address) : linkNamed(layout, arrivedOn);
-    if (link && (scope === "link-local" || isOnLink(link, address)))
-      return { kind: "link", link: link.name };
+    if (link && (scope === "link-local" || isOnLink(link, address))) return admit(address, link);
     if (linkOf(layout, address) || !allow.some((prefix) => prefix.contains(address)))
       return undefined;
-    return link?.role === "guest" ? { kind: "link", link: link.name } : HOME;
+    return admit(address, link?.role === "guest" ? link : undefined);
   };
 }

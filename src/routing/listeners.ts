@@ -81,7 +81,8 @@ export class Listeners {
 
   #accept(stream: Stream): void {
     const client = { from: stream.peer, transport: "tcp" } as const;
-    const release = this.service.admit(client) && this.#quota.take(stream.peer.address.bytes);
+    const admission = this.service.admit(client);
+    const release = admission && this.#quota.take(admission.sender);
     if (!release) {
       stream.destroy();
       return;

@@ -252,8 +252,8 @@ describe("RFC 6762 §10: cache coherency", () => {
     expect(await laptop.ask("_ipp._tcp.home.arpa", "PTR")).toMatchObject({
       rcode: "NOERROR",
       answers: [],
-      tookMs: 2,
     });
+    expect(iot.queries()).toHaveLength(1);
     router.change("iot", { up: true });
     await clock.advance(10);
     expect(await laptop.browse("_ipp._tcp")).toEqual(["Inkjet"]);

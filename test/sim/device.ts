@@ -1,6 +1,7 @@
 import { decodeMessage } from "../../src/dns/decode.js";
 import { encodeMessage } from "../../src/dns/encode.js";
 import { makeMessage, type Message } from "../../src/dns/message.js";
+import { TypeSet } from "../../src/dns/rdata/type-bitmap.js";
 import { makeRecord, recordKey, type ResourceRecord } from "../../src/dns/record.js";
 import { reverseName } from "../../src/dns/reverse.js";
 import { MDNS_GROUPS, MDNS_PORT } from "../../src/mdns/packet.js";
@@ -100,7 +101,10 @@ export class SimDevice {
         );
         if (matching.length > 0 || own.length === 0 || !this.habits.nsec) return matching;
         return [
-          makeRecord(name, "NSEC", 120, { next: name, types: own.map((record) => record.type) }),
+          makeRecord(name, "NSEC", 120, {
+            next: name,
+            types: TypeSet.of(own.map((record) => record.type)),
+          }),
         ];
       })
       .filter((record) => !(known.get(recordKey(record)) >= record.ttl / 2));

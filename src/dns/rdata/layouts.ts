@@ -9,7 +9,6 @@ import {
   notifyScheme,
   recordType,
   time,
-  typeBitmap,
   u16,
   u32,
   u48,
@@ -29,6 +28,7 @@ import {
   salt,
   sizedBase64,
 } from "./strings.js";
+import { typeBitmap } from "./type-bitmap.js";
 
 const pointer = struct({ target: compressedName });
 const rankedHost = struct({ preference: u16, target: name });

@@ -1,5 +1,5 @@
 import { parseType, type RecordType, typeCode, typeOfCode } from "../codes.js";
-import { WireError } from "../wire-reader.js";
+
 import type { Field } from "./field.js";
 
 export function parseUnsigned(text: string, max: number): number | undefined {
@@ -90,40 +90,4 @@ export const recordType: Field<RecordType> = {
   write: (wire, type) => wire.u16(typeCode(type)),
   parse: (tokens) => tokens.takeAs("a record type", parseType),
   format: (type) => type,
-};
-
-function sortedCodes(types: readonly RecordType[]): number[] {
-  return [...new Set(types.map(typeCode))].sort((a, b) => a - b);
-}
-
-/** The types that a name has, as bitmaps of up to 256 types each (RFC 4034 §4.1.2). */
-export const typeBitmap: Field<readonly RecordType[]> = {
-  read(wire) {
-    const types: RecordType[] = [];
-    for (let previous = -1; wire.remaining > 0;) {
-      const [window, size] = [wire.u8(), wire.u8()];
-      if (window <= previous || size < 1 || size > 32) throw new WireError("a bad type bitmap");
-      previous = window;
-      const bitmap = wire.bytes(size);
-      for (let bit = 0; bit < 8 * size; bit++) {
-        const isSet = bitmap.charCodeAt(bit >> 3) & (0x80 >> (bit & 7));
-        if (isSet) types.push(typeOfCode(256 * window + bit));
-      }
-    }
-    return types;
-  },
-  write(wire, types) {
-    const windows = new Map<number, number[]>();
-    for (const code of sortedCodes(types)) {
-      const bitmap = windows.get(code >> 8) ?? [];
-      const at = (code & 0xff) >> 3;
-      bitmap[at] = (bitmap[at] ?? 0) | (0x80 >> (code & 7));
-      windows.set(code >> 8, bitmap);
-    }
-    for (const [window, bitmap] of windows) {
-      wire.bytes(String.fromCharCode(window, bitmap.length, ...bitmap));
-    }
-  },
-  parse: (tokens) => sortedCodes(tokens.repeat(() => recordType.parse(tokens))).map(typeOfCode),
-  format: (types) => types.join(" "),
 };
