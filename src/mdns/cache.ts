@@ -19,9 +19,9 @@ const MAX_TTL_SECONDS = 4500;
 const GRACE_MS = 1000;
 
 /** Its timer, and its places in the indexes here and in the directory. */
-const RECORD_OVERHEAD_BYTES = 1500;
-const BYTES_PER_SENDER = 8 << 20;
-const BYTES_PER_LINK = 32 << 20;
+const RECORD_OVERHEAD_BYTES = 3000;
+const BYTES_PER_SENDER = 12 << 20;
+const BYTES_PER_LINK = 48 << 20;
 
 /** Only a browse list has any need of more. */
 const MAX_RECORDS_PER_NAME = 64;
