@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import type { Flags } from "../config/load.js";
 import { Daemon } from "../daemon/daemon.js";
 import { daemonLog } from "../daemon/log.js";
@@ -7,6 +8,9 @@ import { print } from "./output.js";
 import { describeLinks, describeUpstreams } from "./status.js";
 
 export async function up(flags: Flags): Promise<void> {
+  // After one burst of queries V8 would grow its young generation by tens of megabytes, and keep it.
+  setFlagsFromString("--semi-space-growth-factor=1");
+
   // Listening for signals comes first, so that one sent during start-up is not fatal or lost.
   const stopRequested = new Promise((resolve) =>
     process.on("SIGTERM", resolve).on("SIGINT", resolve),

@@ -1,10 +1,10 @@
 import { type Endpoint, parseEndpoint } from "../core/endpoint.js";
 import { DNS_PORT } from "../dns/codes.js";
 
-export const RESOLV_CONF = "/etc/resolv.conf";
+const RESOLV_CONF = "/etc/resolv.conf";
 
 /** systemd-resolved's own upstreams. Its stub is passed over, since it may be pointed at us. */
-export const SYSTEMD_RESOLV_CONF = "/run/systemd/resolve/resolv.conf";
+const SYSTEMD_RESOLV_CONF = "/run/systemd/resolve/resolv.conf";
 const SYSTEMD_STUB = "127.0.0.53";
 
 /** @param read Gives a file's text, or an empty one. */

@@ -22,10 +22,6 @@ export class Lru<Value> {
     return this.#nodes.size;
   }
 
-  get cost(): number {
-    return this.#cost;
-  }
-
   get(key: string): Value | undefined {
     const node = this.#nodes.get(key);
     if (node && node !== this.#newest) {

@@ -16,6 +16,11 @@ export type Viewer =
   /** The person at the control socket, who sees the guests too. */
   | { readonly kind: "operator" };
 
+/** The same for viewers who see the same. It has no space in it. */
+export function viewerKey(viewer: Viewer): string {
+  return viewer.kind === "link" ? `/${viewer.link}` : viewer.kind;
+}
+
 /** How much of a link a viewer sees: everything, or the services of some types. */
 export type Reach = "all" | readonly ServiceType[];
 

@@ -1,6 +1,6 @@
 import type { Address, Family } from "../core/address.js";
-import { messageOf } from "../core/errors.js";
-import type { Channel, NetworkInterface } from "../core/network.js";
+import { messageOf, traceOf } from "../core/errors.js";
+import type { Channel, Datagram, NetworkInterface } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import { MDNS_GROUPS, MDNS_PORT } from "./packet.js";
 import { Querier } from "./querier.js";
@@ -54,6 +54,15 @@ export class MdnsLink implements LinkTransport {
     return { changed, settled: settled.every(Boolean) };
   }
 
+  /** One packet must not take the daemon down, even if it has found a fault of ours. */
+  #receive(datagram: Datagram): void {
+    try {
+      this.querier.receive(datagram);
+    } catch (error) {
+      this.platform.log.error(`Cannot handle an mDNS packet: ${traceOf(error)}`);
+    }
+  }
+
   async #followFamily(family: Family, on: NetworkInterface | undefined): Promise<boolean> {
     const basis = basisOf(family, on);
     if (basis === this.#joined.get(family)?.basis) return true;
@@ -63,7 +72,7 @@ export class MdnsLink implements LinkTransport {
     try {
       const group = { address: MDNS_GROUPS[family], port: MDNS_PORT };
       const channel = await this.platform.network.joinGroup(group, on, (datagram) =>
-        this.querier.receive(datagram),
+        this.#receive(datagram),
       );
       this.#joined.set(family, { channel, basis });
       this.#lastFailure.delete(family);

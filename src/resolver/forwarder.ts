@@ -1,4 +1,5 @@
 import type { Provider } from "../config/settings.js";
+import { Coalescer } from "../core/coalescer.js";
 import type { Platform, Stop } from "../core/platform.js";
 import { Quota, type Sender } from "../core/quota.js";
 import { type Answer, failure } from "../dns/answer.js";
@@ -15,9 +16,6 @@ import { Upstreams } from "./upstreams.js";
 /** Distinct questions out at once, each of which holds up to four sockets. */
 const FLIGHT_LIMITS = { total: 1024, each: 256 };
 
-/** Clients waiting on those, which cost only memory. */
-const WAITER_LIMITS = { total: 16_384, each: 2048 };
-
 export interface ForwardedQuery {
   readonly question: Question;
   /** Who is asking, for the limits. */
@@ -31,9 +29,9 @@ export class Forwarder {
   readonly upstreams: Upstreams;
   readonly cache: AnswerCache;
   readonly #loops: LoopDetector;
-  readonly #flights = new Map<string, { readonly answer: Promise<Answer>; readonly stop: Stop }>();
+  readonly #flights = new Map<string, Stop>();
   readonly #flightQuota = new Quota(FLIGHT_LIMITS);
-  readonly #waiterQuota = new Quota(WAITER_LIMITS);
+  readonly #coalescer = new Coalescer<Answer>();
 
   constructor(
     private readonly platform: Platform,
@@ -56,21 +54,20 @@ export class Forwarder {
     const cached = this.cache.get(key);
     if (cached) return cached;
 
-    const release = this.#waiterQuota.take(query.sender);
-    const answer = release && (this.#flights.get(key)?.answer ?? this.#launch(key, query));
-    if (answer) return answer.finally(release);
-    release?.();
-    return failure(Rcode.SERVFAIL);
+    return (
+      this.#coalescer.join(key, query.sender, () => this.#launch(key, query)) ??
+      failure(Rcode.SERVFAIL)
+    );
   }
 
   stop(): void {
     this.configure([]);
-    for (const flight of this.#flights.values()) flight.stop();
+    for (const stop of this.#flights.values()) stop();
   }
 
-  #launch(key: string, query: ForwardedQuery): Promise<Answer> | undefined {
+  #launch(key: string, query: ForwardedQuery): Answer | Promise<Answer> {
     const release = this.#flightQuota.take(query.sender);
-    if (!release) return undefined;
+    if (!release) return failure(Rcode.SERVFAIL);
     const { question, dnssecOk, checkingDisabled } = query;
     const message = makeMessage({
       flags: { recursionDesired: true, checkingDisabled },
@@ -78,9 +75,8 @@ export class Forwarder {
       edns: makeEdns({ dnssecOk }),
     });
 
-    let stop: Stop = () => undefined;
-    const answer = new Promise<Answer>((resolve) => {
-      stop = ask(this.platform, this.upstreams.nextOrder(), message, (outcome) => {
+    return new Promise((resolve) => {
+      const stop = ask(this.platform, this.upstreams.nextOrder(), message, (outcome) => {
         release();
         this.#flights.delete(key);
         this.upstreams.learnFrom(outcome);
@@ -93,8 +89,7 @@ export class Forwarder {
         this.cache.put(key, question, result);
         resolve(result);
       });
+      this.#flights.set(key, stop);
     });
-    this.#flights.set(key, { answer, stop });
-    return answer;
   }
 }

@@ -1,6 +1,6 @@
 import { Lru } from "../core/lru.js";
 import type { Clock, Stop } from "../core/platform.js";
-import type { Viewer } from "../directory/policy.js";
+import { type Viewer, viewerKey } from "../directory/policy.js";
 import type { Message } from "../dns/message.js";
 import type { ShelfLife } from "./router.js";
 
@@ -22,12 +22,11 @@ export function replyKey(
   viewer: Viewer,
   limit: number,
 ): string {
-  const who = viewer.kind === "link" ? `/${viewer.link}` : viewer.kind;
   const how = [flags.recursionDesired, flags.checkingDisabled, edns?.dnssecOk].join();
   const what = questions.map(
     (question) => `${question.type} ${question.class} ${question.name.wire}`,
   );
-  return `${who} ${limit} ${how} ${what.join()}`;
+  return `${viewerKey(viewer)} ${limit} ${how} ${what.join()}`;
 }
 
 /** Encoded replies from our own zones, kept for just as long as working them out would change nothing. */

@@ -1,13 +1,14 @@
+import { Coalescer } from "../core/coalescer.js";
 import { traceOf } from "../core/errors.js";
 import type { Platform, Stop } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
 import type { Directory } from "../directory/directory.js";
-import { Policy, type Viewer } from "../directory/policy.js";
+import { Policy, type Viewer, viewerKey } from "../directory/policy.js";
 import { Reader } from "../directory/reader.js";
 import { View } from "../directory/view.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { Rcode } from "../dns/codes.js";
-import { recordKey, type ResourceRecord } from "../dns/record.js";
+import { recordKey, type ResourceRecord, rrsetKey } from "../dns/record.js";
 import { Inquiry } from "../mdns/inquiry.js";
 import { type ForwardedQuery, Forwarder } from "../resolver/forwarder.js";
 import { Routes } from "./routes.js";
@@ -38,6 +39,7 @@ export class Router {
   routes = new Routes();
   readonly forwarder: Forwarder;
   readonly #quota = new Quota(INQUIRY_LIMITS);
+  readonly #coalescer = new Coalescer<RoutedAnswer>();
   readonly #inquiries = new Set<Inquiry>();
 
   constructor(
@@ -52,7 +54,9 @@ export class Router {
     const isLocal = this.routes.find(query, new Policy(this.directory, query.viewer));
     if (!isLocal) return this.forwarder.lookUp(query);
 
-    return andThen(this.#lookUpLocally(query), (head) => {
+    const key = `${viewerKey(query.viewer)} ${rrsetKey(query.question)}`;
+    const answer = this.#coalescer.join(key, query.sender, () => this.#lookUpLocally(query));
+    return andThen(answer ?? failure(Rcode.SERVFAIL), (head) => {
       if (!head.continuesAt) return head;
       if (aliasesLeft === 0) return failure(Rcode.SERVFAIL);
       const question = { ...query.question, name: head.continuesAt };

@@ -84,6 +84,17 @@ test("queries in a family that a device does not speak are not held against it",
   expect(sizes).toEqual([0, 1]);
 });
 
+test("hundreds of identical browses share one wait, but never across viewers", async () => {
+  const { iot, on, laptop, clock } = await setUp();
+  iot.advertise("Inkjet._ipp._tcp");
+  const query = queryFor("_ipp._tcp.home.arpa", "PTR");
+  const browses = Array.from({ length: 300 }, () => laptop.start(query));
+  await clock.advance(200);
+  expect((await on("guest").client.ask("_ipp._tcp.home.arpa", "PTR")).answers).toEqual([]);
+  for (const { data } of await clock.until(Promise.all(browses))) expect(data).toHaveLength(1);
+  expect(iot.queries()).toHaveLength(1);
+});
+
 test("a renumbered link is asked afresh", async () => {
   const { iot, laptop, clock, router } = await setUp();
   const nas = iot.device("nas");
@@ -130,7 +141,8 @@ describe("a device that talks too much", () => {
 
     for (let n = 0; n < 30; n++) say(noisy, `hollow${n} TXT ${'"" '.repeat(8000)}`);
     await clock.advance(5);
-    expect(mdns().records).toBeLessThan(64 + 16);
+    // Each is 8 kB on the wire, and counts as over half a MiB of the sender's twelve.
+    expect(mdns().records).toBe(64 + 22);
   });
 
   test("cannot grow the directory's tree with deep names, which its link's zone still serves", async () => {

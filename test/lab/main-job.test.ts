@@ -1,5 +1,9 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { encodeMessage } from "../../src/dns/encode.js";
+import { makeMessage } from "../../src/dns/message.js";
 import { describeIfAvailable } from "../support/needs.js";
+import { records } from "../support/records.js";
+import { PYTHON } from "../support/tools.js";
 import { House, UPSTREAM } from "./house.js";
 import { labLacks } from "./lab.js";
 import { startAvahi, startDnsmasq, startZeroconf } from "./peers.js";
@@ -12,12 +16,20 @@ role = "guest"
 sees = ["iot0/_googlecast._tcp"]
 `;
 
+const SEND_MULTICAST = `
+import socket, sys
+packet, port, size = sys.argv[1:]
+s = socket.socket(type=socket.SOCK_DGRAM)
+s.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, 1)
+s.bind(("", int(port)))
+s.sendto(bytes.fromhex(packet).ljust(int(size), bytes(1)), ("224.0.0.251", 5353))`;
+
 const INKJET = "Caf\\195\\169\\032Inkjet\\032v2\\.0._ipp._tcp.attic-iot0.home.arpa.";
 const TELLY = "Telly._googlecast._tcp.attic-iot0.home.arpa.";
 
 for (const sockets of ["native", "portable"]) {
   describeIfAvailable(`a router with three links, on ${sockets} sockets`, labLacks(), () => {
-    let house: House, hearth, laptop, visitor, avahi, zeroconf, upstream;
+    let house: House, gadget, hearth, laptop, visitor, avahi, zeroconf, upstream;
     const data = (host, ...question) => expect.poll(async () => (await host.dig(...question)).data);
 
     beforeAll(async () => {
@@ -26,6 +38,7 @@ for (const sockets of ["native", "portable"]) {
       visitor = await house.addDevice("visitor", "guest0", 10);
       const inkjet = await house.addDevice("inkjet", "iot0", 10);
       const telly = await house.addDevice("telly", "iot0", 11, { ipv6: false });
+      gadget = await house.addDevice("gadget", "iot0", 12);
       const long = `--txt-record=long.example.com${`,${"x".repeat(250)}`.repeat(6)}`;
       [avahi, zeroconf, upstream] = await Promise.all([
         startAvahi(inkjet, [
@@ -112,6 +125,29 @@ for (const sockets of ["native", "portable"]) {
       const reply = await laptop.dig("long.example.com", "TXT");
       expect(reply.text).toContain("Truncated, retrying in TCP mode");
       expect(reply.data[0].match(/x{250}/g)).toHaveLength(6);
+    });
+
+    test("a response with IP TTL 1 is taken, but not one from another port or over 9,000 bytes", async () => {
+      const send = (name: string, port: number, bytes: number) => {
+        const answers = records(`${name} A 192.168.20.12`, "local");
+        const packet = encodeMessage(makeMessage({ flags: { response: true }, answers }));
+        return gadget.start([
+          PYTHON,
+          "-c",
+          SEND_MULTICAST,
+          packet.toString("hex"),
+          String(port),
+          String(bytes),
+        ]).exited;
+      };
+      await send("stray", 5354, 100);
+      await send("huge", 5353, 12_000);
+      await send("near", 5353, 100);
+      await data(laptop, "near.home.arpa").toEqual(["192.168.20.12"]);
+      expect((await hearth.ask("status")).links[1].mdns.ignored).toMatchObject({
+        wrongPort: 1,
+        oversized: 1,
+      });
     });
 
     test("a guest gets the internet and what it is granted, and no more", async () => {
