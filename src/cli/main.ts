@@ -31,7 +31,6 @@ const program = new Command("hearth")
   .configureHelp({ showGlobalOptions: true })
   .exitOverride();
 
-/** A command is loaded only when it runs: start-up time and memory count on a router. */
 function command(name: string, description: string): Command {
   return program.command(name).description(description);
 }
@@ -57,6 +56,7 @@ function withHomeFlags(base: Command): Command {
 
 const flagsOf = (self: Command): ReportFlags => self.optsWithGlobals();
 
+// A command is loaded only when it runs: start-up time and memory count on a router.
 withHomeFlags(command("up", "run the name service")).action(async (_: unknown, self: Command) =>
   (await import("./up.js")).up(flagsOf(self)),
 );

@@ -53,8 +53,7 @@ export function describeLinks({ links, leftOut }: Pick<Status, "links" | "leftOu
     ...served,
     "",
     ...groupBy(leftOut, ({ reason }) => reason).map(
-      (group) =>
-        `Left out ${group.map((each) => each.interface).join(", ")}: ${group[0]?.reason ?? ""}.`,
+      (group) => `Left out ${group.map((each) => each.interface).join(", ")}: ${group[0].reason}.`,
     ),
     "To choose the links yourself, pass --link for each one.",
   ];

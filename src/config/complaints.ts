@@ -1,6 +1,6 @@
 /** Turns what the schema finds wrong into words that say what to change. */
 import type * as z from "zod";
-import { knownKeys } from "./schema.js";
+import { keysInTable, KNOWN_KEYS } from "./schema.js";
 import { type KeyPath, valueAt } from "./toml-lines.js";
 
 export interface Complaint {
@@ -39,22 +39,16 @@ function explain(issue: z.core.$ZodIssue, value: unknown): string {
 }
 
 function unknownKey(table: KeyPath, key: string): string {
-  const isHere = (known: string[]): boolean =>
-    known.length === table.length + 1 &&
-    table.every((part, index) => known[index] === "*" || known[index] === part);
   const opening = `unknown key ${JSON.stringify(key)}`;
 
   // `[links.eth0.10]` is a table "10" inside a link "eth0", and VLANs are often named so.
   if (table[0] === "links" && /^\d+$/.test(key)) {
     return `${opening}. A name with a dot needs quotes: [links."${String(table[1])}.${key}"]`;
   }
-  const elsewhere = knownKeys().find((known) => known.at(-1) === key);
-  if (elsewhere) return `${opening} here. It belongs ${describeTable(elsewhere.slice(0, -1))}`;
-  const here = knownKeys().filter(isHere);
-  return `${opening}. Did you mean "${nearest(
-    key,
-    here.map((known) => known.at(-1) ?? ""),
-  )}"?`;
+  const elsewhere = KNOWN_KEYS.find((known) => known.key === key);
+  if (elsewhere) return `${opening} here. It belongs ${describeTable(elsewhere.table)}`;
+  const here = keysInTable(table).map((known) => known.key);
+  return `${opening}. Did you mean "${nearest(key, here)}"?`;
 }
 
 function describeTable(table: readonly string[]): string {

@@ -8,6 +8,8 @@ import type { PlacedRecord, SourceFile } from "../dns/zone-file.js";
 /** Short, so that an edit soon shows. */
 const HOSTS_TTL_SECONDS = 60;
 
+const IP6_LOCALNET = Address.of("fe00::");
+
 /** Reads hosts(5): an address and its names on each line. @throws InputError */
 export function parseHostsFile(
   { file, text }: SourceFile,
@@ -51,8 +53,7 @@ function parseAddress(text: string, names: readonly string[]): Address {
 
 /** A system's own hosts file has lines for loopback and multicast, which mean nothing elsewhere. */
 function isForOthers(address: Address): boolean {
-  const isPrefixAlias = address.equals(Address.of("fe00::"));
-  return !isPrefixAlias && !["loopback", "none"].includes(scopeOf(address));
+  return !address.equals(IP6_LOCALNET) && !["loopback", "none"].includes(scopeOf(address));
 }
 
 /** One label is in the home domain. A longer name has to say that it is. */

@@ -22,12 +22,6 @@ const NOT_A_PORT = "this must be a whole number from 0 to 65535";
 
 /** Keys kept for parts of Hearth that this version lacks. They are accepted, with a warning. */
 const reserved = z.unknown().optional();
-export const RESERVED_KEYS: readonly RegExp[] = [
-  /^(lease-files|hncp|public|admin|away|provider|farm)$/,
-  /^dns\.tls-port$/,
-  /^links\..+\.(dhcp|ra)$/,
-  /^resolver\.(validate|trust-anchors|root-hints)$/,
-];
 
 const link = z.strictObject({
   role: z.enum(["home", "guest"]).default("home"),
@@ -79,16 +73,32 @@ export const fileSchema = z.strictObject({
 
 export type SettingsFile = z.output<typeof fileSchema>;
 
-/** Every key that the schema knows, by the table that it belongs in. `*` is any name or index. */
-export function knownKeys(schema: z.core.$ZodType = fileSchema, table: string[] = []): string[][] {
+export interface KnownKey {
+  /** `*` is any name or index. */
+  readonly table: readonly string[];
+  readonly key: string;
+  readonly isReserved: boolean;
+}
+
+export const KNOWN_KEYS = keysOf(fileSchema, []);
+
+export function keysInTable(path: readonly PropertyKey[]): KnownKey[] {
+  return KNOWN_KEYS.filter(
+    ({ table }) =>
+      table.length === path.length &&
+      table.every((part, index) => part === "*" || part === path[index]),
+  );
+}
+
+function keysOf(schema: z.core.$ZodType, table: string[]): KnownKey[] {
   if (schema instanceof z.ZodDefault || schema instanceof z.ZodPrefault) {
-    return knownKeys(schema.unwrap(), table);
+    return keysOf(schema.unwrap(), table);
   }
-  if (schema instanceof z.ZodArray) return knownKeys(schema.element, [...table, "*"]);
-  if (schema instanceof z.ZodRecord) return knownKeys(schema.valueType, [...table, "*"]);
+  if (schema instanceof z.ZodArray) return keysOf(schema.element, [...table, "*"]);
+  if (schema instanceof z.ZodRecord) return keysOf(schema.valueType, [...table, "*"]);
   if (!(schema instanceof z.ZodObject)) return [];
   return Object.entries<z.core.$ZodType>(schema.shape).flatMap(([key, member]) => [
-    [...table, key],
-    ...knownKeys(member, [...table, key]),
+    { table, key, isReserved: member === reserved },
+    ...keysOf(member, [...table, key]),
   ]);
 }

@@ -3,7 +3,7 @@ import { foldCase } from "../core/bytes.js";
 import { InputError, messageOf, type Problem } from "../core/errors.js";
 import type { SourceFile } from "../dns/zone-file.js";
 import { type Complaint, complaintsAbout, formatPath, nearest } from "./complaints.js";
-import { fileSchema, RESERVED_KEYS, type SettingsFile } from "./schema.js";
+import { fileSchema, keysInTable, type SettingsFile } from "./schema.js";
 import { type KeyPath, lineOf } from "./toml-lines.js";
 import { parseInterfaceName } from "./values.js";
 
@@ -67,9 +67,10 @@ function checkLinks(links: SettingsFile["links"], otherLinks: readonly string[])
 }
 
 function reservedKeysIn(value: unknown, path: KeyPath): Complaint[] {
-  const key = formatPath(path);
-  if (RESERVED_KEYS.some((pattern) => pattern.test(key))) {
-    return value === false ? [] : [{ path, message: `${key} has no effect in this version` }];
+  if (keysInTable(path.slice(0, -1)).find(({ key }) => key === path.at(-1))?.isReserved) {
+    return value === false
+      ? []
+      : [{ path, message: `${formatPath(path)} has no effect in this version` }];
   }
   if (typeof value !== "object" || value === null) return [];
   return Object.entries(value).flatMap(([name, member]) => reservedKeysIn(member, [...path, name]));

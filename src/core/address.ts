@@ -81,3 +81,5 @@ function formatIpv6(bytes: ByteString): string {
   const head = text.slice(0, Math.max(0, longest.index - 1));
   return `${head}::${text.slice(longest.index + longest[0].length + 1)}`;
 }
+
+export const LOOPBACKS = [Address.of("127.0.0.1"), Address.of("::1")] as const;

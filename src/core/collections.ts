@@ -22,8 +22,10 @@ export class MultiMap<Value> {
   }
 }
 
-export function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): Item[][] {
-  const groups = new Map<string, Item[]>();
+type Group<Item> = [Item, ...Item[]];
+
+export function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): Group<Item>[] {
+  const groups = new Map<string, Group<Item>>();
   for (const item of items) {
     const key = keyOf(item);
     const group = groups.get(key);

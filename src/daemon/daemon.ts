@@ -2,13 +2,14 @@ import { type Flags, loadSettings } from "../config/load.js";
 import type { Settings } from "../config/settings.js";
 import { formatProblem, InputError, messageOf } from "../core/errors.js";
 import type { Log, Stop } from "../core/platform.js";
+import { Warnings } from "../core/warnings.js";
 import { Home, type HomeConfig } from "../home/home.js";
-import { Notices } from "../home/notices.js";
+
 import { systemPlatform } from "../net/system.js";
 import { claimStateDir, type DaemonFacts, serveControl } from "./control-server.js";
 import { FileWatcher } from "./file-watcher.js";
 import { type HomeFiles, readHomeFiles } from "./home-files.js";
-import { configureOnSomePort } from "./ports.js";
+import { configureOnSomePort, withPort } from "./ports.js";
 import { VERSION } from "./version.js";
 
 interface Loaded {
@@ -21,7 +22,7 @@ interface Loaded {
 export class Daemon {
   readonly home: Home;
   readonly facts: DaemonFacts;
-  readonly #notices: Notices;
+  readonly #warnings: Warnings;
   readonly #watcher = new FileWatcher(() => this.#inTurn(() => this.#rereadFiles()));
   /** As the user gave them. The home's own copy has the port that was really taken. */
   #settings: Settings;
@@ -53,7 +54,7 @@ export class Daemon {
     const platform = systemPlatform(log);
     this.home = new Home(platform, config);
     this.facts = { version: VERSION, pid: process.pid, sockets: platform.sockets };
-    this.#notices = new Notices(log);
+    this.#warnings = new Warnings(log);
     this.#settings = config.settings;
   }
 
@@ -70,10 +71,7 @@ export class Daemon {
       const port =
         settings.dns.port === this.wantedPort ? before.settings.dns.port : settings.dns.port;
       try {
-        await configureOnSomePort(this.home, {
-          ...loaded.config,
-          settings: { ...settings, dns: { ...settings.dns, port } },
-        });
+        await configureOnSomePort(this.home, withPort(loaded.config, port));
       } catch (error) {
         await this.home.configure(before);
         throw error;
@@ -95,7 +93,7 @@ export class Daemon {
   #adopt({ config, stamps, warnings }: Loaded): void {
     this.#settings = config.settings;
     this.#watcher.watch(stamps);
-    this.#notices.warn("files", warnings);
+    this.#warnings.set("files", warnings);
   }
 
   async #rereadFiles(): Promise<void> {
@@ -109,7 +107,7 @@ export class Daemon {
       staticRecords: isFaulty ? config.staticRecords : statics.records,
     });
     if (isFaulty) throw statics;
-    this.#notices.warn("files", statics.warnings.map(formatProblem));
+    this.#warnings.set("files", statics.warnings.map(formatProblem));
     this.log.info("Changed files have been read again.");
   }
 

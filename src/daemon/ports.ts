@@ -21,32 +21,35 @@ const ADVICE: Record<string, string> = {
  * @throws Failure if there is none to be had.
  */
 export async function configureOnSomePort(home: Home, config: HomeConfig): Promise<void> {
-  const { settings } = config;
-  const wanted = settings.dns.port;
-  const tryPort = async (port: number): Promise<ListenFailure | undefined> => {
-    const failures = await home.configure({
-      ...config,
-      settings: { ...settings, dns: { ...settings.dns, port } },
-    });
-    // An address that is not there yet is waited for.
-    return failures.find(
-      ({ error }) => !["EADDRNOTAVAIL", "ENODEV", "EAFNOSUPPORT"].includes(codeOf(error) ?? ""),
-    );
+  const firstFree = async (ports: readonly number[]): Promise<ListenFailure | undefined> => {
+    let failure: ListenFailure | undefined;
+    for (const port of ports) {
+      failure = (await home.configure(withPort(config, port))).find(
+        ({ error }) => !isNotThereYet(error),
+      );
+      if (!failure) break;
+    }
+    return failure;
   };
-
-  const failure = wanted === 0 ? undefined : await tryPort(wanted);
-  if (wanted !== 0 && !failure) return;
-  if (failure && !(wanted === DNS_PORT && codeOf(failure.error) === "EACCES"))
-    throw explain(failure);
-
   const anyPort = (): number => ANY_PORT.first + home.platform.random.below(ANY_PORT.count);
-  let last = failure;
-  for (const port of wanted === 0
-    ? Array.from({ length: ANY_PORT.tries }, anyPort)
-    : FALLBACK_PORTS) {
-    if (!(last = await tryPort(port))) return;
-  }
-  if (last) throw explain(last);
+
+  const wanted = config.settings.dns.port;
+  let failure = await firstFree(
+    wanted === 0 ? Array.from({ length: ANY_PORT.tries }, anyPort) : [wanted],
+  );
+  if (wanted === DNS_PORT && codeOf(failure?.error) === "EACCES")
+    failure = await firstFree(FALLBACK_PORTS);
+  if (failure) throw explain(failure);
+}
+
+export function withPort(config: HomeConfig, port: number): HomeConfig {
+  const { settings } = config;
+  return { ...config, settings: { ...settings, dns: { ...settings.dns, port } } };
+}
+
+/** Such an address is waited for, and is no reason to take another port. */
+function isNotThereYet(error: unknown): boolean {
+  return ["EADDRNOTAVAIL", "ENODEV", "EAFNOSUPPORT"].includes(codeOf(error) ?? "");
 }
 
 function explain({ endpoint, protocol, error }: ListenFailure): Failure {

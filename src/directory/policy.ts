@@ -24,10 +24,15 @@ export function viewerKey(viewer: Viewer): string {
 /** How much of a link a viewer sees: everything, or the services of some types. */
 export type Reach = "all" | readonly ServiceType[];
 
-const EVERY_HOME_LINK: Grant = {};
+const EVERY_HOME_LINK: readonly Grant[] = [{}];
+
+export function grantsOf({ role, sees }: Link): readonly Grant[] {
+  return sees ?? (role === "home" ? EVERY_HOME_LINK : []);
+}
 
 export class Policy {
   readonly #own?: Link;
+  readonly #isHome: boolean;
   readonly #grants: readonly Grant[];
 
   constructor(
@@ -35,9 +40,9 @@ export class Policy {
     private readonly viewer: Viewer,
   ) {
     const own = viewer.kind === "link" ? linkNamed(directory.layout, viewer.link) : undefined;
-    const isHome = viewer.kind !== "link" || own?.role === "home";
     this.#own = own;
-    this.#grants = own?.sees ?? (isHome ? [EVERY_HOME_LINK] : []);
+    this.#isHome = viewer.kind !== "link" || own?.role === "home";
+    this.#grants = own ? grantsOf(own) : this.#isHome ? EVERY_HOME_LINK : [];
   }
 
   isOn(link: string | undefined): boolean {
@@ -46,8 +51,10 @@ export class Policy {
 
   /** @param name Absent for what belongs to the home as a whole. */
   reach(name: string | undefined): Reach {
-    const isHome = this.viewer.kind === "home" || this.#own?.role === "home";
-    if (this.viewer.kind === "operator" || (isHome && (name === undefined || this.isOn(name)))) {
+    if (
+      this.viewer.kind === "operator" ||
+      (this.#isHome && (name === undefined || this.isOn(name)))
+    ) {
       return "all";
     }
     const inHome = name === undefined || linkNamed(this.directory.layout, name)?.role === "home";

@@ -1,13 +1,11 @@
 /** Whether a discovered record is of any use to a viewer (RFC 8766 §5.5.2). */
 import { scopeOf } from "../core/prefix.js";
-import { Name } from "../dns/name.js";
+import { LOCALHOST, type Name } from "../dns/name.js";
 import { isAddressRecord, type ResourceRecord } from "../dns/record.js";
 import type { Shape } from "../dnssd/names.js";
 import { type Entry, haveOneOwner } from "./entry.js";
 import { type Layout, linkNamed } from "./layout.js";
 import type { Policy } from "./policy.js";
-
-const LOCALHOST = Name.parse("localhost");
 
 export interface Surroundings {
   readonly layout: Layout;

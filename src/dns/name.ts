@@ -120,3 +120,5 @@ export class Name {
     return at + 1 + this.wire.charCodeAt(at);
   }
 }
+
+export const LOCALHOST = Name.parse("localhost");

@@ -6,7 +6,7 @@ import type { RecordType } from "../dns/codes.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import { type Label, Name } from "../dns/name.js";
 import { isAddressRecord, ofType, type ResourceRecord } from "../dns/record.js";
-import { displayName } from "./display.js";
+import { displayAddresses, displayName } from "./display.js";
 import { TYPES_LABELS } from "./names.js";
 import type { Service } from "./service.js";
 
@@ -93,7 +93,7 @@ export async function resolveInstance(
     domain: displayName(Name.ROOT.prepend(...labels.slice(protocolAt + 1))),
     host: displayName(target),
     port,
-    addresses: distinct(addresses.sort((a, b) => a.family - b.family).map(String), String),
+    addresses: displayAddresses(addresses),
     txt: text?.data.strings.filter((string) => string !== "").map(readable) ?? [],
   };
 }

@@ -3,6 +3,7 @@ import { Alarm } from "../core/alarm.js";
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import { formatProblem, messageOf, traceOf } from "../core/errors.js";
 import type { Platform, Stop } from "../core/platform.js";
+import { Warnings } from "../core/warnings.js";
 import { Directory } from "../directory/directory.js";
 import type { PlacedRecord } from "../dns/zone-file.js";
 import { DnsService } from "../routing/dns-service.js";
@@ -10,8 +11,9 @@ import { makeGate } from "../routing/gate.js";
 import { Listeners, type ListenFailure } from "../routing/listeners.js";
 import { Router } from "../routing/router.js";
 import { type LeftOut, LinkChooser } from "./link-choice.js";
+import { linkNews } from "./link-news.js";
 import { listenAddresses } from "./listen-addresses.js";
-import { Notices } from "./notices.js";
+
 import { planLayout } from "./plan-layout.js";
 import { ProxiedLinks } from "./proxied-links.js";
 import { buildRoutes } from "./route-table.js";
@@ -37,7 +39,7 @@ export class Home {
   readonly links: ProxiedLinks;
   leftOut: readonly LeftOut[] = [];
   readonly #chooser = new LinkChooser();
-  readonly #notices: Notices;
+  readonly #warnings: Warnings;
   readonly #retry: Alarm;
   readonly #stopFollowing: Stop;
   #config: HomeConfig;
@@ -54,7 +56,7 @@ export class Home {
     this.service = new DnsService(this.router, platform);
     this.listeners = new Listeners(platform, this.service);
     this.links = new ProxiedLinks(platform, this.directory);
-    this.#notices = new Notices(platform.log);
+    this.#warnings = new Warnings(platform.log);
     this.#retry = new Alarm(platform.clock, () => this.#follow(() => this.#openSockets()));
     this.#stopFollowing = platform.network.onInterfacesChange(() =>
       this.#follow(() => this.#apply()),
@@ -97,8 +99,10 @@ export class Home {
     const layout = planLayout(settings, links, interfaces);
     const statics = placeStaticNames(staticRecords, layout);
 
-    this.#notices.announceLinks(layout.links);
-    this.#notices.warn("names", statics.warnings.map(formatProblem));
+    // Not the first time, when start-up shows the links anyway.
+    const news = this.#unpublish ? linkNews(directory.layout.links, layout.links) : [];
+    for (const line of news) this.platform.log.info(line);
+    this.#warnings.set("names", statics.warnings.map(formatProblem));
     this.leftOut = leftOut;
     this.#unpublish?.();
     directory.layout = layout;
@@ -137,7 +141,7 @@ export class Home {
     const describe = ({ endpoint, error }: ListenFailure): string =>
       `Cannot listen on ${formatEndpoint(endpoint)} (${messageOf(error)}). Hearth keeps trying.`;
     this.#inTurn(change).then(
-      (failures) => this.#notices.warn("sockets", failures.map(describe)),
+      (failures) => this.#warnings.set("sockets", failures.map(describe)),
       (error: unknown) => this.platform.log.error(`Cannot follow the network: ${traceOf(error)}`),
     );
   }

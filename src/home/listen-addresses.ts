@@ -1,11 +1,9 @@
 import type { Settings } from "../config/settings.js";
-import { Address } from "../core/address.js";
+import { LOOPBACKS } from "../core/address.js";
 import { endpointOn } from "../core/endpoint.js";
 import type { NetworkInterface } from "../core/network.js";
 import type { Layout } from "../directory/layout.js";
 import type { ListenAddress } from "../routing/listeners.js";
-
-const LOOPBACKS = [Address.of("127.0.0.1"), Address.of("::1")];
 
 /**
  * Never the wildcard itself, which would fight other servers for their addresses and could reply

@@ -1,5 +1,5 @@
 /** The home as its operator sees it: every link, guests included. */
-import { distinct, groupBy } from "../core/collections.js";
+import { groupBy } from "../core/collections.js";
 import type { Entry, Source } from "../directory/entry.js";
 import { linkNamed } from "../directory/layout.js";
 import { Reader } from "../directory/reader.js";
@@ -7,7 +7,7 @@ import { View } from "../directory/view.js";
 import type { Name } from "../dns/name.js";
 import { isAddressRecord } from "../dns/record.js";
 import { browse, type Lookups } from "../dnssd/browse.js";
-import { displayName } from "../dnssd/display.js";
+import { displayAddresses, displayName } from "../dnssd/display.js";
 import type { Home } from "./home.js";
 
 const OPERATOR = { viewer: { kind: "operator" }, sender: { key: "operator" } } as const;
@@ -44,18 +44,15 @@ export async function hostsOf(home: Home): Promise<Host[]> {
 
   const rows = directory.all().flatMap((entry) => {
     const { record, source, link = null } = entry;
-    const name = isAddressRecord(record) ? nameOf(entry) : undefined;
-    return name && isAddressRecord(record)
-      ? [{ name, source, link, address: record.data.address }]
-      : [];
+    if (!isAddressRecord(record)) return [];
+    const name = nameOf(entry);
+    return name ? [{ name, source, link, address: record.data.address }] : [];
   });
   return groupBy(rows, ({ name, source, link }) => `${name.key}${source} ${link ?? ""}`)
-    .flatMap((group): Host[] => {
-      const sorted = group.map(({ address }) => address).sort((a, b) => a.family - b.family);
-      const addresses = distinct(sorted.map(String), String);
-      return group
-        .slice(0, 1)
-        .map(({ name, link, source }) => ({ name: displayName(name), addresses, link, source }));
+    .map((group): Host => {
+      const [{ name, link, source }] = group;
+      const addresses = displayAddresses(group.map(({ address }) => address));
+      return { name: displayName(name), addresses, link, source };
     })
     .sort((a, b) => (a.name.toLowerCase() < b.name.toLowerCase() ? -1 : Number(a.name !== b.name)));
 }

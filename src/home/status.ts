@@ -1,12 +1,13 @@
 import type { Grant } from "../config/settings.js";
 import { formatEndpoint, formatHost } from "../core/endpoint.js";
 import type { Link } from "../directory/layout.js";
+import { grantsOf } from "../directory/policy.js";
 import type { Querier } from "../mdns/querier.js";
 import type { Upstream } from "../resolver/upstreams.js";
 import type { DnsService } from "../routing/dns-service.js";
 import type { Home } from "./home.js";
 import type { LeftOut } from "./link-choice.js";
-import { stateOf } from "./notices.js";
+import { stateOf } from "./link-news.js";
 
 /** What `hearth status --json` prints. Scripts rely on it: add, but do not rename. */
 export interface Status {
@@ -73,7 +74,7 @@ function linkStatus(home: Home, link: Link): LinkStatus {
     state: stateOf(link),
     addresses: link.interface?.addresses.map(({ address }) => address.toString()) ?? [],
     subnets: link.subnets.map(String),
-    sees: link.sees?.map(formatGrant) ?? (link.role === "home" ? ["*"] : []),
+    sees: grantsOf(link).map(formatGrant),
     mdns: {
       families: mdns?.families ?? [],
       records: mdns?.querier.cache.size ?? 0,

@@ -2,6 +2,7 @@ import type { Address, Family } from "../core/address.js";
 import { messageOf, traceOf } from "../core/errors.js";
 import type { Channel, Datagram, NetworkInterface } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
+import { Warnings } from "../core/warnings.js";
 import { MDNS_GROUPS, MDNS_PORT } from "./packet.js";
 import { Querier } from "./querier.js";
 import type { LinkTransport } from "./query-queue.js";
@@ -17,9 +18,10 @@ export class MdnsLink implements LinkTransport {
   readonly querier: Querier;
   #interface?: NetworkInterface;
   readonly #joined = new Map<Family, { readonly channel: Channel; readonly basis: string }>();
-  readonly #lastFailure = new Map<Family, string>();
+  readonly #warnings: Warnings;
 
   constructor(private readonly platform: Platform) {
+    this.#warnings = new Warnings(platform.log);
     this.querier = new Querier(platform, this);
   }
 
@@ -75,12 +77,11 @@ export class MdnsLink implements LinkTransport {
         this.#receive(datagram),
       );
       this.#joined.set(family, { channel, basis });
-      this.#lastFailure.delete(family);
+      this.#warnings.set(`IPv${family}`, []);
       return true;
     } catch (error) {
       const failure = `Cannot use mDNS over IPv${family} on ${on.name}: ${messageOf(error)}.`;
-      if (failure !== this.#lastFailure.get(family)) this.platform.log.warn(failure);
-      this.#lastFailure.set(family, failure);
+      this.#warnings.set(`IPv${family}`, [failure]);
       return false;
     }
   }

@@ -1,6 +1,6 @@
 import type { Family } from "../core/address.js";
 import { Alarm } from "../core/alarm.js";
-import { MultiMap } from "../core/collections.js";
+import { distinct, MultiMap } from "../core/collections.js";
 import { Lru } from "../core/lru.js";
 import type { Datagram } from "../core/network.js";
 import type { Platform, Stop } from "../core/platform.js";
@@ -135,12 +135,17 @@ export class Querier {
 
   seriesOf(question: Question): Series {
     const key = rrsetKey(question);
-    let series = this.#held.get(key)?.series ?? this.#history.get(key);
+    let series = this.#knownSeries(key);
     if (!series) {
       series = new Series(question, this.platform.random.below(200) / 10_000);
       this.#history.set(key, series);
     }
     return series;
+  }
+
+  /** One that is held may have dropped out of the history. */
+  #knownSeries(key: string): Series | undefined {
+    return this.#held.get(key)?.series ?? this.#history.get(key);
   }
 
   #askIfDue({ series, alarm }: Held): void {
@@ -166,7 +171,7 @@ export class Querier {
     }
     // What has merely run out may still be there. Only a list stays complete when one of it leaves.
     if (change === "removed" && !(cached.doomed === "withdrawn" && record.type === "PTR")) {
-      (this.#held.get(rrsetKey(record))?.series ?? this.#history.get(rrsetKey(record)))?.restart();
+      this.#knownSeries(rrsetKey(record))?.restart();
     }
     for (const observer of this.#observers) observer(change, cached);
     for (const held of this.#heldByName.get(record.name.key)) this.#wake(held);
@@ -183,7 +188,7 @@ export class Querier {
 
   #overhear({ questions, knownAnswers }: Packet & { kind: "query" }, family: Family): void {
     const theirs = new Set(knownAnswers.map(recordKey));
-    for (const question of new Map(questions.map((each) => [rrsetKey(each), each])).values()) {
+    for (const question of distinct(questions, rrsetKey)) {
       // A device that speaks only one family never hears a query in the other.
       const expected = this.cache
         .answersTo(question)

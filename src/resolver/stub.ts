@@ -1,6 +1,7 @@
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import { Failure, messageOf } from "../core/errors.js";
 import type { Platform } from "../core/platform.js";
+import { Warnings } from "../core/warnings.js";
 import { formatRcode } from "../dns/codes.js";
 import { makeEdns, makeMessage, type Message, type Question } from "../dns/message.js";
 import type { Lookups } from "../dnssd/browse.js";
@@ -26,15 +27,14 @@ export function stubLookups(platform: Platform, server: Endpoint): Lookups {
 
   const watch: Lookups["watch"] = (question, listener) => {
     let isWatching = true;
-    let lastFailure: string | undefined;
+    const warnings = new Warnings(platform.log);
     const poll = async (): Promise<void> => {
       try {
         const { answers } = await lookUp(question);
-        lastFailure = undefined;
+        warnings.set("server", []);
         if (isWatching) listener(answers);
       } catch (error) {
-        if (messageOf(error) !== lastFailure) platform.log.warn(messageOf(error));
-        lastFailure = messageOf(error);
+        warnings.set("server", [messageOf(error)]);
       }
       if (isWatching) cancel = platform.clock.after(POLL_MS, () => void poll());
     };

@@ -67,13 +67,13 @@ export class DnsService {
   #handle(bytes: Uint8Array, client: Client): Reply | Promise<Reply> {
     const admission = this.admit(client);
     if (!admission) return undefined;
+    const { request, fault } = bytes.length < HEADER_BYTES ? {} : read(bytes);
     // Replying to a reply would let two servers be set at each other for ever.
-    if (bytes.length < HEADER_BYTES || decodeHeader(bytes).flags.response) {
+    if (!request || request.flags.response) {
       this.counters.malformed++;
       return undefined;
     }
 
-    const { request, fault } = read(bytes);
     const rcode = fault ?? objectionTo(request);
     const [question] = request.questions;
     this.counters[rcode === Rcode.FORMERR ? "malformed" : "queries"]++;

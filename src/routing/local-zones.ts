@@ -1,8 +1,8 @@
 /** Zones that mean nothing on the internet, and so are never sent there. */
-import { Address } from "../core/address.js";
+import { LOOPBACKS } from "../core/address.js";
 import { Prefix } from "../core/prefix.js";
 import type { ZoneData } from "../dns/authority.js";
-import { Name } from "../dns/name.js";
+import { LOCALHOST, Name } from "../dns/name.js";
 import { addressRecord, makeRecord, type RecordOf, type ResourceRecord } from "../dns/record.js";
 import { isReverseName, reverseName, reverseZones } from "../dns/reverse.js";
 import { Zone } from "../dns/zone.js";
@@ -32,8 +32,6 @@ const EMPTY_ZONES = [
 ];
 
 const TTL_SECONDS = 10_800;
-const LOCALHOST = Name.parse("localhost");
-const LOOPBACKS = [Address.of("127.0.0.1"), Address.of("::1")];
 
 /** As RFC 6303 §3 has it. */
 export function emptyZone(apex: Name, records: readonly ResourceRecord[] = []): ZoneData {

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { settingsFrom } from "../../src/config/load.js";
-import { knownKeys } from "../../src/config/schema.js";
+import { KNOWN_KEYS } from "../../src/config/schema.js";
 import { ROOT } from "../support/process.js";
 
 const page = (file: string) => readFileSync(join(ROOT, file), "utf8");
@@ -15,7 +15,7 @@ test.each(["README.md", "docs/settings.md"])("the settings shown in %s are valid
 });
 
 test("every key is in the reference", () => {
-  const keys = knownKeys().map((path) => path.at(-1));
+  const keys = KNOWN_KEYS.map(({ key }) => key);
   expect(
     keys.filter((key) => !new RegExp(`[\`.]${key}[\`.]`).test(page("docs/settings.md"))),
   ).toEqual([]);

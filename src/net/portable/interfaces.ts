@@ -18,7 +18,7 @@ export const polledInterfaces: InterfaceSource = {
       infos.map((info) => ({ ...info, name: label.replace(/:.*/, "") })),
     );
     return groupBy(all, ({ name }) => name).map((infos): NetworkInterface => {
-      const name = infos[0]?.name ?? "";
+      const [{ name }] = infos;
       const fact = (file: string, standard: number): number =>
         Number(readSystemFile(`/sys/class/net/${name}/${file}`) || standard);
       const flags = fact("flags", IFF.multicast);
