@@ -184,6 +184,18 @@ describe("reports", () => {
     });
   });
 
+  test("browse --domain says where to browse on a server, and needs one", async () => {
+    settings('domain = "house.example"\nzone-files = ["zone"]');
+    const { port } = await up();
+    settings("");
+    const remote = ["browse", "smb", "--server", `127.0.0.1:${port}`];
+    expect(await json(...remote)).toEqual([]);
+    expect(await json(...remote, "--domain", "house.example")).toMatchObject([
+      { host: "nas.house.example" },
+    ]);
+    expect((await hearth("browse", "--domain", "house.example")).code).toBe(2);
+  });
+
   test("a name with terminal escapes stays text", async () => {
     await up();
     for (const args of [["browse"], ["hosts"], ["browse", "--json"], ["hosts", "--json"]]) {
