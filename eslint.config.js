@@ -7,28 +7,38 @@ import ts from "typescript-eslint";
 const LAYERS = [
   "core",
   "dns",
+  "dnssec",
   "net",
+  "store",
   "config",
   "dnssd",
   "mdns",
   "resolver",
   "directory",
   "discovery",
+  "srp",
+  "sharing",
+  "push",
   "routing",
   "home",
   "daemon",
+  "client",
   "cli",
 ];
 
 /** The rest get time, chance and sockets from a Platform, and so can run in the simulator. */
-const MAY_DO_IO = ["net", "config", "daemon", "cli"];
+const MAY_DO_IO = ["net", "store", "config", "daemon", "client", "cli"];
 
 function rulesOfLayer(layer, index) {
   const above = LAYERS.slice(index + 1).map((name) => `**/${name}/*`);
   const patterns = above.map((glob) => ({ group: [glob], message: "Imports point downwards." }));
   const rules = { "no-restricted-imports": ["error", { patterns }] };
   if (!MAY_DO_IO.includes(layer)) {
-    patterns.push({ group: ["node:*", "**/net/*"], message: "Protocol code does no I/O." });
+    const arithmetic = layer === "dnssec" ? ["!node:crypto"] : [];
+    patterns.push({
+      group: ["node:*", "**/net/*", "**/store/*", ...arithmetic],
+      message: "Protocol code does no I/O.",
+    });
     rules["no-restricted-globals"] = [
       "error",
       ...["setTimeout", "setInterval", "setImmediate", "performance", "process"],

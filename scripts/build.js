@@ -15,7 +15,7 @@ for (const script of ["node_modules/typescript/bin/tsc", "native/build.js"]) {
 // So the command is bundled, in chunks that each subcommand loads only if it needs them.
 const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 await build({
-  entryPoints: { hearth: "dist/cli/main.js" },
+  entryPoints: { hearth: "dist/cli/main.js", "self-sign": "dist/daemon/self-sign.js" },
   outdir: "dist/bin",
   bundle: true,
   splitting: true,

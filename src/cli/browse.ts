@@ -7,7 +7,7 @@ import { parseServiceType } from "../dnssd/names.js";
 import type { Service } from "../dnssd/service.js";
 import { type ServiceEvent, watchServices } from "../dnssd/watch-services.js";
 import { systemPlatform } from "../net/system.js";
-import { stubLookups } from "../resolver/stub.js";
+import { PushedLookups } from "../push/pushed-lookups.js";
 import { EXIT, type ReportFlags, stateDirOf } from "./flags.js";
 import { print, printJson, table } from "./output.js";
 
@@ -45,9 +45,9 @@ async function browseByDns(
   type: string | undefined,
   flags: BrowseFlags,
 ): Promise<void> {
-  const lookups = stubLookups(systemPlatform(plainLog), server);
   const domain =
     flags.domain ?? (await import("../config/load.js")).loadSettings(flags).settings.domain;
+  const lookups = new PushedLookups(systemPlatform(plainLog), [server], domain);
   const labels = type === undefined ? undefined : parseServiceType(type);
   if (flags.watch)
     watchServices(lookups, { domain, type: labels }, (event) => showEvent(event, flags));

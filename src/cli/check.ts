@@ -1,6 +1,7 @@
 import { loadSettings } from "../config/load.js";
 import { loadStaticFiles } from "../config/static-files.js";
 import { readTextFile } from "../config/text-file.js";
+import { loadTlsFiles } from "../config/tls-files.js";
 import { formatProblem, InputError, type Problem } from "../core/errors.js";
 import { plainLog } from "../daemon/log.js";
 import { LinkChooser } from "../home/link-choice.js";
@@ -41,6 +42,7 @@ export function check(flags: ReportFlags): void {
 function examine(flags: ReportFlags): Findings {
   const { settings, file = null, warnings } = loadSettings(flags);
   const statics = loadStaticFiles(settings, readTextFile);
+  loadTlsFiles(settings, readTextFile);
   const interfaces = systemPlatform(plainLog).network.interfaces();
   const layout = planLayout(
     settings,

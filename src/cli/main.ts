@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError, InvalidArgumentError } from "commander";
+import * as service from "../config/service-values.js";
 import * as values from "../config/values.js";
 import { codeOf, Failure, InputError, TextError, traceOf } from "../core/errors.js";
 import { writeLine } from "../daemon/log.js";
@@ -7,6 +8,7 @@ import { VERSION } from "../daemon/version.js";
 import { parseServiceType } from "../dnssd/names.js";
 import type { BrowseFlags } from "./browse.js";
 import { EXIT, type ReportFlags } from "./flags.js";
+import type { RegisterFlags } from "./register.js";
 
 /** Has commander report a parser's complaint as wrong usage. */
 function one<Value>(parse: (text: string) => Value): (text: string) => Value {
@@ -21,6 +23,11 @@ function one<Value>(parse: (text: string) => Value): (text: string) => Value {
 
 function many<Value>(parse: (text: string) => Value): (text: string, earlier?: Value[]) => Value[] {
   return (text, earlier = []) => [...earlier, one(parse)(text)];
+}
+
+/** For a command that takes the text itself, as the library does. */
+function checked(parse: (text: string) => unknown): (text: string) => string {
+  return (text) => (parse(text), text);
 }
 
 const program = new Command("hearth")
@@ -51,7 +58,8 @@ function withHomeFlags(base: Command): Command {
       "forward to this resolver (repeatable)",
       many(values.parseServer),
     )
-    .option("--port <number>", "answer DNS on this port, or on any with 0", one(values.parsePort));
+    .option("--port <number>", "answer DNS on this port, or on any with 0", one(values.parsePort))
+    .option("--tls-port <number>", "the same for TLS", one(values.parsePort));
 }
 
 const flagsOf = (self: Command): ReportFlags => self.optsWithGlobals();
@@ -78,6 +86,45 @@ report("browse", "show what they offer")
   .option("--domain <name>", "with --server, the domain to browse", one(values.parseDomain))
   .action(async (type: string | undefined, _: unknown, self: Command) =>
     (await import("./browse.js")).browseCommand(type, self.optsWithGlobals<BrowseFlags>()),
+  );
+
+report("register", "publish a service by SRP, until stopped")
+  .argument(
+    "<name>",
+    'as people will see it, such as "Study Printer"',
+    one(checked(service.parseInstanceName)),
+  )
+  .argument("<type>", "such as _ipp._tcp", one(checked(parseServiceType)))
+  .argument("<port>", "where it listens", one(values.parsePort))
+  .argument("[key=value...]", "for its TXT record", many(checked(service.parseTxtString)))
+  .option(
+    "--subtype <name>",
+    "list it under this subtype too (repeatable)",
+    many(checked(service.parseInstanceName)),
+  )
+  .option(
+    "--host <name>",
+    "the host's name, if not this machine's",
+    one(checked(service.parseHostName)),
+  )
+  .option(
+    "--address <address>",
+    "the host's address, if not this machine's (repeatable)",
+    many(checked(service.parseHostAddress)),
+  )
+  .option("--lease <seconds>", "the lease to ask for", one(service.parseLeaseSeconds))
+  .option(
+    "--server <address>",
+    "find the registrar through this DNS server",
+    one(checked(values.parseServer)),
+  )
+  .option("--domain <name>", "register in this domain", one(checked(values.parseDomain)))
+  .action(
+    async (name: string, type: string, port: number, txt: string[], _: unknown, self: Command) =>
+      (await import("./register.js")).registerCommand(
+        { name, type, port, txt },
+        self.optsWithGlobals<RegisterFlags>(),
+      ),
   );
 
 function exitCodeFor(error: unknown): number {

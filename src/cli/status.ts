@@ -14,7 +14,20 @@ export async function status(flags: ReportFlags): Promise<void> {
 }
 
 function describe(report: Status & DaemonFacts): string[] {
-  const { name, domain, port, listening, routers, counters, version, pid, sockets } = report;
+  const {
+    name,
+    domain,
+    port,
+    tlsPort,
+    registrations,
+    listening,
+    routers,
+    counters,
+    version,
+    pid,
+    sockets,
+  } = report;
+  const ports = `port ${port}${tlsPort === null ? "" : `, and ${tlsPort} for TLS,`}`;
   const refused = `${counters.malformed} malformed, ${counters.outsiders} from outside the home`;
   return [
     `Hearth ${version} is up as ${name}.${domain} (pid ${pid}, ${sockets} sockets).`,
@@ -28,7 +41,11 @@ function describe(report: Status & DaemonFacts): string[] {
         "Routers",
         routers.map((router) => router.name + (router.self ? " (this one)" : "")).join(", "),
       ],
-      ["Listening", `port ${port} on ${listening.join(", ") || "no address yet"}`],
+      ["Listening", `${ports} on ${listening.join(", ") || "no address yet"}`],
+      [
+        "Registered",
+        `${count(registrations.hosts, "host")}, ${count(registrations.services, "service")}`,
+      ],
       ["Queries", `${counters.queries}, besides ${refused}`],
       ["Cache", count(counters.cachedAnswers, "answer")],
     ]),

@@ -2,7 +2,7 @@ import { setFlagsFromString } from "node:v8";
 import type { Flags } from "../config/load.js";
 import { Daemon } from "../daemon/daemon.js";
 import { daemonLog } from "../daemon/log.js";
-import { DNS_PORT } from "../dns/codes.js";
+import { DNS_PORT, DNS_TLS_PORT } from "../dns/codes.js";
 import { type Status, statusOf } from "../home/status.js";
 import { print } from "./output.js";
 import { describeLinks, describeUpstreams } from "./status.js";
@@ -33,13 +33,18 @@ export async function up(flags: Flags): Promise<void> {
   (await log).info("Hearth has stopped.");
 }
 
-function banner(status: Status, { facts, wantedPort }: Daemon): string[] {
-  const { name, domain, port, listening, links } = status;
+function banner(status: Status, { facts, wanted }: Daemon): string[] {
+  const { name, domain, port, tlsPort, listening, links } = status;
   const notes: string[] = [];
-  if (wantedPort === DNS_PORT && port !== DNS_PORT) {
+  if (wanted.port === DNS_PORT && port !== DNS_PORT) {
     notes.push(
       `This user has no right to port 53, so Hearth took port ${port}. Other devices ask only`,
       "on 53: to serve them, run as root or with the capability CAP_NET_BIND_SERVICE.",
+    );
+  }
+  if (wanted.tlsPort === DNS_TLS_PORT && tlsPort !== DNS_TLS_PORT) {
+    notes.push(
+      "Port 853 cannot be had. Clients of Push and SRP look the TLS port up, but others must be told it.",
     );
   }
   if (facts.sockets === "portable") {
@@ -53,6 +58,7 @@ function banner(status: Status, { facts, wantedPort }: Daemon): string[] {
   const dig = `dig @${server ?? "127.0.0.1"}${port === DNS_PORT ? "" : ` -p ${port}`}`;
   return [
     `Hearth ${facts.version} is up as ${name}.${domain}, on port ${port}.`,
+    ...(tlsPort === null ? [] : [`DNS over TLS and DNS Push are on port ${tlsPort}.`]),
     ...(notes.length > 0 ? ["", ...notes] : []),
     "",
     ...describeLinks(status),

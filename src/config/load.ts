@@ -1,15 +1,15 @@
 import { existsSync } from "node:fs";
-import { homedir, hostname } from "node:os";
-import { dirname, isAbsolute, join, resolve } from "node:path";
+import { homedir } from "node:os";
+import { dirname, resolve } from "node:path";
 import type { Endpoint } from "../core/endpoint.js";
 import type { Problem } from "../core/errors.js";
-import { toHostLabel } from "../dns/host-label.js";
+
 import type { SourceFile } from "../dns/zone-file.js";
+import { defaultHostName, defaultSettingsFile, defaultStateDir } from "./machine.js";
 import type { LinkSettings, Settings } from "./settings.js";
 import { parseSettingsFile, parseToml } from "./settings-file.js";
 import { readTextFile } from "./text-file.js";
 import { valueAt } from "./toml-lines.js";
-import { MAX_ROUTER_NAME_BYTES } from "./values.js";
 
 /** What the command line may say. It overrides the file. */
 export interface Flags {
@@ -17,6 +17,7 @@ export interface Flags {
   readonly link?: readonly string[];
   readonly upstream?: readonly Endpoint[];
   readonly port?: number;
+  readonly tlsPort?: number;
   readonly stateDir?: string;
 }
 
@@ -64,39 +65,34 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     ];
   });
 
+  const { dns, mdns, srp } = contents;
+  const [certificate, key] = [dns["tls-certificate"], dns["tls-key"]];
   const settings: Settings = {
-    name: contents.name ?? defaultRouterName(),
+    name: contents.name ?? defaultHostName(),
     domain: contents.domain,
     stateDir: resolve(flags.stateDir ?? besideFile(contents["state-dir"] ?? defaultStateDir())),
     hostsFiles: contents["hosts-files"].map(besideFile),
     zoneFiles: contents["zone-files"].map(besideFile),
-    dns: { ...contents.dns, port: flags.port ?? contents.dns.port },
-    mdns: { suppressUnusable: contents.mdns["suppress-unusable"] },
+    dns: {
+      port: flags.port ?? dns.port,
+      tlsPort: flags.tlsPort ?? dns["tls-port"],
+      tlsFiles: certificate
+        ? { certificate: besideFile(certificate), key: besideFile(key ?? certificate) }
+        : undefined,
+      listen: dns.listen,
+      allow: dns.allow,
+    },
+    mdns: { suppressUnusable: mdns["suppress-unusable"] },
+    srp: {
+      maxLease: srp["max-lease"],
+      maxKeyLease: srp["max-key-lease"],
+      minTtl: srp["min-ttl"],
+      maxTtl: srp["max-ttl"],
+    },
+    tsr: { forms: mdns["send-tsr"], codePoints: contents["code-points"] },
     resolver: { forwardLocalZones: contents.resolver["forward-local-zones"] },
     links: new Map(links),
     upstreams: flags.upstream ? [{ servers: flags.upstream }] : contents.upstreams,
   };
   return { settings, warnings };
-}
-
-function defaultRouterName(): string {
-  const name = toHostLabel(hostname().replace(/\..*/, ""), MAX_ROUTER_NAME_BYTES);
-  return name === "" || name === "localhost" ? "hearth" : name;
-}
-
-function isRoot(): boolean {
-  return process.getuid?.() === 0;
-}
-
-function xdgFolder(variable: string, standard: string): string {
-  const folder = process.env[variable] ?? "";
-  return join(isAbsolute(folder) ? folder : join(homedir(), standard), "hearth");
-}
-
-function defaultSettingsFile(): string {
-  return join(isRoot() ? "/etc/hearth" : xdgFolder("XDG_CONFIG_HOME", ".config"), "hearth.toml");
-}
-
-function defaultStateDir(): string {
-  return isRoot() ? "/var/lib/hearth" : xdgFolder("XDG_STATE_HOME", ".local/state");
 }

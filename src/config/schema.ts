@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { TextError } from "../core/errors.js";
-import { DNS_PORT } from "../dns/codes.js";
+import { CODE_POINTS } from "../dns/code-points.js";
+import { DNS_PORT, DNS_TLS_PORT, typeOfCode } from "../dns/codes.js";
 import { Name } from "../dns/name.js";
 import * as values from "./values.js";
 
@@ -18,7 +19,14 @@ function text<Value>(parse: (text: string) => Value): z.ZodType<Value, string> {
 }
 
 const path = z.string().min(1, "a path cannot be empty");
-const NOT_A_PORT = "this must be a whole number from 0 to 65535";
+
+function whole(least: number, most: number, otherwise = ""): z.ZodInt {
+  const message = `this must be a whole number from ${least} to ${most}${otherwise}`;
+  return z.int(message).min(least, message).max(most, message);
+}
+
+const seconds = whole(1, 2 ** 31 - 1);
+const OR_FALSE = ", or false for no TLS";
 
 /** Keys kept for parts of Hearth that this version lacks. They are accepted, with a warning. */
 const reserved = z.unknown().optional();
@@ -44,13 +52,42 @@ export const fileSchema = z.strictObject({
   "zone-files": z.array(path).default([]),
   dns: z
     .strictObject({
-      port: z.int(NOT_A_PORT).min(0, NOT_A_PORT).max(0xffff, NOT_A_PORT).default(DNS_PORT),
+      port: whole(0, 0xffff).default(DNS_PORT),
       listen: z.array(text(values.parseListenAddress)).default([]),
       allow: z.array(text(values.parsePrefix)).default([]),
-      "tls-port": reserved,
+      "tls-port": z
+        .union([whole(0, 0xffff, OR_FALSE), z.literal(false)], `this must be a port${OR_FALSE}`)
+        .default(DNS_TLS_PORT),
+      "tls-certificate": path.optional(),
+      "tls-key": path.optional(),
+    })
+    .refine((dns) => !dns["tls-key"] || dns["tls-certificate"], {
+      path: ["tls-key"],
+      error: "this goes with tls-certificate",
     })
     .prefault({}),
-  mdns: z.strictObject({ "suppress-unusable": z.boolean().default(true) }).prefault({}),
+  mdns: z
+    .strictObject({
+      "suppress-unusable": z.boolean().default(true),
+      "send-tsr": z.array(z.enum(["option", "record"])).default(["option"]),
+    })
+    .prefault({}),
+  srp: z
+    .strictObject({
+      "max-lease": seconds.default(7200),
+      "max-key-lease": seconds.default(14 * 86_400),
+      "min-ttl": seconds.default(10),
+      "max-ttl": seconds.default(120),
+    })
+    .prefault({}),
+  "code-points": z
+    .strictObject({
+      "tsr-option": whole(1, 0xffff).default(CODE_POINTS["tsr-option"]),
+      "tsr-type": whole(256, 0xffff)
+        .refine((code) => typeOfCode(code).startsWith("TYPE"), "another type has this number")
+        .default(CODE_POINTS["tsr-type"]),
+    })
+    .prefault({}),
   resolver: z
     .strictObject({
       mode: z.literal("forward", 'this version has only the mode "forward"').optional(),

@@ -1,5 +1,6 @@
 import type { Endpoint } from "../core/endpoint.js";
 import type { Prefix } from "../core/prefix.js";
+import type { CodePoints } from "../dns/code-points.js";
 import type { Label, Name } from "../dns/name.js";
 
 /** One item of `sees`. */
@@ -23,6 +24,20 @@ export interface Provider {
   readonly servers: readonly Endpoint[];
 }
 
+/** In seconds. */
+export interface SrpSettings {
+  readonly maxLease: number;
+  readonly maxKeyLease: number;
+  readonly minTtl: number;
+  readonly maxTtl: number;
+}
+
+/** How Time Since Registered is sent. Both forms are always understood. */
+export interface TsrSettings {
+  readonly forms: readonly ("option" | "record")[];
+  readonly codePoints: CodePoints;
+}
+
 /** The file and the flags together, checked. Paths are absolute. See docs/settings.md. */
 export interface Settings {
   readonly name: Label;
@@ -32,11 +47,16 @@ export interface Settings {
   readonly zoneFiles: readonly string[];
   readonly dns: {
     readonly port: number;
+    readonly tlsPort: number | false;
+    /** Absent to have a certificate made. */
+    readonly tlsFiles?: { readonly certificate: string; readonly key: string };
     /** The ports in these mean nothing. */
     readonly listen: readonly Endpoint[];
     readonly allow: readonly Prefix[];
   };
   readonly mdns: { readonly suppressUnusable: boolean };
+  readonly srp: SrpSettings;
+  readonly tsr: TsrSettings;
   readonly resolver: { readonly forwardLocalZones: readonly Name[] };
   /** By interface. Empty to have links detected. */
   readonly links: ReadonlyMap<string, LinkSettings>;

@@ -15,7 +15,7 @@ export const MAX_ROUTER_NAME_BYTES = 44;
 /** What RFC 6763 §7.2 leaves for the parent domain. */
 const MAX_DOMAIN_BYTES = 100;
 
-function refuse(text: string, expectation: string): never {
+export function refuse(text: string, expectation: string): never {
   throw new TextError(`${JSON.stringify(text)} is not ${expectation}`);
 }
 

@@ -37,10 +37,23 @@ export interface BoundSocket {
   close(): void;
 }
 
-/** A socket with one destination: a server, or a multicast group on one link. */
+/** A socket with one destination. */
 export interface Channel {
   send(bytes: Uint8Array): void;
   close(): void;
+}
+
+/** A place in a multicast group on one link. */
+export interface Membership {
+  /** To the group, unless a neighbour is named. */
+  send(bytes: Uint8Array, to?: Endpoint): void;
+  close(): void;
+}
+
+/** A server's certificate chain and private key, in PEM. */
+export interface TlsIdentity {
+  readonly certificate: string;
+  readonly key: string;
 }
 
 export interface StreamEvents {
@@ -61,6 +74,8 @@ export interface Stream {
   /** Closes once what was written has left. */
   end(): void;
   destroy(): void;
+  /** Closes with a reset, which also drops what the system has yet to send. */
+  abort(): void;
 }
 
 /** Opening a socket fails with an error whose `code` is the system's, such as EADDRINUSE. */
@@ -71,8 +86,13 @@ export interface Network {
   /** Sends from a fresh, random port. `fail` hears of ICMP errors. */
   connectUdp(remote: Endpoint, receive: Receiver, fail: (error: Error) => void): Promise<Channel>;
   /** Shares the port with other programs, and hears only the group, on this interface. */
-  joinGroup(group: Endpoint, on: NetworkInterface, receive: Receiver): Promise<Channel>;
-  listenTcp(local: Endpoint, accept: (stream: Stream) => void): Promise<Stop>;
-  /** Returns at once. A connection that fails closes. */
-  connectTcp(remote: Endpoint): Stream;
+  joinGroup(group: Endpoint, on: NetworkInterface, receive: Receiver): Promise<Membership>;
+  /** With `identity` it speaks TLS. `accept` comes before the handshake, so it can spare us that. */
+  listenTcp(
+    local: Endpoint,
+    accept: (stream: Stream) => void,
+    identity?: () => TlsIdentity,
+  ): Promise<Stop>;
+  /** Returns at once. A connection that fails closes. Opportunistic TLS checks no certificate. */
+  connectTcp(remote: Endpoint, security?: "opportunistic-tls"): Stream;
 }

@@ -6,6 +6,8 @@ export type Stop = () => void;
 export interface Clock {
   /** Monotonic milliseconds from an arbitrary start. Not the date: routers boot in 1970. */
   now(): number;
+  /** Milliseconds since 1970, by a clock that may be wrong and may jump. Never for a timer. */
+  date(): number;
   after(delayMs: number, action: () => void): Stop;
 }
 

@@ -9,6 +9,7 @@ import { watchServices } from "../dnssd/watch-services.js";
 import type { Home } from "../home/home.js";
 import { hostsOf, operatorLookups } from "../home/operator.js";
 import { statusOf } from "../home/status.js";
+import { anotherDaemon } from "../store/database.js";
 import { controlPath, type ControlReply, type ControlRequest } from "./control.js";
 import { connectToDaemon } from "./control-client.js";
 
@@ -34,9 +35,7 @@ export async function claimStateDir(stateDir: string): Promise<void> {
   const other = await connectToDaemon(stateDir).catch(() => undefined);
   if (!other) return;
   other.destroy();
-  throw new Failure(
-    `Another Hearth is already running with the state folder ${stateDir}.\nStop it, or pass --state-dir.`,
-  );
+  throw anotherDaemon(stateDir);
 }
 
 /** Answers the command line on a Unix socket that only the daemon's own user can open. */

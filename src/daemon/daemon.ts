@@ -1,30 +1,36 @@
 import { type Flags, loadSettings } from "../config/load.js";
 import type { Settings } from "../config/settings.js";
 import { formatProblem, InputError, messageOf } from "../core/errors.js";
+import type { TlsIdentity } from "../core/network.js";
 import type { Log, Stop } from "../core/platform.js";
 import { Warnings } from "../core/warnings.js";
 import { Home, type HomeConfig } from "../home/home.js";
-
 import { systemPlatform } from "../net/system.js";
+import { SqliteStore } from "../store/sqlite-store.js";
 import { claimStateDir, type DaemonFacts, serveControl } from "./control-server.js";
 import { FileWatcher } from "./file-watcher.js";
 import { type HomeFiles, readHomeFiles } from "./home-files.js";
-import { configureOnSomePort, withPort } from "./ports.js";
+import { ownIdentity } from "./own-identity.js";
+import { takeDnsPort, takeTlsPort, withPort } from "./ports.js";
 import { VERSION } from "./version.js";
 
 interface Loaded {
   readonly config: HomeConfig;
+  /** Absent unless the settings name one. */
+  readonly identity?: TlsIdentity;
   readonly stamps: HomeFiles["stamps"];
   readonly warnings: readonly string[];
 }
 
-/** The home role as a process: its files, its port and its control socket. */
+/** The home role as a process: its files, its ports and its control socket. */
 export class Daemon {
   readonly home: Home;
   readonly facts: DaemonFacts;
+  readonly #store: SqliteStore;
+  readonly #stateDir: string;
   readonly #warnings: Warnings;
-  readonly #watcher = new FileWatcher(() => this.#inTurn(() => this.#rereadFiles()));
-  /** As the user gave them. The home's own copy has the port that was really taken. */
+  readonly #watcher: FileWatcher;
+  /** As the user gave them. The home's own copy has the ports that were really taken. */
   #settings: Settings;
   #stopControl?: Stop;
   #work = Promise.resolve();
@@ -36,13 +42,12 @@ export class Daemon {
     await claimStateDir(stateDir);
     const daemon = new Daemon(flags, log, loaded.config);
     try {
-      await configureOnSomePort(daemon.home, loaded.config);
+      await daemon.#apply(loaded);
       daemon.#stopControl = await serveControl(stateDir, daemon.home, daemon.facts);
     } catch (error) {
       await daemon.stop();
       throw error;
     }
-    daemon.#adopt(loaded);
     return daemon;
   }
 
@@ -52,14 +57,17 @@ export class Daemon {
     config: HomeConfig,
   ) {
     const platform = systemPlatform(log);
-    this.home = new Home(platform, config);
+    this.#settings = config.settings;
+    this.#stateDir = config.settings.stateDir;
+    this.#store = new SqliteStore(this.#stateDir, platform);
+    this.home = new Home(platform, this.#store, config);
     this.facts = { version: VERSION, pid: process.pid, sockets: platform.sockets };
     this.#warnings = new Warnings(log);
-    this.#settings = config.settings;
+    this.#watcher = new FileWatcher(() => this.#inTurn(() => this.#rereadFiles()));
   }
 
-  get wantedPort(): number {
-    return this.#settings.dns.port;
+  get wanted(): Settings["dns"] {
+    return this.#settings.dns;
   }
 
   /** Reads the settings again. If anything is wrong with them, the old ones go on. */
@@ -67,18 +75,14 @@ export class Daemon {
     this.#inTurn(async () => {
       const before = this.home.config;
       const loaded = loadEverything(this.flags);
-      const { settings } = loaded.config;
-      const port =
-        settings.dns.port === this.wantedPort ? before.settings.dns.port : settings.dns.port;
       try {
-        await configureOnSomePort(this.home, withPort(loaded.config, port));
+        await this.#apply(loaded);
       } catch (error) {
         await this.home.configure(before);
         throw error;
       }
-      if (settings.stateDir !== this.#settings.stateDir)
+      if (loaded.config.settings.stateDir !== this.#stateDir)
         this.log.warn("state-dir changes only at a restart.");
-      this.#adopt(loaded);
       this.log.info("The settings have been reloaded.");
     });
   }
@@ -88,25 +92,46 @@ export class Daemon {
     this.#stopControl?.();
     await this.#work;
     await this.home.stop();
+    await this.#store.close();
   }
 
-  #adopt({ config, stamps, warnings }: Loaded): void {
-    this.#settings = config.settings;
+  /** Plain DNS comes first, and does not wait for a certificate to be made. A port that was taken is kept. */
+  async #apply({ config, identity, stamps, warnings }: Loaded): Promise<void> {
+    const { settings } = config;
+    const { port, tlsPort } = settings.dns;
+    const { settings: running, tls } = this.home.config;
+    const keptTls = tlsPort === this.wanted.tlsPort ? tls : undefined;
+    await takeDnsPort(
+      this.home,
+      withPort({ ...config, tls: keptTls }, port === this.wanted.port ? running.dns.port : port),
+    );
+    if (tlsPort !== false) {
+      const name = this.home.directory.layout.router.toPlainString();
+      await takeTlsPort(this.home, {
+        port: keptTls?.port ?? tlsPort,
+        identity: identity ?? (await ownIdentity(this.#stateDir, name, this.log)),
+      });
+    }
+    this.#settings = settings;
     this.#watcher.watch(stamps);
     this.#warnings.set("files", warnings);
   }
 
   async #rereadFiles(): Promise<void> {
-    const { statics, systemResolvers, stamps } = readHomeFiles(this.#settings);
+    const { statics, identity, systemResolvers, stamps } = readHomeFiles(this.#settings);
     const { config } = this.home;
-    const isFaulty = statics instanceof InputError;
     this.#watcher.watch(stamps);
     await this.home.configure({
       ...config,
       systemResolvers,
-      staticRecords: isFaulty ? config.staticRecords : statics.records,
+      staticRecords: statics instanceof InputError ? config.staticRecords : statics.records,
+      tls:
+        config.tls && identity && !(identity instanceof InputError)
+          ? { ...config.tls, identity }
+          : config.tls,
     });
-    if (isFaulty) throw statics;
+    if (statics instanceof InputError) throw statics;
+    if (identity instanceof InputError) throw identity;
     this.#warnings.set("files", statics.warnings.map(formatProblem));
     this.log.info("Changed files have been read again.");
   }
@@ -121,10 +146,12 @@ export class Daemon {
 
 function loadEverything(flags: Flags): Loaded {
   const { settings, warnings } = loadSettings(flags);
-  const { statics, systemResolvers, stamps } = readHomeFiles(settings);
+  const { statics, identity, systemResolvers, stamps } = readHomeFiles(settings);
   if (statics instanceof InputError) throw statics;
+  if (identity instanceof InputError) throw identity;
   return {
     config: { settings, staticRecords: statics.records, systemResolvers },
+    identity,
     stamps,
     warnings: [...warnings, ...statics.warnings].map(formatProblem),
   };

@@ -2,8 +2,10 @@ import type { Settings } from "../config/settings.js";
 import { loadStaticFiles, type StaticFiles } from "../config/static-files.js";
 import { systemResolvers } from "../config/system-resolvers.js";
 import { readTextFile } from "../config/text-file.js";
+import { loadTlsFiles } from "../config/tls-files.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { InputError, type Problem } from "../core/errors.js";
+import type { TlsIdentity } from "../core/network.js";
 import type { SourceFile } from "../dns/zone-file.js";
 import { readSystemFile } from "../net/system-file.js";
 import { stampOf } from "./file-watcher.js";
@@ -11,6 +13,8 @@ import { stampOf } from "./file-watcher.js";
 export interface HomeFiles {
   /** An InputError if any of the files is faulty. */
   readonly statics: StaticFiles | InputError;
+  /** Absent unless the settings name a certificate. */
+  readonly identity?: TlsIdentity | InputError;
   readonly systemResolvers: readonly Endpoint[];
   /** Of every file that was looked for, included ones too. */
   readonly stamps: ReadonlyMap<string, string>;
@@ -33,16 +37,23 @@ export function readHomeFiles(settings: Settings): HomeFiles {
     return readSystemFile(file);
   };
 
-  const resolvers = settings.upstreams.length > 0 ? [] : systemResolvers(readSystem);
+  const statics = orFault(() => loadStaticFiles(settings, read));
+  return {
+    statics:
+      statics instanceof InputError
+        ? statics
+        : { ...statics, warnings: [...missing, ...statics.warnings] },
+    identity: orFault(() => loadTlsFiles(settings, read)),
+    systemResolvers: settings.upstreams.length > 0 ? [] : systemResolvers(readSystem),
+    stamps,
+  };
+}
+
+function orFault<Value>(load: () => Value): Value | InputError {
   try {
-    const { records, warnings } = loadStaticFiles(settings, read);
-    return {
-      statics: { records, warnings: [...missing, ...warnings] },
-      systemResolvers: resolvers,
-      stamps,
-    };
+    return load();
   } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    return { statics: error, systemResolvers: resolvers, stamps };
+    if (error instanceof InputError) return error;
+    throw error;
   }
 }

@@ -1,12 +1,12 @@
 import { formatEndpoint } from "../core/endpoint.js";
 import { codeOf, Failure, messageOf } from "../core/errors.js";
-import { DNS_PORT } from "../dns/codes.js";
+import { DNS_PORT, DNS_TLS_PORT } from "../dns/codes.js";
 import type { Home, HomeConfig } from "../home/home.js";
 import { findPortHolder } from "../net/port-holder.js";
 import type { ListenFailure } from "../routing/listeners.js";
 
-/** For when port 53 is not ours to take. Near 5353, which mDNS has, and easy to remember. */
-const FALLBACK_PORTS = Array.from({ length: 20 }, (_, index) => 5300 + index);
+/** For when the usual port is not ours to take. They are easy to remember, and clear of mDNS's 5353. */
+const FALLBACKS = { dns: 5300, tls: 8530, count: 20 };
 
 /** Port 0 picks among these, which are below the ones that Linux gives to outgoing sockets. */
 const ANY_PORT = { first: 20_000, count: 12_000, tries: 20 };
@@ -16,35 +16,64 @@ const ADVICE: Record<string, string> = {
   "systemd-resolve": "Take that address out of its DNSStubListenerExtra, or pass --port.",
 };
 
+/** Configures the home with a port, and returns its failures there. */
+type Attempt = (port: number) => Promise<ListenFailure[]>;
+
 /**
- * Configures the home on the port that its settings give, or on another where that is allowed.
+ * Configures the home on the DNS port that its settings give, or on another where that is allowed.
  * @throws Failure if there is none to be had.
  */
-export async function configureOnSomePort(home: Home, config: HomeConfig): Promise<void> {
-  const firstFree = async (ports: readonly number[]): Promise<ListenFailure | undefined> => {
-    let failure: ListenFailure | undefined;
-    for (const port of ports) {
-      failure = (await home.configure(withPort(config, port))).find(
-        ({ error }) => !isNotThereYet(error),
-      );
-      if (!failure) break;
-    }
-    return failure;
-  };
-  const anyPort = (): number => ANY_PORT.first + home.platform.random.below(ANY_PORT.count);
-
+export async function takeDnsPort(home: Home, config: HomeConfig): Promise<void> {
+  const attempt: Attempt = async (port) =>
+    (await home.configure(withPort(config, port))).filter(({ protocol }) => protocol !== "tls");
   const wanted = config.settings.dns.port;
-  let failure = await firstFree(
-    wanted === 0 ? Array.from({ length: ANY_PORT.tries }, anyPort) : [wanted],
-  );
-  if (wanted === DNS_PORT && codeOf(failure?.error) === "EACCES")
-    failure = await firstFree(FALLBACK_PORTS);
+  let failure = await firstFree(candidatesFor(wanted, home), attempt);
+  if (wanted === DNS_PORT && codeOf(failure?.error) === "EACCES") {
+    failure = await firstFree(portsFrom(FALLBACKS.dns), attempt);
+  }
+  if (failure) throw explain(failure);
+}
+
+/** Clients of Push and SRP look the TLS port up, so the usual one is not worth stopping for. @throws Failure */
+export async function takeTlsPort(home: Home, tls: NonNullable<HomeConfig["tls"]>): Promise<void> {
+  const attempt: Attempt = async (port) =>
+    (await home.configure({ ...home.config, tls: { ...tls, port } })).filter(
+      ({ protocol }) => protocol === "tls",
+    );
+  const ports = candidatesFor(tls.port, home);
+  if (tls.port === DNS_TLS_PORT) ports.push(...portsFrom(FALLBACKS.tls), ...candidatesFor(0, home));
+  const failure = await firstFree(ports, attempt);
   if (failure) throw explain(failure);
 }
 
 export function withPort(config: HomeConfig, port: number): HomeConfig {
   const { settings } = config;
   return { ...config, settings: { ...settings, dns: { ...settings.dns, port } } };
+}
+
+function portsFrom(first: number): number[] {
+  return Array.from({ length: FALLBACKS.count }, (_, index) => first + index);
+}
+
+function candidatesFor(wanted: number, { platform: { random } }: Home): number[] {
+  if (wanted !== 0) return [wanted];
+  return Array.from(
+    { length: ANY_PORT.tries },
+    () => ANY_PORT.first + random.below(ANY_PORT.count),
+  );
+}
+
+/** Returns the last failure, if none of them was free. */
+async function firstFree(
+  ports: readonly number[],
+  attempt: Attempt,
+): Promise<ListenFailure | undefined> {
+  let failure: ListenFailure | undefined;
+  for (const port of ports) {
+    failure = (await attempt(port)).find(({ error }) => !isNotThereYet(error));
+    if (!failure) break;
+  }
+  return failure;
 }
 
 /** Such an address is waited for, and is no reason to take another port. */
@@ -54,20 +83,23 @@ function isNotThereYet(error: unknown): boolean {
 
 function explain({ endpoint, protocol, error }: ListenFailure): Failure {
   const opening = `Cannot listen on ${formatEndpoint(endpoint)}`;
+  const flag = protocol === "tls" ? "--tls-port" : "--port";
   if (codeOf(error) === "EACCES") {
     return new Failure(
-      `${opening}: this user has no right to that port.\nRun as root, or pass a --port above 1023.`,
+      `${opening}: this user has no right to that port.\nRun as root, or pass a ${flag} above 1023.`,
     );
   }
   if (codeOf(error) !== "EADDRINUSE") return new Failure(`${opening}: ${messageOf(error)}`);
 
-  const holder = findPortHolder(endpoint, protocol);
+  const holder = findPortHolder(endpoint, protocol === "udp" ? "udp" : "tcp");
   if (!holder) {
     const command = `sudo ss -lnp${protocol === "udp" ? "u" : "t"} sport = :${endpoint.port}`;
     return new Failure(
-      `${opening}: another user's program has it.\n"${command}" shows which. Stop it, or pass --port.`,
+      `${opening}: another user's program has it.\n"${command}" shows which. Stop it, or pass ${flag}.`,
     );
   }
-  const advice = ADVICE[holder.program] ?? `Stop ${holder.program}, or pass --port.`;
+  const advice =
+    (protocol === "tls" ? undefined : ADVICE[holder.program]) ??
+    `Stop ${holder.program}, or pass ${flag}.`;
   return new Failure(`${opening}: ${holder.program} (pid ${holder.pid}) has it.\n${advice}`);
 }

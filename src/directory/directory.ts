@@ -2,8 +2,9 @@ import { MultiMap } from "../core/collections.js";
 import type { Stop } from "../core/platform.js";
 import type { Name } from "../dns/name.js";
 import { NameTree } from "../dns/name-tree.js";
+import { isReverseName } from "../dns/reverse.js";
 import { typeNamed } from "../dnssd/names.js";
-import type { Entry } from "./entry.js";
+import { type Entry, isFromDevice } from "./entry.js";
 import type { Layout } from "./layout.js";
 import { isForbidden, Ownership } from "./ownership.js";
 
@@ -88,13 +89,15 @@ export class Directory {
   #file(entry: Entry, action: "add" | "delete"): void {
     const { record } = entry;
     this.#byName[action](record.name.key, entry);
-    if (
-      action === "delete" ||
-      entry.source !== "mdns" ||
-      typeNamed(record.name, this.#layout.domain)
-    )
-      this.#outline[action](record.name, entry);
+    if (action === "delete" || this.#isInOutline(entry)) this.#outline[action](record.name, entry);
     if (record.type === "SRV") this.#servicesByHost[action](record.data.target.key, entry);
     this.touch(record.name);
+  }
+
+  #isInOutline(entry: Entry): boolean {
+    const { name } = entry.record;
+    if (!isFromDevice(entry) || typeNamed(name, this.#layout.domain)) return true;
+    // A registered address may be in no link's subnet, and then nothing else leads to it.
+    return entry.source === "srp" && isReverseName(name);
   }
 }

@@ -1,19 +1,25 @@
 import type { ResourceRecord } from "../dns/record.js";
+import type { CachedRecord } from "../mdns/cache.js";
 
 /** Where names come from, strongest claim first. */
-export const SOURCES = ["router", "static", "mdns"] as const;
+export const SOURCES = ["router", "static", "srp", "mdns"] as const;
 export type Source = (typeof SOURCES)[number];
 
 /** A record, and where it came from. Its name is in the home domain or a reverse zone. */
 export interface Entry {
   readonly record: ResourceRecord;
   readonly source: Source;
-  /** Tells rivals of one source apart. For mDNS it is the link, which settles its own conflicts. */
+  /** Tells rivals of one source apart. For SRP it is the host, and for mDNS the link. */
   readonly owner: string;
   /** Absent for what belongs to the home as a whole. */
   readonly link?: string;
-  /** By the monotonic clock. Absent for what lasts until it is taken away. */
-  readonly life?: { readonly firstHeardAt: number; readonly expiresAt: number };
+  /** For mDNS: the record as the link said it, and its life. Other sources take theirs away in time. */
+  readonly heard?: CachedRecord;
+}
+
+/** Whether the entry is a device's word, which is not taken on trust as a file's is. */
+export function isFromDevice({ source }: Entry): boolean {
+  return source !== "router" && source !== "static";
 }
 
 type Claim = Pick<Entry, "source" | "owner">;

@@ -60,7 +60,7 @@ export class Ownership {
       (a, b) =>
         SOURCES.indexOf(a.source) - SOURCES.indexOf(b.source) ||
         Number(b.owner === incumbent) - Number(a.owner === incumbent) ||
-        (a.life?.firstHeardAt ?? 0) - (b.life?.firstHeardAt ?? 0),
+        (a.heard?.firstHeardAt ?? 0) - (b.heard?.firstHeardAt ?? 0),
     );
     return winner ? claims.filter((claim) => haveOneOwner(claim, winner)) : [];
   }

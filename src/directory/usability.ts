@@ -1,15 +1,16 @@
-/** Whether a discovered record is of any use to a viewer (RFC 8766 §5.5.2). */
+/** Whether a device's record is of any use to a viewer (RFC 8766 §5.5.2). */
 import { scopeOf } from "../core/prefix.js";
 import { LOCALHOST, type Name } from "../dns/name.js";
 import { isAddressRecord, type ResourceRecord } from "../dns/record.js";
 import type { Shape } from "../dnssd/names.js";
-import { type Entry, haveOneOwner } from "./entry.js";
+import { type Entry, haveOneOwner, isFromDevice } from "./entry.js";
 import { type Layout, linkNamed } from "./layout.js";
 import type { Policy } from "./policy.js";
 
 export interface Surroundings {
   readonly layout: Layout;
   readonly policy: Policy;
+  readonly suppressesUnusable: boolean;
   /** What the viewer may see at a name, usable or not. */
   permittedAt(name: Name): readonly Entry[];
   /** `hasReachableAddress`, worked out once for a host that many services share. */
@@ -24,7 +25,7 @@ export function isUsable(
   around: Surroundings,
 ): boolean {
   const { record } = entry;
-  if (entry.source !== "mdns" || !around.layout.suppressUnusable) return true;
+  if (!isFromDevice(entry) || !around.suppressesUnusable) return true;
   if (isAddressRecord(record)) return isReachable(entry, around);
   if (shape.kind === "browse" && record.type === "PTR") {
     return around
@@ -45,9 +46,10 @@ export function hasReachableAddress(host: Name, around: Surroundings): boolean {
   return around.permittedAt(host).some((entry) => isReachable(entry, around));
 }
 
-function isReachable({ record, source, link }: Entry, { layout, policy }: Surroundings): boolean {
+function isReachable(entry: Entry, { layout, policy }: Surroundings): boolean {
+  const { record, link } = entry;
   if (!isAddressRecord(record)) return record.type === "CNAME";
-  if (source !== "mdns") return true;
+  if (!isFromDevice(entry)) return true;
   const scope = scopeOf(record.data.address);
   if (scope === "link-local") return policy.isOn(link);
   if (scope === "loopback") return linkNamed(layout, link)?.interface?.kind === "loopback";

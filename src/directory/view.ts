@@ -14,10 +14,14 @@ import { hasReachableAddress, isUsable } from "./usability.js";
 /** Longest TTL for a proxied record: a unicast client never hears the goodbye (RFC 8766 §5.5.1). */
 export const PROXY_TTL_SECONDS = 10;
 
+/** How the records will travel. By "push" and "mdns" the client hears of changes as they happen. */
+export type Delivery = "dns" | "push" | "mdns";
+
 /** The directory as one viewer sees it at one moment, after ownership, policy and suppression. */
 export class View {
   readonly layout: Layout;
   readonly policy: Policy;
+  readonly suppressesUnusable: boolean;
   /** When the TTLs given out so far would start to come out lower. */
   steadyUntil = Infinity;
   readonly #permitted = new Map<string, readonly Entry[]>();
@@ -28,9 +32,11 @@ export class View {
     private readonly directory: Reader,
     viewer: Viewer,
     private readonly now: number,
+    private readonly delivery: Delivery = "dns",
   ) {
     this.layout = directory.layout;
     this.policy = new Policy(directory, viewer);
+    this.suppressesUnusable = this.layout.suppressUnusable || delivery === "mdns";
   }
 
   /** @param name In the home domain, a link's zone or a reverse zone. */
@@ -82,16 +88,9 @@ export class View {
       .some((child) => this.entriesAt(child).length > 0 || this.seesBelow(child));
   }
 
-  #present(
-    { record, life }: Entry,
-    name: Name,
-    { zone, link }: Location,
-  ): ResourceRecord | undefined {
-    if (life)
-      this.steadyUntil = Math.min(this.steadyUntil, life.expiresAt - 1000 * PROXY_TTL_SECONDS);
-    const secondsLeft = life && Math.max(1, Math.ceil((life.expiresAt - this.now) / 1000));
-    const ttl = secondsLeft === undefined ? record.ttl : Math.min(secondsLeft, PROXY_TTL_SECONDS);
-    const presented = { ...record, name, ttl };
+  #present(entry: Entry, name: Name, { zone, link }: Location): ResourceRecord | undefined {
+    const { record } = entry;
+    const presented = { ...record, name, ttl: this.#ttlOf(entry) };
     if (!link || zone === link.zone) return presented;
 
     // In a display zone, only the names of hosts stay in the plain one (RFC 8766 §5.5).
@@ -99,6 +98,12 @@ export class View {
       const isHost = record.type === "SRV" || shapeOf(target, link.zone).kind === "host";
       return isHost || !target.isWithin(link.zone) ? target : target.rebase(link.zone, zone);
     });
+  }
+
+  #ttlOf({ record, heard }: Entry): number {
+    if (!heard || this.delivery !== "dns") return record.ttl;
+    this.steadyUntil = Math.min(this.steadyUntil, heard.expiresAt - 1000 * PROXY_TTL_SECONDS);
+    return Math.min(Math.max(1, Math.ceil((heard.expiresAt - this.now) / 1000)), PROXY_TTL_SECONDS);
   }
 
   /** The types that devices have listed, and those of the services that are known anyway. */

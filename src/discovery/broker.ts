@@ -8,16 +8,13 @@ import { answerFromZone } from "../dns/authority.js";
 import type { Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { shapeOf } from "../dnssd/names.js";
-import { LOCAL } from "../mdns/packet.js";
+
 import type { Answerer } from "./answerer.js";
 import { DirectoryZone } from "./directory-zone.js";
 import type { Errand, Scout } from "./scout.js";
 
 /** Every typo and every search list ends up here, so an unknown name is denied within a second. */
 export const SHORT_PATIENCE_MS = 700;
-
-/** Time for two queries to a name's holder, when the name has turned up on another link. */
-const CHALLENGE_MS = 2000;
 
 export class Broker {
   constructor(
@@ -29,7 +26,10 @@ export class Broker {
     const { domain } = view.layout;
     const shape = shapeOf(question.name, domain);
     const [holder] = isShared(shape) ? [] : view.entriesAt(question.name);
-    if (holder?.source === "mdns") this.#challengeIfMoved(holder);
+    if (holder?.source === "mdns") {
+      const scout = this.scouts.find(({ link }) => link === holder.link);
+      scout?.challengeIfMoved(this.directory.claimsAt(question.name), view.layout);
+    }
 
     const isOpenEnded = (name: Name): boolean =>
       ["branch", "browse", "types"].includes(shapeOf(name, domain).kind);
@@ -67,21 +67,5 @@ export class Broker {
 
     const hadItsChance = incumbent === undefined || view.policy.mayAsk(incumbent, question.name);
     if (holder && hadItsChance && !inquiry.waiting && !inquiry.starved) ownership.confirm(holder);
-  }
-
-  /** A name that has appeared elsewhere since its holder last spoke may be a device that has moved. */
-  #challengeIfMoved({ record, link }: Entry): void {
-    const { layout } = this.directory;
-    const rivals = this.directory
-      .claimsAt(record.name)
-      .filter((claim) => claim.link !== link && linkNamed(layout, claim.link)?.role === "home");
-    if (rivals.length === 0) return;
-    const querier = this.scouts.find((scout) => scout.link === link)?.querier;
-    const name = record.name.rebase(layout.domain, LOCAL);
-    if (!querier || !name) return;
-    for (const cached of querier.cache.at(name)) {
-      const isOutdated = rivals.some(({ life }) => life && life.firstHeardAt > cached.heardAt);
-      if (isOutdated) querier.reconfirm(cached, CHALLENGE_MS);
-    }
   }
 }

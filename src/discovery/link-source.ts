@@ -31,7 +31,7 @@ export function mirrorLink(querier: Querier, link: Link, directory: Directory): 
       source: "mdns",
       owner: link.name,
       link: link.name,
-      life: cached,
+      heard: cached,
     }));
     mirrored.set(cached, {
       names: records.map(({ name }) => name),
@@ -42,7 +42,7 @@ export function mirrorLink(querier: Querier, link: Link, directory: Directory): 
   querier.cache.all().forEach(add);
   const stopObserving = querier.observe((change, cached) => {
     if (change === "added") add(cached);
-    else if (change === "doomed")
+    else if (change === "doomed" || change === "rescued")
       mirrored.get(cached)?.names.forEach((name) => directory.touch(name));
     else if (change === "removed") {
       mirrored.get(cached)?.remove();

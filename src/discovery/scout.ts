@@ -1,3 +1,5 @@
+import type { Entry } from "../directory/entry.js";
+import { type Layout, linkNamed } from "../directory/layout.js";
 import type { View } from "../directory/view.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import { nameOfType, shapeOf } from "../dnssd/names.js";
@@ -6,6 +8,9 @@ import { LOCAL } from "../mdns/packet.js";
 import type { Querier } from "../mdns/querier.js";
 import { Trip } from "./trip.js";
 
+/** Time for two queries to a name's holder, when the name has turned up on another link. */
+const CHALLENGE_MS = 2000;
+
 export interface Errand {
   readonly view: View;
   readonly inquiry: Inquiry;
@@ -13,6 +18,8 @@ export interface Errand {
   readonly patienceMs: number;
   /** For a list that has come out empty: how long to go on waiting for anyone at all. */
   readonly emptyListPatienceMs?: number;
+  /** The keys of pointers that the asker has already, whose services need not be looked into. */
+  readonly known?: Pick<ReadonlySet<string>, "has">;
 }
 
 /** Turns a DNS question into what one link is to be asked, as far as policy allows. */
@@ -37,10 +44,26 @@ export class Scout {
 
     const name = question.name.rebase(layout.domain, LOCAL) ?? question.name;
     if (shape.kind === "browse" || shape.kind === "types") {
-      if (question.type === "PTR" || question.type === "ANY")
-        trip.browse(name, errand.emptyListPatienceMs);
+      if (question.type === "PTR" || question.type === "ANY") trip.browse(name, errand);
     } else if (shape.kind !== "branch" && shape.kind !== "metadata") {
       trip.find(makeQuestion(name, question.type), shape, errand.patienceMs);
+    }
+  }
+
+  /**
+   * A name that has appeared elsewhere since this link last spoke of it may be a device that has moved.
+   * @param claims All that there are to one name.
+   */
+  challengeIfMoved(claims: readonly Entry[], layout: Layout): void {
+    const rivals = claims.filter(
+      ({ link }) => link !== this.link && linkNamed(layout, link)?.role === "home",
+    );
+    for (const { link, heard } of rivals.length > 0 ? claims : []) {
+      if (link !== this.link || !heard) continue;
+      const isOutdated = rivals.some(
+        (rival) => rival.heard && rival.heard.firstHeardAt > heard.heardAt,
+      );
+      if (isOutdated) this.querier.reconfirm(heard, CHALLENGE_MS);
     }
   }
 }

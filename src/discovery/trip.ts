@@ -8,6 +8,7 @@ import type { CachedRecord, MdnsCache } from "../mdns/cache.js";
 import type { Inquiry } from "../mdns/inquiry.js";
 import { LOCAL } from "../mdns/packet.js";
 import type { Querier } from "../mdns/querier.js";
+import type { Errand } from "./scout.js";
 
 /** The short-lived records that show a name's owner to be there. A TXT record outlives it. */
 const SIGNS_OF_LIFE: Partial<Record<Shape["kind"], readonly RecordType[]>> = {
@@ -35,14 +36,14 @@ export class Trip {
   }
 
   /** One device's announcement does not make a list: the link is surveyed even so. */
-  browse(name: Name, patienceIfEmptyMs?: number): void {
+  browse(name: Name, { emptyListPatienceMs, known }: Partial<Errand> = {}): void {
     const question = makeQuestion(name, "PTR");
     const pointers = this.#cache.answersTo(question);
-    if (pointers.length === 0 && patienceIfEmptyMs !== undefined) {
-      this.inquiry.seek(this.querier, question, patienceIfEmptyMs);
+    if (pointers.length === 0 && emptyListPatienceMs !== undefined) {
+      this.inquiry.seek(this.querier, question, emptyListPatienceMs);
     }
     this.inquiry.survey(this.querier, question);
-    for (const pointer of pointers) this.#checkPointer(pointer);
+    for (const pointer of pointers) if (!known?.has(pointer.key)) this.#checkPointer(pointer);
   }
 
   find(question: Question, { kind }: Shape, patienceMs: number): void {

@@ -61,6 +61,9 @@ export const Rcode = {
   NOTIMP: 4,
   REFUSED: 5,
   YXDOMAIN: 6,
+  NOTAUTH: 9,
+  NOTZONE: 10,
+  DSOTYPENI: 11,
   BADVERS: 16,
 } as const;
 
@@ -69,3 +72,4 @@ export function formatRcode(code: number): string {
 }
 
 export const DNS_PORT = 53;
+export const DNS_TLS_PORT = 853;

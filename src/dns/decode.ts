@@ -6,7 +6,7 @@ import { WireError, WireReader } from "./wire-reader.js";
 
 export interface DecodeOptions {
   /** With this, a faulty record is reported and left out, and the rest of the message is kept. */
-  readonly onBadRecord?: (error: WireError) => void;
+  readonly onBadRecord?: (indexInMessage: number) => void;
 }
 
 /** A fault in the OPT record, which calls for a different FORMERR (RFC 6891 §7). */
@@ -31,22 +31,23 @@ export function decodeMessage(bytes: Uint8Array, { onBadRecord }: DecodeOptions 
   const counts = [wire.u16(), wire.u16(), wire.u16(), wire.u16()] as const;
   const questions: Question[] = [];
   while (questions.length < counts[0]) {
-    questions.push({ name: wire.name(), type: typeOfCode(wire.u16()), class: wire.u16() });
+    questions.push(readQuestion(wire));
   }
 
+  let position = 0;
   const tolerate = <Value>(read: () => Value): Value | undefined => {
     try {
       return read();
     } catch (error) {
       if (!onBadRecord || !(error instanceof WireError)) throw error;
-      onBadRecord(error);
+      onBadRecord(position);
       return undefined;
     }
   };
   let lost = false;
   const readSection = (count: number): ResourceRecord[] => {
     const records: ResourceRecord[] = [];
-    for (let index = 0; index < count && !lost; index++) {
+    for (let index = 0; index < count && !lost; index++, position++) {
       const record = tolerate(() => readRecord(wire, { inUpdate: opcode === Opcode.UPDATE }));
       if (record) records.push(record);
       else lost = wire.remaining === 0;
@@ -63,6 +64,24 @@ export function decodeMessage(bytes: Uint8Array, { onBadRecord }: DecodeOptions 
   }
   // Bytes after the last record are let be: some clients pad their queries.
   return tolerate(() => withEdns(message, rest)) ?? message;
+}
+
+/** Where a message's last record starts. A signature there covers the bytes before it. */
+export function offsetOfLastRecord(bytes: Uint8Array): number {
+  const wire = new WireReader(bytes);
+  readHeader(wire);
+  const [questions, records] = [wire.u16(), wire.u16() + wire.u16() + wire.u16()];
+  for (let index = 0; index < questions + records - 1; index++) {
+    readQuestion(wire);
+    if (index < questions) continue;
+    wire.u32();
+    wire.bytes(wire.u16());
+  }
+  return bytes.length - wire.remaining;
+}
+
+export function readQuestion(wire: WireReader): Question {
+  return { name: wire.name(), type: typeOfCode(wire.u16()), class: wire.u16() };
 }
 
 function readHeader(wire: WireReader): Header {

@@ -11,19 +11,23 @@ import {
   type Question,
 } from "./message.js";
 import { type ResourceRecord, rrsetKey, writeRecord } from "./record.js";
-import { WireWriter } from "./wire-writer.js";
+import { type Compression, WireWriter } from "./wire-writer.js";
 
 const COUNT_OFFSETS = { questions: 4, answers: 6, authorities: 8, additionals: 10 } as const;
 const FLAGS = Object.entries(FLAG_BITS) as [keyof Flags, number][];
-const EMPTY_OPT_BYTES = 11;
+export const EMPTY_OPT_BYTES = 11;
 
 /** Fills a message up to a size, section after section. */
 export class MessageBuilder {
-  readonly #wire = new WireWriter();
+  readonly #wire: WireWriter;
   readonly #counts = { questions: 0, answers: 0, authorities: 0, additionals: 0 };
 
   /** @param limit May be raised on the way, to free room that was kept for the end. */
-  constructor(public limit: number) {
+  constructor(
+    public limit: number,
+    compression: Compression = "compressed",
+  ) {
+    this.#wire = new WireWriter(compression);
     for (let word = 0; word < 3; word++) this.#wire.u32(0);
   }
 

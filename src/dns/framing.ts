@@ -1,10 +1,30 @@
 /** DNS over a stream: each message after its length in two bytes (RFC 7766 §8). */
 
+import type { Stream } from "../core/network.js";
+
 export function frame(message: Uint8Array): Buffer {
   const framed = Buffer.allocUnsafe(2 + message.length);
   framed.writeUInt16BE(message.length);
   framed.set(message, 2);
   return framed;
+}
+
+/** For a client, which has no use for a connection once the server has ended its side. */
+export function listenForMessages(
+  stream: Stream,
+  onMessage: (message: Buffer) => void,
+  onClose: () => void,
+): void {
+  const deframer = new Deframer();
+  stream.listen({
+    data(chunk) {
+      deframer.push(chunk);
+      for (let message; (message = deframer.next());) onMessage(message);
+    },
+    end: () => stream.destroy(),
+    close: onClose,
+    drain: () => undefined,
+  });
 }
 
 /** Puts messages together again, however the stream has cut them up. */

@@ -82,6 +82,6 @@ export function makeMessage(parts: Partial<Message>): Message {
   };
 }
 
-export function makeEdns({ dnssecOk = false } = {}): Edns {
-  return { version: 0, udpBytes: EDNS_UDP_BYTES, dnssecOk, options: [] };
+export function makeEdns({ dnssecOk = false, options = [] }: Partial<Edns> = {}): Edns {
+  return { version: 0, udpBytes: EDNS_UDP_BYTES, dnssecOk, options };
 }

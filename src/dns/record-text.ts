@@ -2,7 +2,7 @@ import { fromByteString } from "../core/bytes.js";
 import { TextError } from "../core/errors.js";
 import { formatClass, type RecordType } from "./codes.js";
 import { opaque } from "./rdata/strings.js";
-import { dataBytes, layoutOf, type ResourceRecord, wireType } from "./record.js";
+import { dataBytes, layoutOf, readData, type ResourceRecord, wireType } from "./record.js";
 import type { TokenReader } from "./tokens.js";
 import { WireError, WireReader } from "./wire-reader.js";
 
@@ -31,7 +31,7 @@ export function parseData(type: RecordType, tokens: TokenReader): unknown {
   const bytes = opaque.parse(tokens);
   const wire = new WireReader(fromByteString(bytes), { pointers: false });
   try {
-    return wire.within(bytes.length, () => (layout ?? opaque).read(wire));
+    return readData(wire, type, bytes.length);
   } catch (error) {
     if (!(error instanceof WireError)) throw error;
     throw new TextError(`these bytes are not ${type} data: ${error.message}`);

@@ -5,7 +5,7 @@ import type { Field, ValueOf } from "./rdata/field.js";
 import { LAYOUTS } from "./rdata/layouts.js";
 import { opaque } from "./rdata/strings.js";
 import type { WireReader } from "./wire-reader.js";
-import { type Form, WireWriter } from "./wire-writer.js";
+import { type Compression, type Form, WireWriter } from "./wire-writer.js";
 
 type KnownType = keyof typeof LAYOUTS;
 
@@ -88,8 +88,11 @@ export function readRecord(wire: WireReader, { inUpdate = false } = {}): Resourc
   if (inUpdate && size === 0 && (klass === Class.ANY || klass === Class.NONE)) {
     return { name, type: "RRSET", class: klass, ttl, data: { type } };
   }
-  const data = wire.within(size, () => (layoutOf(type) ?? opaque).read(wire));
-  return assemble({ name, type, class: klass, ttl, data });
+  return assemble({ name, type, class: klass, ttl, data: readData(wire, type, size) });
+}
+
+export function readData(wire: WireReader, type: RecordType, size: number): unknown {
+  return wire.within(size, () => (layoutOf(type) ?? opaque).read(wire));
 }
 
 export function writeRecord(wire: WireWriter, record: ResourceRecord): void {
@@ -104,7 +107,7 @@ function writeData(wire: WireWriter, { type, data }: ResourceRecord): void {
   if (type !== "RRSET") (layoutOf(type) ?? opaque).write(wire, data);
 }
 
-export function dataBytes(record: ResourceRecord, form: Exclude<Form, "compressed">): ByteString {
+export function dataBytes(record: ResourceRecord, form: Exclude<Form, Compression>): ByteString {
   const wire = new WireWriter(form);
   writeData(wire, record);
   return wire.toByteString();
@@ -118,6 +121,24 @@ export function rrsetKey({ name, type }: Pick<ResourceRecord, "name" | "type">):
 /** The same for records that differ only in TTL or in the case of their names (RFC 2181 §5). */
 export function recordKey(record: ResourceRecord): string {
   return `${record.name.key}${record.type} ${dataBytes(record, "canonical")}`;
+}
+
+/** Swaps the suffix of each name that has it. Gives nothing if one would grow too long. */
+export function rebaseRecord(
+  record: ResourceRecord,
+  from: Name,
+  to: Name,
+): ResourceRecord | undefined {
+  return mapNames(record, (name) => (name.isWithin(from) ? name.rebase(from, to) : name));
+}
+
+/** Like `mapDataNames`, for the record's own name too. */
+export function mapNames(
+  record: ResourceRecord,
+  replace: (name: Name) => Name | undefined,
+): ResourceRecord | undefined {
+  const name = replace(record.name);
+  return name && mapDataNames({ ...record, name }, replace);
 }
 
 /** The record with each name in its data replaced, or nothing if `replace` refuses one. */

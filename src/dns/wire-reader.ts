@@ -4,6 +4,15 @@ import { MAX_LABEL_BYTES, MAX_NAME_BYTES, Name } from "./name.js";
 /** Bytes that are not what the protocol says they should be. */
 export class WireError extends Error {}
 
+export function unlessMalformed<Value>(read: () => Value): Value | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof WireError) return undefined;
+    throw error;
+  }
+}
+
 const POINTER = 0xc0;
 
 /** A name has at most 127 labels, so more pointers than that only burn time. */

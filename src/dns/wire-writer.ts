@@ -4,8 +4,18 @@ import type { Name } from "./name.js";
 /** A pointer has fourteen bits for its offset. */
 const MAX_POINTER_OFFSET = 0x3fff;
 
+/** "multicast" compresses the names in SRV and NSEC data too (RFC 6762 §18.14). */
+export type Compression = "compressed" | "multicast";
+
 /** "canonical" is RFC 4034 §6.2, in which equal data has equal bytes. */
-export type Form = "compressed" | "plain" | "canonical";
+export type Form = Compression | "plain" | "canonical";
+
+/** Big-endian 32-bit numbers, which is all that many options and TLVs hold. */
+export function words(...values: number[]): ByteString {
+  const wire = new WireWriter();
+  for (const value of values) wire.u32(value);
+  return wire.toByteString();
+}
 
 export class WireWriter {
   #buffer = Buffer.allocUnsafe(512);
@@ -46,7 +56,7 @@ export class WireWriter {
 
   /** Writes a name where compression is allowed. */
   name(name: Name): void {
-    if (this.form !== "compressed") {
+    if (this.form === "plain" || this.form === "canonical") {
       this.bytes(this.form === "canonical" ? name.key : name.wire);
       return;
     }

@@ -16,6 +16,7 @@ const CONCURRENCY = 24;
 export interface Lookups {
   lookUp(question: Question): Promise<{
     readonly answers: readonly ResourceRecord[];
+    readonly authorities: readonly ResourceRecord[];
     readonly additionals: readonly ResourceRecord[];
   }>;
   watch(question: Question, listener: (records: readonly ResourceRecord[]) => void): Stop;

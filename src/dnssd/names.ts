@@ -1,7 +1,7 @@
 /** The shapes of names in DNS-Based Service Discovery (RFC 6763). */
 import { foldCase } from "../core/bytes.js";
 import { TextError } from "../core/errors.js";
-import type { Label, Name } from "../dns/name.js";
+import { type Label, Name } from "../dns/name.js";
 
 /** A service type such as `_ipp._tcp`, in lower case and with no domain. */
 export type ServiceType = string;
@@ -19,12 +19,26 @@ export type Shape =
   | { readonly kind: "metadata" }
   | { readonly kind: "other" };
 
+/** Stands for the local domain, for devices too small to find out what that is (RFC 9665 §3.1.2). */
+export const DEFAULT_SERVICE_ARPA = Name.parse("default.service.arpa");
+
 export const TYPES_LABELS = ["_services", "_dns-sd", "_udp"] as const;
 
 /** The queries that ask for domains to browse in and to register in (§11). */
 export const DOMAIN_ENUMERATORS = ["b", "db", "lb", "r", "dr"] as const;
 
-const ZONE_SERVICES = /^_dns-(llq|llq-tls|push-tls|update|update-tls)$/;
+/** The services that a zone's own server offers, each at `_tcp` under the apex. */
+export const ZONE_SERVICES = {
+  srp: "_dnssd-srp",
+  srpOverTls: "_dnssd-srp-tls",
+  push: "_dns-push-tls",
+  reverseRegistration: "_homenet-rrp",
+} as const;
+
+const ZONE_SERVICE_LABELS = new Set<Label>([
+  ...Object.values(ZONE_SERVICES),
+  ...["_dns-llq", "_dns-llq-tls", "_dns-update", "_dns-update-tls"],
+]);
 
 /** Reads from the right, since some devices send an instance as several labels. */
 export function shapeOf(name: Name, domain: Name): Shape {
@@ -38,7 +52,7 @@ export function shapeOf(name: Name, domain: Name): Shape {
     if (third === undefined) return { kind: "branch" };
     return { kind: labels.length === 3 && third === "_services" ? "types" : "metadata" };
   }
-  if (ZONE_SERVICES.test(service)) return { kind: "metadata" };
+  if (ZONE_SERVICE_LABELS.has(service)) return { kind: "metadata" };
 
   const type = `${service}.${protocol}`;
   if (third === undefined) return { kind: "browse", type };

@@ -2,20 +2,26 @@ import type { Settings } from "../config/settings.js";
 import { Alarm } from "../core/alarm.js";
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import { formatProblem, messageOf, traceOf } from "../core/errors.js";
+import type { TlsIdentity } from "../core/network.js";
 import type { Platform, Stop } from "../core/platform.js";
+import type { Store } from "../core/store.js";
 import { Warnings } from "../core/warnings.js";
 import { Directory } from "../directory/directory.js";
 import type { PlacedRecord } from "../dns/zone-file.js";
+import { Feeds } from "../push/feeds.js";
+import { Connections } from "../routing/connections.js";
 import { DnsService } from "../routing/dns-service.js";
 import { makeGate } from "../routing/gate.js";
-import { Listeners, type ListenFailure } from "../routing/listeners.js";
+import { type ListenAddress, Listeners, type ListenFailure } from "../routing/listeners.js";
 import { Router } from "../routing/router.js";
+import { Registrar } from "../srp/registrar.js";
+import { Registry } from "../srp/registry.js";
 import { type LeftOut, LinkChooser } from "./link-choice.js";
 import { linkNews } from "./link-news.js";
 import { listenAddresses } from "./listen-addresses.js";
-
 import { planLayout } from "./plan-layout.js";
 import { ProxiedLinks } from "./proxied-links.js";
+import { pushZones } from "./push-zones.js";
 import { buildRoutes } from "./route-table.js";
 import { routerEntries } from "./router-names.js";
 import { placeStaticNames } from "./static-names.js";
@@ -28,16 +34,20 @@ export interface HomeConfig {
   readonly settings: Settings;
   readonly staticRecords: readonly PlacedRecord[];
   readonly systemResolvers: readonly Endpoint[];
+  /** Absent while TLS is off, or its certificate is being made. */
+  readonly tls?: { readonly port: number; readonly identity: TlsIdentity };
 }
 
 /** The home role: wires the parts together, and rewires them when settings or interfaces change. */
 export class Home {
   readonly directory: Directory;
+  readonly registry: Registry;
   readonly router: Router;
   readonly service: DnsService;
   readonly listeners: Listeners;
   readonly links: ProxiedLinks;
   leftOut: readonly LeftOut[] = [];
+  readonly #connections: Connections;
   readonly #chooser = new LinkChooser();
   readonly #warnings: Warnings;
   readonly #retry: Alarm;
@@ -48,14 +58,29 @@ export class Home {
 
   constructor(
     readonly platform: Platform,
+    store: Store,
     config: HomeConfig,
   ) {
     this.#config = config;
-    this.directory = new Directory(planLayout(config.settings, new Map(), []));
-    this.router = new Router(platform, this.directory);
-    this.service = new DnsService(this.router, platform);
-    this.listeners = new Listeners(platform, this.service);
-    this.links = new ProxiedLinks(platform, this.directory);
+    const directory = (this.directory = new Directory(planLayout(config.settings, new Map(), [])));
+    const registry = (this.registry = new Registry(platform, store, directory));
+    this.links = new ProxiedLinks(platform, {
+      directory,
+      registry,
+      tsr: () => this.#config.settings.tsr,
+    });
+    this.router = new Router(platform, directory);
+    const registrar = new Registrar(platform, {
+      directory,
+      registry,
+      settings: () => this.#config.settings.srp,
+      servesZone: (apex) => this.router.routes.hasZone(apex),
+      probe: (before, after) => this.links.probe(before, after),
+    });
+    this.service = new DnsService(this.router, registrar, platform);
+    const feeds = new Feeds(pushZones(this.router, directory, this.links));
+    this.#connections = new Connections(platform, this.service, feeds);
+    this.listeners = new Listeners(platform.network, this.service, this.#connections);
     this.#warnings = new Warnings(platform.log);
     this.#retry = new Alarm(platform.clock, () => this.#follow(() => this.#openSockets()));
     this.#stopFollowing = platform.network.onInterfacesChange(() =>
@@ -79,7 +104,9 @@ export class Home {
     this.#stopFollowing();
     return this.#inTurn(async () => {
       this.#retry.cancel();
-      await this.listeners.stop();
+      await this.listeners.listenOn([]);
+      this.#connections.stop();
+      this.registry.stop();
       await this.links.stop();
       this.router.stop();
     });
@@ -92,7 +119,7 @@ export class Home {
 
   /** All in one turn, so that no query sees half of a change. */
   #publish(): void {
-    const { settings, staticRecords } = this.#config;
+    const { settings, staticRecords, tls } = this.#config;
     const { directory } = this;
     const interfaces = this.platform.network.interfaces();
     const { links, leftOut } = this.#chooser.choose(settings.links, interfaces);
@@ -107,25 +134,27 @@ export class Home {
     this.#unpublish?.();
     directory.layout = layout;
     this.#unpublish = directory.add([...routerEntries(layout), ...statics.entries]);
+    this.registry.followDomain();
     this.links.mirror();
     this.router.routes = buildRoutes({
       directory,
       scouts: this.links.scouts,
       statics,
       ...settings.resolver,
+      port: settings.dns.port,
+      tlsPort: tls?.port,
     });
     this.service.gate = makeGate(layout, interfaces, settings.dns.allow);
+    this.#connections.review();
   }
 
   async #openSockets(): Promise<ListenFailure[]> {
     const { settings, systemResolvers } = this.#config;
-    const { clock, network } = this.platform;
+    const { clock } = this.platform;
     const joined = await this.links.join();
     // What a link said before it was joined afresh may have been only part of the truth.
     if (joined.changed) this.directory.touchAll();
-    const failures = await this.listeners.listenOn(
-      listenAddresses(settings.dns, this.directory.layout, network.interfaces()),
-    );
+    const failures = await this.listeners.listenOn(this.#listenAddresses());
     this.#retry.setTo(joined.settled && failures.length === 0 ? Infinity : clock.now() + RETRY_MS);
 
     // Last, because a probe for a loop has to find us listening.
@@ -134,6 +163,18 @@ export class Home {
       upstreams.length > 0 ? upstreams : [{ servers: systemResolvers }],
     );
     return failures;
+  }
+
+  #listenAddresses(): ListenAddress[] {
+    const { settings, tls } = this.#config;
+    const plain = listenAddresses(
+      settings.dns,
+      this.directory.layout,
+      this.platform.network.interfaces(),
+    );
+    if (!tls) return plain;
+    const identity = (): TlsIdentity => (this.#config.tls ?? tls).identity;
+    return [...plain, ...plain.map((address) => ({ ...address, port: tls.port, identity }))];
   }
 
   /** For changes that nobody waits on, whose failures can only be logged. */

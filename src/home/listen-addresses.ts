@@ -10,7 +10,7 @@ import type { ListenAddress } from "../routing/listeners.js";
  * from the wrong one. In `listen` it stands for each address that the machine has.
  */
 export function listenAddresses(
-  { listen, port }: Settings["dns"],
+  { listen, port }: Pick<Settings["dns"], "listen" | "port">,
   { links }: Layout,
   interfaces: readonly NetworkInterface[],
 ): ListenAddress[] {

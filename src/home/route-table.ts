@@ -3,11 +3,14 @@ import type { Directory } from "../directory/directory.js";
 import { zonesOf } from "../directory/layout.js";
 import type { Policy } from "../directory/policy.js";
 import { Broker } from "../discovery/broker.js";
+import { aliasZone } from "../discovery/alias-zone.js";
 import { discoveryProxy } from "../discovery/discovery-proxy.js";
 import { reverseZone } from "../discovery/reverse-zone.js";
 import type { Scout } from "../discovery/scout.js";
-import type { Name } from "../dns/name.js";
+import { withZoneServices } from "../discovery/zone-services.js";
+import type { Label, Name } from "../dns/name.js";
 import { isReverseName, reverseZones } from "../dns/reverse.js";
+import { DEFAULT_SERVICE_ARPA, ZONE_SERVICES } from "../dnssd/names.js";
 import { FIXED_ZONES, HOME_ARPA, PRIVATE_REVERSE_ZONES } from "../routing/local-zones.js";
 import { type Route, Routes, routeToZone } from "../routing/routes.js";
 import type { StaticNames } from "./static-names.js";
@@ -20,6 +23,8 @@ interface Parts {
   readonly scouts: readonly Scout[];
   readonly statics: StaticNames;
   readonly forwardLocalZones: readonly Name[];
+  readonly port: number;
+  readonly tlsPort?: number;
 }
 
 const seesHome = (policy: Policy): boolean => policy.reach(undefined) === "all";
@@ -54,14 +59,30 @@ export function buildRoutes(parts: Parts): Routes {
         parent: "ours",
       })),
   );
+  const home = advertised(
+    { apex: domain, answerer: new Broker(directory, scouts).answer, parent: "upstream" },
+    parts,
+  );
+  const others = [...furtherReverseRoutes(parts, privateReverse), ...privateReverse, ...fromFiles];
   return new Routes([
     ...fixed.filter(isKept),
-    ...furtherReverseRoutes(parts, privateReverse),
-    ...privateReverse,
-    ...fromFiles,
-    { apex: domain, answerer: new Broker(directory, scouts).answer, parent: "upstream" },
-    ...ofLinks,
+    { apex: DEFAULT_SERVICE_ARPA, answerer: aliasZone(DEFAULT_SERVICE_ARPA, home.answerer) },
+    ...others.map((route) => advertised(route, parts)),
+    home,
+    ...ofLinks.map((route) => advertised(route, parts)),
   ]);
+}
+
+/** Every zone offers Push. The home domain takes registrations, and a reverse zone their pointers. */
+function advertised(route: Route, { directory, port, tlsPort }: Parts): Route {
+  const { apex } = route;
+  const isHome = apex.equals(directory.layout.domain);
+  const ports = new Map<Label, number>();
+  if (isReverseName(apex)) ports.set(ZONE_SERVICES.reverseRegistration, port);
+  if (isHome) ports.set(ZONE_SERVICES.srp, port);
+  if (tlsPort !== undefined) ports.set(ZONE_SERVICES.push, tlsPort);
+  if (tlsPort !== undefined && isHome) ports.set(ZONE_SERVICES.srpOverTls, tlsPort);
+  return { ...route, answerer: withZoneServices(apex, ports, route.answerer) };
 }
 
 /** For the links' subnets and the files' addresses, where the private zones do not reach. */

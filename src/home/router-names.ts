@@ -6,6 +6,7 @@ import { PROXY_TTL_SECONDS } from "../directory/view.js";
 import type { Name } from "../dns/name.js";
 import { addressRecord, makeRecord, type ResourceRecord } from "../dns/record.js";
 import { reverseName } from "../dns/reverse.js";
+import { DOMAIN_ENUMERATORS } from "../dnssd/names.js";
 
 /** Short, since they follow the interfaces. */
 const TTL_SECONDS = 60;
@@ -45,9 +46,9 @@ function recordsOfLink(link: Link, { domain, router }: Layout): ResourceRecord[]
   ];
 }
 
-/** Where to browse, where by default, and where without being asked (RFC 6763 §11). */
+/** Where to browse and to register, each also by default (RFC 6763 §11). */
 function browseDomains(under: Name, target: Name): ResourceRecord[] {
-  return ["b", "db", "lb"].map((kind) => browseDomain(kind, under, target));
+  return DOMAIN_ENUMERATORS.map((kind) => browseDomain(kind, under, target));
 }
 
 function browseDomain(kind: string, under: Name, target: Name): ResourceRecord {

@@ -2,7 +2,7 @@ import type { Grant } from "../config/settings.js";
 import { formatEndpoint, formatHost } from "../core/endpoint.js";
 import type { Link } from "../directory/layout.js";
 import { grantsOf } from "../directory/policy.js";
-import type { Querier } from "../mdns/querier.js";
+import type { MdnsLink } from "../mdns/link.js";
 import type { Upstream } from "../resolver/upstreams.js";
 import type { DnsService } from "../routing/dns-service.js";
 import type { Home } from "./home.js";
@@ -14,6 +14,7 @@ export interface Status {
   readonly name: string;
   readonly domain: string;
   readonly port: number;
+  readonly tlsPort: number | null;
   readonly listening: readonly string[];
   readonly links: readonly LinkStatus[];
   readonly leftOut: readonly LeftOut[];
@@ -24,6 +25,8 @@ export interface Status {
     readonly pvd: string | null;
     readonly state: Upstream["state"];
   }[];
+  /** Those whose leases are running. */
+  readonly registrations: { readonly hosts: number; readonly services: number };
   readonly counters: DnsService["counters"] & { readonly cachedAnswers: number };
 }
 
@@ -39,17 +42,22 @@ export interface LinkStatus {
     readonly families: readonly number[];
     readonly records: number;
     readonly packetsSent: number;
-    readonly ignored: Partial<Querier["ignored"]>;
+    readonly ignored: Partial<MdnsLink["ignored"]>;
   };
 }
 
 export function statusOf(home: Home): Status {
-  const { settings } = home.config;
+  const { settings, tls } = home.config;
+  const leases = home.registry
+    .all()
+    .map(({ tenancies }) => tenancies.filter(({ records }) => records.length > 0).length)
+    .filter((count) => count > 0);
   const { forwarder } = home.router;
   return {
     name: settings.name,
     domain: settings.domain.toPlainString(),
     port: settings.dns.port,
+    tlsPort: tls?.port ?? null,
     listening: home.listeners.endpoints.map(formatHost),
     links: home.directory.layout.links.map((link) => linkStatus(home, link)),
     leftOut: home.leftOut,
@@ -60,6 +68,10 @@ export function statusOf(home: Home): Status {
       pvd,
       state,
     })),
+    registrations: {
+      hosts: leases.length,
+      services: leases.reduce((sum, count) => sum + count - 1, 0),
+    },
     counters: { ...home.service.counters, cachedAnswers: forwarder.cache.size },
   };
 }
@@ -78,8 +90,8 @@ function linkStatus(home: Home, link: Link): LinkStatus {
     mdns: {
       families: mdns?.families ?? [],
       records: mdns?.querier.cache.size ?? 0,
-      packetsSent: mdns?.querier.packetsSent ?? 0,
-      ignored: { ...mdns?.querier.ignored },
+      packetsSent: mdns?.packetsSent ?? 0,
+      ignored: { ...mdns?.ignored },
     },
   };
 }

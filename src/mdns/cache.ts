@@ -49,7 +49,7 @@ interface Slot extends Writable<CachedRecord> {
   readonly release: Stop;
 }
 
-export type CacheChange = "added" | "refreshed" | "doomed" | "removed";
+export type CacheChange = "added" | "refreshed" | "doomed" | "rescued" | "removed";
 
 /** What has been heard on one link. */
 export class MdnsCache {
@@ -130,10 +130,11 @@ export class MdnsCache {
     const heardOn = { ...known?.heardOn, [sender.family]: true };
     const news = { record, unique, heardAt, heardOn, expiresAt, doomed: undefined };
     if (known) {
+      const change = known.doomed ? "rescued" : "refreshed";
       // The first spelling is kept, and shared with whoever has copied the record's data.
       Object.assign(known, news, { record: { ...known.record, ttl: record.ttl } });
       known.expiry.setTo(known.expiresAt);
-      this.onChange("refreshed", known);
+      this.onChange(change, known);
       return true;
     }
 
@@ -167,7 +168,7 @@ export class MdnsCache {
   }
 }
 
-function isListItem({ name, type }: ResourceRecord): boolean {
+export function isListItem({ name, type }: ResourceRecord): boolean {
   return type === "PTR" && name.isWithin(LOCAL);
 }
 

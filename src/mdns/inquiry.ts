@@ -62,7 +62,7 @@ export class Inquiry {
   }
 
   /** Has `onNews` called soon, and only once however often this is. */
-  wake(): void {
+  #wake(): void {
     this.#alarm.noLaterThan(this.clock.now());
   }
 
@@ -141,7 +141,7 @@ export class Inquiry {
       if (!this.#holds.has(series))
         this.#holds.set(
           series,
-          querier.hold(series, () => this.wake()),
+          querier.hold(series, () => this.#wake()),
         );
     }
   }

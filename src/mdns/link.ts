@@ -1,11 +1,23 @@
+import type { TsrSettings } from "../config/settings.js";
 import type { Address, Family } from "../core/address.js";
+import { toByteString } from "../core/bytes.js";
+import { type Endpoint, endpointOn } from "../core/endpoint.js";
 import { messageOf, traceOf } from "../core/errors.js";
-import type { Channel, Datagram, NetworkInterface } from "../core/network.js";
+import { Lru } from "../core/lru.js";
+import type { Datagram, Membership, NetworkInterface } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
+import { scopeOf } from "../core/prefix.js";
 import { Warnings } from "../core/warnings.js";
-import { MDNS_GROUPS, MDNS_PORT } from "./packet.js";
+import { HEADER_OVERHEAD, MDNS_GROUPS, MDNS_PORT, readPacket } from "./packet.js";
 import { Querier } from "./querier.js";
-import type { LinkTransport } from "./query-queue.js";
+import { type Principal, Responder } from "./responder.js";
+import type { LinkTransport } from "./transport.js";
+
+/** Even on a link with jumbo frames, a sleeping device's network chip takes no more (RFC 6762 §17). */
+const MAX_MTU = 1500;
+
+/** More than can be on their way back to us at once. */
+const ECHO_BYTES = 1 << 20;
 
 export interface JoinOutcome {
   readonly changed: boolean;
@@ -13,32 +25,52 @@ export interface JoinOutcome {
   readonly settled: boolean;
 }
 
-/** Keeps a querier joined to the mDNS groups of one interface, as its addresses come and go. */
+/** Keeps a querier and a responder joined to one interface's groups, as its addresses come and go. */
 export class MdnsLink implements LinkTransport {
   readonly querier: Querier;
+  readonly responder: Responder;
+  readonly ignored = { oversized: 0, wrongPort: 0, malformed: 0, badRecords: 0, overQuota: 0 };
+  packetsSent = 0;
   #interface?: NetworkInterface;
-  readonly #joined = new Map<Family, { readonly channel: Channel; readonly basis: string }>();
+  readonly #joined = new Map<Family, { readonly membership: Membership; readonly basis: string }>();
+  /** Our own packets come back, since other programs on this machine must hear them. */
+  readonly #echoesDue = new Lru<number>(ECHO_BYTES);
   readonly #warnings: Warnings;
 
-  constructor(private readonly platform: Platform) {
-    this.#warnings = new Warnings(platform.log);
+  constructor(
+    private readonly platform: Platform,
+    principal: Principal,
+    private readonly tsr: () => TsrSettings,
+  ) {
+    const { clock, random, log } = platform;
+    this.#warnings = new Warnings(log);
     this.querier = new Querier(platform, this);
+    this.responder = new Responder({ clock, transport: this, tsr }, random, principal);
   }
 
   get families(): Family[] {
     return [...this.#joined.keys()];
   }
 
-  get mtu(): number {
-    return this.#interface?.mtu ?? 1500;
+  get packetBytes(): number {
+    return Math.min(this.#interface?.mtu ?? MAX_MTU, MAX_MTU) - HEADER_OVERHEAD[6];
   }
 
   isOwn(address: Address): boolean {
     return this.#interface?.addresses.some((own) => own.address.equals(address)) ?? false;
   }
 
-  send(family: Family, packet: Uint8Array): void {
-    this.#joined.get(family)?.channel.send(packet);
+  isNeighbour(address: Address): boolean {
+    if (address.family === 6 && scopeOf(address) === "link-local") return true;
+    return this.#interface?.addresses.some(({ subnet }) => subnet.contains(address)) ?? false;
+  }
+
+  send(family: Family, packet: Uint8Array, to?: Endpoint): void {
+    const membership = this.#joined.get(family)?.membership;
+    if (!membership || !this.#interface) return;
+    if (!to) this.#expectEchoes(packet, 1);
+    this.packetsSent++;
+    membership.send(packet, to && endpointOn(this.#interface.name, to.address, to.port));
   }
 
   /** With no interface it leaves the link. */
@@ -49,6 +81,7 @@ export class MdnsLink implements LinkTransport {
     const settled = [await this.#followFamily(4, on), await this.#followFamily(6, on)];
     // What was heard before a pulled cable or a renumbering may now be untrue (RFC 6762 §10.3).
     if (this.#joined.size === 0 || hasLostSubnet) this.querier.cache.clear();
+    if (this.#joined.size === 0) this.responder.clear();
     const changed =
       hasLostSubnet ||
       ([4, 6] as const).some((family) => before.get(family) !== this.#joined.get(family));
@@ -56,27 +89,49 @@ export class MdnsLink implements LinkTransport {
     return { changed, settled: settled.every(Boolean) };
   }
 
+  /** Returns whether any were due before the change. */
+  #expectEchoes(packet: Uint8Array, change: 1 | -1): boolean {
+    const key = toByteString(packet);
+    const due = this.#echoesDue.get(key) ?? 0;
+    if (due + change > 0) this.#echoesDue.set(key, due + change, key.length);
+    else this.#echoesDue.delete(key);
+    return due > 0;
+  }
+
   /** One packet must not take the daemon down, even if it has found a fault of ours. */
   #receive(datagram: Datagram): void {
     try {
-      this.querier.receive(datagram);
+      const isEcho = this.isOwn(datagram.from.address) && this.#expectEchoes(datagram.bytes, -1);
+      if (!isEcho) this.#hear(datagram);
     } catch (error) {
       this.platform.log.error(`Cannot handle an mDNS packet: ${traceOf(error)}`);
+    }
+  }
+
+  #hear(datagram: Datagram): void {
+    const { from } = datagram;
+    const packet = readPacket(datagram, this.tsr().codePoints, (fault) => this.ignored[fault]++);
+    if (packet?.kind === "response") {
+      this.ignored.overQuota += this.querier.cache.accept(packet.records, from.address);
+      this.responder.hearResponse(packet, from);
+    } else if (packet) {
+      this.querier.overhear(packet, from.address);
+      if (!this.responder.hearQuery(packet, from)) this.ignored.overQuota++;
     }
   }
 
   async #followFamily(family: Family, on: NetworkInterface | undefined): Promise<boolean> {
     const basis = basisOf(family, on);
     if (basis === this.#joined.get(family)?.basis) return true;
-    this.#joined.get(family)?.channel.close();
+    this.#joined.get(family)?.membership.close();
     this.#joined.delete(family);
     if (!on || basis === undefined) return true;
     try {
       const group = { address: MDNS_GROUPS[family], port: MDNS_PORT };
-      const channel = await this.platform.network.joinGroup(group, on, (datagram) =>
+      const membership = await this.platform.network.joinGroup(group, on, (datagram) =>
         this.#receive(datagram),
       );
-      this.#joined.set(family, { channel, basis });
+      this.#joined.set(family, { membership, basis });
       this.#warnings.set(`IPv${family}`, []);
       return true;
     } catch (error) {

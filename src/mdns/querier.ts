@@ -1,23 +1,22 @@
-import type { Family } from "../core/address.js";
+import type { Address, Family } from "../core/address.js";
 import { Alarm } from "../core/alarm.js";
 import { distinct, MultiMap } from "../core/collections.js";
 import { Lru } from "../core/lru.js";
-import type { Datagram } from "../core/network.js";
+
 import type { Platform, Stop } from "../core/platform.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import { recordKey, type ResourceRecord, rrsetKey, wireType } from "../dns/record.js";
 import { type CacheChange, type CachedRecord, MdnsCache } from "./cache.js";
-import { type Packet, readPacket } from "./packet.js";
-import { type LinkTransport, QueryQueue } from "./query-queue.js";
+import { REPEAT_MS } from "./multicast-log.js";
+import type { Query } from "./packet.js";
+import { QueryQueue } from "./query-queue.js";
 import { Series } from "./series.js";
+import type { LinkTransport } from "./transport.js";
 
 const MAX_REMEMBERED_QUESTIONS = 4096;
 
 /** How long a record in doubt has to show itself (RFC 6762 §10.4, §10.5). */
 const DOUBT_MS = 10_000;
-
-/** A responder does not repeat a record within this time (§6). */
-const REPEAT_MS = 1000;
 
 /** A question that somebody is waiting on or watching, and which is therefore repeated. */
 interface Held {
@@ -29,7 +28,7 @@ interface Held {
 /** Asks one link, and keeps what it hears there. It is silent unless somebody wants to know. */
 export class Querier {
   readonly cache: MdnsCache;
-  readonly ignored = { oversized: 0, wrongPort: 0, malformed: 0, badRecords: 0, overQuota: 0 };
+
   readonly #queue: QueryQueue;
   readonly #history = new Lru<Series>(MAX_REMEMBERED_QUESTIONS);
   readonly #held = new Map<string, Held>();
@@ -47,10 +46,6 @@ export class Querier {
       knownAnswers: (series) => this.#knownAnswers(series.question),
       sent: (series) => this.#wake(this.#held.get(rrsetKey(series.question))),
     });
-  }
-
-  get packetsSent(): number {
-    return this.#queue.packetsSent;
   }
 
   get canAsk(): boolean {
@@ -115,12 +110,11 @@ export class Querier {
     this.#doubts.set(cached, () => timers.forEach((cancel) => cancel()));
   }
 
-  receive(datagram: Datagram): void {
-    const { address } = datagram.from;
-    const packet = readPacket(datagram, (fault) => this.ignored[fault]++);
-    if (packet?.kind === "response")
-      this.ignored.overQuota += this.cache.accept(packet.records, address);
-    else if (packet && !this.transport.isOwn(address)) this.#overhear(packet, address.family);
+  /** Learns from another host's query, where the answers will be multicast for us to hear. */
+  overhear(query: Query, from: Address): void {
+    // A probe is no request for data, and a truncated query has known answers yet to come.
+    if (query.legacy || query.proposed.length > 0 || query.truncated) return;
+    if (!this.transport.isOwn(from)) this.#overhear(query, from.family);
   }
 
   /** The link has come, gone or gained a family, so earlier queries did not reach all of it. */
@@ -186,9 +180,10 @@ export class Querier {
     });
   }
 
-  #overhear({ questions, knownAnswers }: Packet & { kind: "query" }, family: Family): void {
+  #overhear({ questions, knownAnswers }: Query, family: Family): void {
+    const toAll = questions.filter(({ wantsUnicast }) => !wantsUnicast);
     const theirs = new Set(knownAnswers.map(recordKey));
-    for (const question of distinct(questions, rrsetKey)) {
+    for (const question of distinct(toAll, rrsetKey)) {
       // A device that speaks only one family never hears a query in the other.
       const expected = this.cache
         .answersTo(question)

@@ -1,27 +1,16 @@
-import type { Address, Family } from "../core/address.js";
+import type { Family } from "../core/address.js";
 import { Alarm } from "../core/alarm.js";
 import type { Clock } from "../core/platform.js";
 import type { ResourceRecord } from "../dns/record.js";
-import { buildQuery, HEADER_OVERHEAD } from "./packet.js";
+import { buildQuery } from "./query-packets.js";
 import type { Series } from "./series.js";
-
-/** How a querier reaches its link. */
-export interface LinkTransport {
-  readonly families: readonly Family[];
-  readonly mtu: number;
-  send(family: Family, packet: Uint8Array): void;
-  /** Our own packets come back to us, since other programs on this machine must hear them. */
-  isOwn(address: Address): boolean;
-}
+import type { LinkTransport } from "./transport.js";
 
 /** A burst and a second's refill come to the 20 packets that Wi-Fi can spare (RFC 8766 §9.3). */
 const BURST_PACKETS = 8;
 const PACKETS_PER_SECOND = 12;
 
 const MAX_WAITING_QUESTIONS = 1024;
-
-/** Even on a link with jumbo frames, a sleeping device's network chip takes no more (RFC 6762 §17). */
-const MAX_MTU = 1500;
 
 interface Hooks {
   knownAnswers(series: Series): ResourceRecord[];
@@ -30,7 +19,6 @@ interface Hooks {
 
 /** Packs the questions that are due into few packets, and keeps to the link's rate limit. */
 export class QueryQueue {
-  packetsSent = 0;
   /** Each question, with the families on which it has yet to be asked. */
   readonly #waiting = new Map<Series, Set<Family>>();
   readonly #alarm: Alarm;
@@ -82,7 +70,7 @@ export class QueryQueue {
   }
 
   #sendOneQuery(maxPackets: number): void {
-    const packetBytes = Math.min(this.transport.mtu, MAX_MTU) - HEADER_OVERHEAD[6];
+    const { packetBytes } = this.transport;
     const waiting = [...this.#waiting].slice(0, packetBytes >> 3);
     const { packets, taken } = buildQuery(
       waiting.map(([series]) => ({
@@ -96,7 +84,6 @@ export class QueryQueue {
       if (!asked.some(([, families]) => families.has(family))) continue;
       for (const packet of packets) this.transport.send(family, packet);
       this.#tokens -= packets.length;
-      this.packetsSent += packets.length;
     }
     for (const [series] of asked) {
       this.#waiting.delete(series);

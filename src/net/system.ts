@@ -25,8 +25,12 @@ export function systemPlatform(log: Log, sockets = process.env.HEARTH_SOCKETS): 
   };
 }
 
+/** Node would run a longer timer at once. */
+const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+
 const systemClock: Clock = {
   now: () => performance.now(),
+  date: () => Date.now(),
   after(delayMs, action) {
     if (delayMs <= 0) {
       const immediate = setImmediate(action);
@@ -36,9 +40,11 @@ const systemClock: Clock = {
     const due = performance.now() + delayMs;
     const fire = (): void => {
       if (performance.now() >= due) action();
-      else timer = setTimeout(fire, Math.ceil(due - performance.now()));
+      else timer = wait();
     };
-    let timer = setTimeout(fire, Math.ceil(delayMs));
+    const wait = (): NodeJS.Timeout =>
+      setTimeout(fire, Math.min(Math.ceil(due - performance.now()), MAX_TIMEOUT_MS));
+    let timer = wait();
     return () => clearTimeout(timer);
   },
 };

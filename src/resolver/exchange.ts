@@ -3,10 +3,10 @@ import type { Platform, Stop } from "../core/platform.js";
 import { Rcode } from "../dns/codes.js";
 import { decodeHeader, decodeMessage } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";
-import { Deframer, frame } from "../dns/framing.js";
+import { frame, listenForMessages } from "../dns/framing.js";
 import { HEADER_BYTES, type Message } from "../dns/message.js";
 import { rrsetKey } from "../dns/record.js";
-import { WireError } from "../dns/wire-reader.js";
+import { unlessMalformed } from "../dns/wire-reader.js";
 
 /**
  * Puts one query to one server, with an ID and a port of its own (RFC 5452 §9), and goes on by TCP
@@ -38,18 +38,12 @@ export function exchange(
     close?.();
     phase = "tcp";
     const stream = network.connectTcp(server);
-    const deframer = new Deframer();
     close = () => stream.destroy();
-    stream.listen({
-      data(chunk) {
-        deframer.push(chunk);
-        const message = deframer.next();
-        if (message) finish(replyTo(query, message));
-      },
-      end: () => finish(),
-      close: () => finish(),
-      drain: () => undefined,
-    });
+    listenForMessages(
+      stream,
+      (message) => finish(replyTo(query, message)),
+      () => finish(),
+    );
     stream.write(frame(bytes));
   };
 
@@ -77,13 +71,8 @@ export function exchange(
 }
 
 function replyTo(query: Message, bytes: Uint8Array): Message | undefined {
-  let reply: Message;
-  try {
-    reply = decodeMessage(bytes);
-  } catch (error) {
-    if (error instanceof WireError) return undefined;
-    throw error;
-  }
+  const reply = unlessMalformed(() => decodeMessage(bytes));
+  if (!reply) return undefined;
   const asked = ({ questions }: Message): string =>
     questions.map((question) => `${rrsetKey(question)} ${question.class}`).join();
   // A server that could not read the query, or would not, may have no question to echo.

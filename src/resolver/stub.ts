@@ -10,8 +10,8 @@ import { ask } from "./ask.js";
 /** Plain DNS tells of no changes, so a watch has to keep asking. */
 const POLL_MS = 2000;
 
-/** Asks one DNS server, as any client would. A look-up that gets no answer rejects with a Failure. */
-export function stubLookups(platform: Platform, server: Endpoint): Lookups {
+/** Asks DNS servers, as any client would. A look-up that gets no answer rejects with a Failure. */
+export function stubLookups(platform: Platform, servers: readonly Endpoint[]): Lookups {
   const lookUp = (question: Question): Promise<Message> =>
     new Promise((resolve, reject) => {
       const query = makeMessage({
@@ -19,10 +19,15 @@ export function stubLookups(platform: Platform, server: Endpoint): Lookups {
         questions: [question],
         edns: makeEdns(),
       });
-      ask(platform, [{ endpoint: server }], query, ({ reply, answeredBy }) => {
-        if (reply && answeredBy) resolve(reply);
-        else reject(new Failure(explain(server, question, reply)));
-      });
+      ask(
+        platform,
+        servers.map((endpoint) => ({ endpoint })),
+        query,
+        ({ reply, answeredBy }) => {
+          if (reply && answeredBy) resolve(reply);
+          else reject(new Failure(explain(servers, question, reply)));
+        },
+      );
     });
 
   const watch: Lookups["watch"] = (question, listener) => {
@@ -47,8 +52,8 @@ export function stubLookups(platform: Platform, server: Endpoint): Lookups {
   return { lookUp, watch };
 }
 
-function explain(server: Endpoint, { name }: Question, refusal?: Message): string {
-  const who = formatEndpoint(server);
+function explain(servers: readonly Endpoint[], { name }: Question, refusal?: Message): string {
+  const who = servers.map(formatEndpoint).join(" or ");
   if (refusal) return `${who} answered ${formatRcode(refusal.rcode)} for ${name.toPlainString()}.`;
   return `${who} does not answer. Check that Hearth runs there, and that this machine is in its home.`;
 }

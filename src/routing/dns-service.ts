@@ -17,6 +17,7 @@ import {
 } from "../dns/message.js";
 import type { ResourceRecord } from "../dns/record.js";
 import { WireError } from "../dns/wire-reader.js";
+import type { Registrar } from "../srp/registrar.js";
 import type { Admission, Gate } from "./gate.js";
 import { ReplyCache, replyKey } from "./reply-cache.js";
 import type { Router } from "./router.js";
@@ -24,7 +25,7 @@ import type { Router } from "./router.js";
 export interface Client {
   readonly from: Endpoint;
   readonly arrivedOn?: string;
-  readonly transport: "udp" | "tcp";
+  readonly transport: "udp" | "tcp" | "tls";
 }
 
 /** Nothing means that no reply is to be sent. */
@@ -33,12 +34,13 @@ export type Reply = Uint8Array | undefined;
 /** Turns the bytes of a request into the bytes of its reply, whatever carried them. */
 export class DnsService {
   gate: Gate = () => undefined;
-  readonly counters = { queries: 0, outsiders: 0, malformed: 0 };
+  readonly counters = { queries: 0, updates: 0, outsiders: 0, malformed: 0 };
 
   readonly #replies: ReplyCache;
 
   constructor(
     private readonly router: Router,
+    private readonly registrar: Registrar,
     private readonly platform: Pick<Platform, "clock" | "log">,
   ) {
     this.#replies = new ReplyCache(platform.clock);
@@ -75,6 +77,11 @@ export class DnsService {
     }
 
     const rcode = fault ?? objectionTo(request);
+    if (request.opcode === Opcode.UPDATE && rcode === undefined) {
+      this.counters.updates++;
+      const requester = { ...admission, address: client.from.address };
+      return this.registrar.handle(request, bytes, requester).then(encodeMessage);
+    }
     const [question] = request.questions;
     this.counters[rcode === Rcode.FORMERR ? "malformed" : "queries"]++;
     const limit = limitFor(request, client);
@@ -111,7 +118,8 @@ function read(bytes: Uint8Array): { request: Message; fault?: number } {
     const header = decodeHeader(bytes);
     // The OPT record tells the client that it was not EDNS itself that failed (RFC 6891 §7).
     const rest = error instanceof EdnsError ? { questions: error.questions, edns: makeEdns() } : {};
-    const fault = header.opcode === Opcode.QUERY ? Rcode.FORMERR : Rcode.NOTIMP;
+    const isServed = header.opcode === Opcode.QUERY || header.opcode === Opcode.UPDATE;
+    const fault = isServed ? Rcode.FORMERR : Rcode.NOTIMP;
     return { request: makeMessage({ ...header, ...rest }), fault };
   }
 }
@@ -119,6 +127,7 @@ function read(bytes: Uint8Array): { request: Message; fault?: number } {
 function objectionTo({ opcode, edns, questions }: Message): number | undefined {
   const [question] = questions;
   if (edns && edns.version > 0) return Rcode.BADVERS;
+  if (opcode === Opcode.UPDATE) return undefined;
   if (opcode !== Opcode.QUERY) return Rcode.NOTIMP;
   if (!question || questions.length > 1) return Rcode.FORMERR;
   const { type, class: klass } = question;
@@ -129,7 +138,7 @@ function objectionTo({ opcode, edns, questions }: Message): number | undefined {
 }
 
 function limitFor({ edns }: Message, { transport }: Client): number {
-  if (transport === "tcp") return MAX_MESSAGE_BYTES;
+  if (transport !== "udp") return MAX_MESSAGE_BYTES;
   return Math.max(CLASSIC_UDP_BYTES, Math.min(edns?.udpBytes ?? 0, EDNS_UDP_BYTES));
 }
 

@@ -1,44 +1,45 @@
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
-import type { Stream } from "../core/network.js";
-import type { Platform, Stop } from "../core/platform.js";
-import { Quota } from "../core/quota.js";
+import type { Network, TlsIdentity } from "../core/network.js";
+import type { Stop } from "../core/platform.js";
+import type { Connections } from "./connections.js";
 import type { DnsService } from "./dns-service.js";
 import { andThen } from "./router.js";
-import { TcpSession } from "./tcp-session.js";
-
-const CONNECTION_LIMITS = { total: 512, each: 64 };
 
 export interface ListenAddress extends Endpoint {
   /** A socket on a link-local address dies with its interface, even if another takes the name. */
   readonly interfaceIndex?: number;
+  /** With this the port is for TLS, and without it for UDP and TCP. */
+  readonly identity?: () => TlsIdentity;
 }
 
 export interface ListenFailure {
   readonly endpoint: Endpoint;
-  readonly protocol: "udp" | "tcp";
+  readonly protocol: "udp" | "tcp" | "tls";
   readonly error: unknown;
 }
 
-/** The DNS service's sockets: UDP and TCP on each address. */
+/** The DNS service's sockets on each address. */
 export class Listeners {
-  readonly #open = new Map<string, { readonly endpoint: Endpoint; readonly close: Stop }>();
-  readonly #sessions = new Set<TcpSession>();
-  readonly #quota = new Quota(CONNECTION_LIMITS);
+  readonly #open = new Map<string, { readonly endpoint: ListenAddress; readonly close: Stop }>();
 
   constructor(
-    private readonly platform: Platform,
+    private readonly network: Network,
     private readonly service: DnsService,
+    private readonly connections: Connections,
   ) {}
 
+  /** Those for UDP and TCP. */
   get endpoints(): Endpoint[] {
-    return Array.from(this.#open.values(), ({ endpoint }) => endpoint);
+    return Array.from(this.#open.values(), ({ endpoint }) => endpoint).filter(
+      ({ identity }) => !identity,
+    );
   }
 
   /** Closes and opens what it takes to be listening on just these. The rest are not disturbed. */
   async listenOn(addresses: readonly ListenAddress[]): Promise<ListenFailure[]> {
-    const wanted = new Map(
-      addresses.map((each) => [`${formatEndpoint(each)} ${each.interfaceIndex ?? ""}`, each]),
-    );
+    const keyOf = (each: ListenAddress): string =>
+      [formatEndpoint(each), each.interfaceIndex, each.identity && "tls"].join();
+    const wanted = new Map(addresses.map((each) => [keyOf(each), each]));
     for (const [key, { close }] of this.#open) {
       if (wanted.has(key)) continue;
       close();
@@ -46,20 +47,24 @@ export class Listeners {
     }
     const failures: ListenFailure[] = [];
     for (const [key, endpoint] of wanted) {
-      const outcome = this.#open.get(key)?.close ?? (await this.#listen(endpoint));
+      if (this.#open.has(key)) continue;
+      const outcome = await (endpoint.identity
+        ? this.#listenForTls(endpoint)
+        : this.#listen(endpoint));
       if (typeof outcome === "function") this.#open.set(key, { endpoint, close: outcome });
       else failures.push(outcome);
     }
     return failures;
   }
 
-  async stop(): Promise<void> {
-    await this.listenOn([]);
-    for (const session of this.#sessions) session.close();
+  #listenForTls(endpoint: ListenAddress): Promise<Stop | ListenFailure> {
+    return this.network
+      .listenTcp(endpoint, (stream) => this.connections.accept(stream, "tls"), endpoint.identity)
+      .catch((error: unknown) => ({ endpoint, protocol: "tls", error }));
   }
 
   async #listen(endpoint: Endpoint): Promise<Stop | ListenFailure> {
-    const { network } = this.platform;
+    const { network } = this;
     let closeUdp: Stop | undefined;
     try {
       const udp = await network.bindUdp(endpoint, ({ bytes, from, arrivedOn }) => {
@@ -68,7 +73,9 @@ export class Listeners {
         });
       });
       closeUdp = () => udp.close();
-      const closeTcp = await network.listenTcp(endpoint, (stream) => this.#accept(stream));
+      const closeTcp = await network.listenTcp(endpoint, (stream) =>
+        this.connections.accept(stream, "tcp"),
+      );
       return () => {
         udp.close();
         closeTcp();
@@ -77,25 +84,5 @@ export class Listeners {
       closeUdp?.();
       return { endpoint, protocol: closeUdp ? "tcp" : "udp", error };
     }
-  }
-
-  #accept(stream: Stream): void {
-    const client = { from: stream.peer, transport: "tcp" } as const;
-    const admission = this.service.admit(client);
-    const release = admission && this.#quota.take(admission.sender);
-    if (!release) {
-      stream.destroy();
-      return;
-    }
-    const session = new TcpSession(
-      this.platform.clock,
-      stream,
-      (request) => this.service.handle(request, client),
-      () => {
-        release();
-        this.#sessions.delete(session);
-      },
-    );
-    this.#sessions.add(session);
   }
 }

@@ -1,3 +1,4 @@
+import { Chore } from "../core/chore.js";
 import { Coalescer } from "../core/coalescer.js";
 import { traceOf } from "../core/errors.js";
 import type { Platform, Stop } from "../core/platform.js";
@@ -5,7 +6,7 @@ import { Quota } from "../core/quota.js";
 import type { Directory } from "../directory/directory.js";
 import { Policy, type Viewer, viewerKey } from "../directory/policy.js";
 import { Reader } from "../directory/reader.js";
-import { View } from "../directory/view.js";
+import { type Delivery, View } from "../directory/view.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { Rcode } from "../dns/codes.js";
 import { recordKey, type ResourceRecord, rrsetKey } from "../dns/record.js";
@@ -49,10 +50,13 @@ export class Router {
     this.forwarder = new Forwarder(platform, (name) => this.routes.isOurs(name));
   }
 
+  isAuthoritative(query: Query): boolean {
+    return this.routes.find(query, new Policy(this.directory, query.viewer)) !== undefined;
+  }
+
   /** Answers in the same turn whenever it can. Aliases are followed, into other zones too. */
   lookUp(query: Query, aliasesLeft = MAX_ALIASES): RoutedAnswer | Promise<RoutedAnswer> {
-    const isLocal = this.routes.find(query, new Policy(this.directory, query.viewer));
-    if (!isLocal) return this.forwarder.lookUp(query);
+    if (!this.isAuthoritative(query)) return this.forwarder.lookUp(query);
 
     const key = `${viewerKey(query.viewer)} ${rrsetKey(query.question)}`;
     const answer = this.#coalescer.join(key, query.sender, () => this.#lookUpLocally(query));
@@ -70,10 +74,12 @@ export class Router {
   watch(query: Query, listener: (records: readonly ResourceRecord[]) => void): Stop {
     let told: string | undefined;
     let stopListening: Stop | undefined;
-    const inquiry = new Inquiry(this.platform.clock, "watch", () => {
-      const { answers, shelfLife } = this.#evaluate(query, inquiry);
+    const inquiry = new Inquiry(this.platform.clock, "watch", () => review.dueIn(0));
+    const review = new Chore(this.platform.clock, () => {
+      if (!this.#inquiries.has(inquiry)) return;
+      const { answers, shelfLife } = this.#evaluate(query, inquiry, "push");
       stopListening?.();
-      stopListening = shelfLife?.onSpoiled(() => inquiry.wake());
+      stopListening = shelfLife?.onSpoiled(() => review.dueIn(0));
       const current = JSON.stringify(answers.map(recordKey).sort());
       if (current === told) return;
       told = current;
@@ -81,8 +87,9 @@ export class Router {
     });
 
     this.#inquiries.add(inquiry);
-    inquiry.wake();
+    review.dueIn(0);
     return () => {
+      review.cancel();
       stopListening?.();
       this.#close(inquiry);
     };
@@ -121,11 +128,11 @@ export class Router {
   }
 
   /** Routes afresh each time, since links and settings may change during a wait. */
-  #evaluate(query: Query, inquiry: Inquiry): RoutedAnswer {
+  #evaluate(query: Query, inquiry: Inquiry, delivery?: Delivery): RoutedAnswer {
     return inquiry.round(() => {
       try {
         const reader = new Reader(this.directory);
-        const view = new View(reader, query.viewer, this.platform.clock.now());
+        const view = new View(reader, query.viewer, this.platform.clock.now(), delivery);
         const answerer = this.routes.find(query, view.policy);
         const answer = answerer?.(query.question, view, inquiry) ?? failure(Rcode.SERVFAIL);
         const until = Math.min(view.steadyUntil, inquiry.quietUntil);

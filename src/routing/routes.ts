@@ -42,6 +42,10 @@ export class Routes {
     return routeToZone(emptyZone(question.name.parent)).answerer;
   }
 
+  hasZone(apex: Name): boolean {
+    return this.#byApex.has(apex.key);
+  }
+
   /** Whether the name is in a zone that is ours for every client. */
   isOurs(name: Name): boolean {
     return this.#enclosing(name).some(({ admits }) => !admits);

@@ -97,13 +97,13 @@ describe("browsing the home domain", () => {
     const { iot, laptop, clock } = await setUp();
     iot.device("liar").add("lb._dns-sd._udp PTR evil.example.").announce();
     await clock.advance(5);
-    for (const kind of ["b", "db", "lb"]) {
+    for (const kind of ["b", "db", "lb", "r", "dr"]) {
       expect(await laptop.ask(`${kind}._dns-sd._udp.${domain}`, "PTR")).toMatchObject({
         data: ["home.arpa."],
         tookMs: 2,
       });
     }
-    expect(await laptop.ask(`r._dns-sd._udp.${domain}`, "PTR")).toMatchObject({
+    expect(await laptop.ask(`x._dns-sd._udp.${domain}`, "PTR")).toMatchObject({
       rcode: "NXDOMAIN",
       tookMs: 2,
     });

@@ -168,7 +168,7 @@ describe("RFC 8766 §6: administrative records", () => {
     ["nas.", "DS"],
     ["_dns-llq._udp.", "SRV"],
     ["_dns-llq-tls._tcp.", "SRV"],
-    ["_dns-push-tls._tcp.", "SRV"],
+    ["_dnssd-srp._tcp.", "SRV"],
     ["_dns-update._udp.", "SRV"],
     ["_dns-update-tls._tcp.", "SRV"],
     ["lb._dns-sd._udp.", "PTR"],

@@ -68,7 +68,7 @@ describe("a bad request", () => {
 
   test.each([
     ["BADVERS", "A", { edns: { ...makeEdns(), version: 1 } }],
-    ["NOTIMP", "SOA", { opcode: 5 }],
+    ["REFUSED", "SOA", { opcode: 5 }],
     ["NOTIMP", "MAILB", {}],
     ["REFUSED", "AXFR", {}],
     [

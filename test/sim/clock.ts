@@ -20,6 +20,13 @@ export class VirtualClock implements Clock {
     return this.#now;
   }
 
+  /** The date at time zero. A test may set it to anything, at any time. */
+  epoch = Date.UTC(2026, 11, 1);
+
+  date() {
+    return this.epoch + this.#now;
+  }
+
   get pendingTimers() {
     return this.#timers.length;
   }

@@ -4,8 +4,10 @@ import { loadStaticFiles } from "../../src/config/static-files.js";
 import { decodeMessage } from "../../src/dns/decode.js";
 import { Home } from "../../src/home/home.js";
 import { MDNS_PORT } from "../../src/mdns/packet.js";
+import { brief } from "../support/records.js";
 import { SimClient } from "./client.js";
 import { type Habits, SimDevice } from "./device.js";
+import { SimStore } from "./store.js";
 import { SimUpstream } from "./upstream.js";
 import { SimLink, World } from "./world.js";
 
@@ -48,12 +50,16 @@ export async function simulatedHome(description: Description = {}) {
       settings,
       staticRecords: loadStaticFiles(settings, read).records,
       systemResolvers: [upstreams[0].endpoint],
+      // The simulated network encrypts nothing.
+      tls: { port: 853, identity: { certificate: "", key: "" } },
     };
   };
-  const hearth = new Home(router, configFor(description));
+  const store = new SimStore(clock);
+  const hearth = new Home(router, store, configFor(description));
   await hearth.configure();
 
-  return {
+  const home = {
+    store,
     world,
     clock,
     router,
@@ -64,8 +70,16 @@ export async function simulatedHome(description: Description = {}) {
     upstreamAt,
     outside,
     on: (link: string) => places.get(link),
-    reconfigure: (changed: Description) => hearth.configure(configFor(changed)),
+    reconfigure: (changed: Description) => home.hearth.configure(configFor(changed)),
+    /** Stops Hearth, lets time pass, and starts it again with what it had stored. */
+    async restart(downMs = 0, changed = description) {
+      await home.hearth.stop();
+      await clock.advance(downMs);
+      home.hearth = new Home(router, store, configFor(changed));
+      await home.hearth.configure();
+    },
   };
+  return home;
 }
 
 /** One of the home's links, and the things on it. */
@@ -102,19 +116,35 @@ class Place {
     return this.device(instance.split(".")[0].toLowerCase(), options).offer(instance, options);
   }
 
-  /** The mDNS queries that Hearth has sent here, over IPv4 unless told otherwise. */
+  /** The mDNS queries and probes that Hearth has sent here, over IPv4 unless told otherwise. */
   queries(family = 4) {
+    return this.sent(family).filter(({ message }) => !message.flags.response);
+  }
+
+  probes(family = 4) {
+    return this.queries(family).filter(({ message }) => message.authorities.length > 0);
+  }
+
+  responses(family = 4) {
+    return this.sent(family).filter(({ message }) => message.flags.response);
+  }
+
+  /** All that Hearth has sent here from port 5353. */
+  sent(family = 4) {
     return this.link.packets
       .filter(
-        ({ sender, to }) =>
-          sender === this.router && to.port === MDNS_PORT && to.address.family === family,
+        ({ sender, from, to }) =>
+          sender === this.router && from.port === MDNS_PORT && to.address.family === family,
       )
-      .map(({ at, bytes }) => {
+      .map(({ at, bytes, to }) => {
         const message = decodeMessage(bytes);
         return {
           at,
           bytes,
+          to,
           message,
+          answers: message.answers.map(brief),
+          additionals: message.additionals.map(brief),
           questions: message.questions.map(({ name, type }) => `${name} ${type}`),
         };
       });

@@ -114,7 +114,11 @@ export class SimHost implements Platform, Network {
     const member = { group, index: on.index, receive };
     this.#members.add(member);
     return {
-      send: (bytes) => this.multicast(on.name, group, bytes),
+      send: (bytes, to?: Endpoint) => {
+        if (!to) return this.multicast(on.name, group, bytes);
+        const { address } = this.#ephemeralFor(to);
+        this.sendDatagram({ address, port: group.port }, to, bytes);
+      },
       close: () => void this.#members.delete(member),
     };
   }

@@ -62,6 +62,10 @@ export class SimStream implements Stream {
     this.#close();
   }
 
+  abort() {
+    this.destroy();
+  }
+
   #post(item: Uint8Array | "end" | "reset") {
     this.#other.#inbox.push(item);
     this.clock.after(LATENCY_MS, () => this.#other.#deliver());

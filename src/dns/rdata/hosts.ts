@@ -41,6 +41,13 @@ export const exactName: Field<Name> = {
   write: (wire, value) => wire.bytes(value.wire),
 };
 
+export function compressedInMulticast(field: Field<Name>): Field<Name> {
+  return {
+    ...field,
+    write: (wire, value) => (wire.form === "multicast" ? compressedName : field).write(wire, value),
+  };
+}
+
 export type Gateway = Address | Name | undefined;
 
 const noGateway: Field<undefined> = {

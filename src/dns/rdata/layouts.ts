@@ -1,6 +1,15 @@
 /** Each record type's fields, declared once. Its wire, text and canonical forms all follow. */
 import { struct } from "./field.js";
-import { amtRelay, compressedName, exactName, ipsecGateway, ipv4, ipv6, name } from "./hosts.js";
+import {
+  amtRelay,
+  compressedInMulticast,
+  compressedName,
+  exactName,
+  ipsecGateway,
+  ipv4,
+  ipv6,
+  name,
+} from "./hosts.js";
 import { location } from "./location.js";
 import {
   algorithm,
@@ -73,7 +82,7 @@ export const LAYOUTS = {
   DSYNC: struct({ notifiedType: recordType, scheme: notifyScheme, port: u16, target: exactName }),
 
   // Services
-  SRV: struct({ priority: u16, weight: u16, port: u16, target: name }),
+  SRV: struct({ priority: u16, weight: u16, port: u16, target: compressedInMulticast(name) }),
   MX: struct({ preference: u16, target: compressedName }),
   SVCB: binding,
   HTTPS: binding,
@@ -114,7 +123,7 @@ export const LAYOUTS = {
   DLV: digestOfKey,
   RRSIG: signature,
   SIG: signature,
-  NSEC: struct({ next: exactName, types: typeBitmap }),
+  NSEC: struct({ next: compressedInMulticast(exactName), types: typeBitmap }),
   NSEC3: struct({ ...hashing, next: hashedName, types: typeBitmap }),
   NSEC3PARAM: struct(hashing),
   TSIG: struct({

@@ -1,7 +1,13 @@
 import { Address } from "../../core/address.js";
 import { fromByteString } from "../../core/bytes.js";
 import type { Endpoint } from "../../core/endpoint.js";
-import type { BoundSocket, Channel, NetworkInterface, Receiver } from "../../core/network.js";
+import type {
+  BoundSocket,
+  Channel,
+  Membership,
+  NetworkInterface,
+  Receiver,
+} from "../../core/network.js";
 import { RECEIVE_BUFFER_BYTES } from "../portable/udp.js";
 import { type Addon, ints } from "./addon.js";
 import { BatchSocket, type RawDatagram } from "./batch-socket.js";
@@ -14,8 +20,14 @@ const SO_REUSEADDR = [1, 2] as const;
 const SO_RCVBUF = [1, 8] as const;
 const SO_REUSEPORT = [1, 15] as const;
 const OPTIONS = {
-  4: { arrival: [0, 8], join: [0, 35], sendFrom: [0, 32], hops: [0, 33] },
-  6: { arrival: [41, 49], join: [41, 20], sendFrom: [41, 17], hops: [41, 18] },
+  4: { arrival: [0, 8], join: [0, 35], sendFrom: [0, 32], hops: [0, 33], unicastHops: [0, 2] },
+  6: {
+    arrival: [41, 49],
+    join: [41, 20],
+    sendFrom: [41, 17],
+    hops: [41, 18],
+    unicastHops: [41, 16],
+  },
 } as const;
 
 /** UDP through the addon: in batches, and with each datagram's arrival interface. */
@@ -47,7 +59,7 @@ export class NativeUdp {
     return { send: (bytes) => socket.send(bytes), close: () => socket.close() };
   }
 
-  join(group: Endpoint, on: NetworkInterface, receive: Receiver): Channel {
+  join(group: Endpoint, on: NetworkInterface, receive: Receiver): Membership {
     const { family, bytes } = group.address;
     const options = OPTIONS[family];
     const destination = this.#encode({ ...group, zone: on.name });
@@ -62,12 +74,15 @@ export class NativeUdp {
       socket.bind(destination);
       socket.setOption(options.join, membership);
       socket.setOption(options.sendFrom, family === 4 ? membership : index);
-      socket.setOption(options.hops, ints(255));
+      for (const hops of [options.hops, options.unicastHops]) socket.setOption(hops, ints(255));
       socket.listen((datagram) => {
         if (datagram.interfaceIndex === on.index) this.#deliver(datagram, receive);
       });
     });
-    return { send: (payload) => socket.send(payload, destination), close: () => socket.close() };
+    return {
+      send: (payload, to) => socket.send(payload, to ? this.#encode(to) : destination),
+      close: () => socket.close(),
+    };
   }
 
   #open({ address }: Endpoint): BatchSocket {

@@ -2,7 +2,13 @@
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { type Endpoint, formatHost, parseEndpoint } from "../../core/endpoint.js";
-import type { BoundSocket, Channel, NetworkInterface, Receiver } from "../../core/network.js";
+import type {
+  BoundSocket,
+  Channel,
+  Membership,
+  NetworkInterface,
+  Receiver,
+} from "../../core/network.js";
 
 /** Room for a burst while the process is busy. The kernel may grant less. */
 export const RECEIVE_BUFFER_BYTES = 1 << 20;
@@ -43,7 +49,7 @@ export async function joinGroup(
   group: Endpoint,
   current: () => NetworkInterface,
   receive: Receiver,
-): Promise<Channel> {
+): Promise<Membership> {
   const { name, addresses } = current();
   const isIpv4 = group.address.family === 4;
   const host = formatHost(isIpv4 ? group : { ...group, zone: name });
@@ -62,8 +68,11 @@ export async function joinGroup(
     socket.addMembership(group.address.toString(), via);
     socket.setMulticastInterface(via ?? "0.0.0.0");
     socket.setMulticastTTL(255);
+    socket.setTTL(255);
   });
-  return whileOpen(socket, (bytes) => socket.send(bytes, group.port, host, ignore));
+  return whileOpen(socket, (bytes, to?: Endpoint) => {
+    if (to?.port !== 0) socket.send(bytes, (to ?? group).port, to ? formatHost(to) : host, ignore);
+  });
 }
 
 async function open(

@@ -1,0 +1,44 @@
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import { InputError } from "../core/errors.js";
+import type { TlsIdentity } from "../core/network.js";
+import type { SourceFile } from "../dns/zone-file.js";
+import type { Settings } from "./settings.js";
+
+/** The certificate and key that the settings name, if they do. @throws InputError */
+export function loadTlsFiles(
+  { dns: { tlsFiles } }: Settings,
+  read: (file: string) => SourceFile,
+): TlsIdentity | undefined {
+  if (!tlsFiles) return undefined;
+  const [chain, secret] = [read(tlsFiles.certificate), read(tlsFiles.key)];
+  const certificates = parse(chain, "a certificate", (text) =>
+    (text.match(/-----BEGIN CERTIFICATE[^]*?(?:END CERTIFICATE-----|$)/g) ?? [text]).map(
+      (pem) => new X509Certificate(pem),
+    ),
+  );
+  const key = parse(secret, "a private key with no passphrase", createPrivateKey);
+  if (!certificates[0]?.checkPrivateKey(key)) {
+    throw new InputError([
+      {
+        file: secret.file,
+        message: `this is not the key of the first certificate in ${chain.file}`,
+      },
+    ]);
+  }
+  return {
+    certificate: certificates.join(""),
+    key: key.export({ type: "pkcs8", format: "pem" }).toString(),
+  };
+}
+
+function parse<Value>(
+  { file, text }: SourceFile,
+  what: string,
+  read: (text: string) => Value,
+): Value {
+  try {
+    return read(text);
+  } catch {
+    throw new InputError([{ file, message: `this is not ${what}, in PEM` }]);
+  }
+}

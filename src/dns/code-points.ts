@@ -1,0 +1,9 @@
+/** Numbers that IANA has never assigned. Each can be changed under `[code-points]`. */
+export const CODE_POINTS = {
+  /** Time Since Registered as an EDNS option, in the form that Apple has deployed. */
+  "tsr-option": 65_002,
+  /** Time Since Registered as a record, in the form of draft-tllq-tsr. */
+  "tsr-type": 65_323,
+};
+
+export type CodePoints = Readonly<typeof CODE_POINTS>;

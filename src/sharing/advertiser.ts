@@ -1,0 +1,185 @@
+import { distinct } from "../core/collections.js";
+import type { Clock, Stop } from "../core/platform.js";
+import type { Layout } from "../directory/layout.js";
+import { linkNamed } from "../directory/layout.js";
+import { Policy } from "../directory/policy.js";
+import type { Name } from "../dns/name.js";
+import { makeRecord, rrsetKey } from "../dns/record.js";
+import { TYPES_LABELS, typeNamed } from "../dnssd/names.js";
+import { goodbyeTo, isUnique, type Offer, offerOf } from "../mdns/catalog.js";
+import type { Claim } from "../mdns/claim.js";
+import type { MdnsLink } from "../mdns/link.js";
+import { LOCAL } from "../mdns/packet.js";
+import type { Registration } from "../srp/registration.js";
+import type { Vantage } from "./local-view.js";
+import { claimOn, offersOf, OTHER_TTL_SECONDS } from "./registered.js";
+
+/** The Advertising Proxy on one link: probes for registrations, announces them and takes them back. */
+export class Advertiser {
+  #layout: Layout;
+  /** Those whose new names were probed for here before they were accepted. */
+  readonly #cleared = new WeakSet<Registration>();
+  readonly #probing = new Set<Stop>();
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly mdns: MdnsLink,
+    private readonly vantage: Vantage,
+    private readonly isSpokenFor: (offer: Offer) => boolean,
+  ) {
+    this.#layout = vantage.directory.layout;
+  }
+
+  /** Probes for the names that a tentative update would bring to this link. */
+  clear(
+    before: Registration | undefined,
+    after: Registration,
+    done: (isFree: boolean) => void,
+  ): Stop | undefined {
+    if (!this.#isOnAir) return undefined;
+    const offers = this.#offersOf(after);
+    const names = newNames(this.#offersOf(before), offers);
+    if (names.length === 0) return undefined;
+    return this.mdns.responder.prober.probe({
+      names,
+      claims: () => claimsOn(names, after, offers),
+      isUrgent: true,
+      done: (lost) => {
+        if (!lost) this.#cleared.add(after);
+        done(!lost || this.#isForGuests);
+      },
+    });
+  }
+
+  publish(before: Registration | undefined, after: Registration): void {
+    if (this.#isOnAir)
+      this.#change(this.#offersOf(before), after, { isCleared: this.#cleared.has(after) });
+  }
+
+  /** Shows and hides registrations as the link's grants, or the other links' roles, have changed. */
+  followLayout(): void {
+    const earlier = this.#layout;
+    this.#layout = this.vantage.directory.layout;
+    const [was, is] = [earlier, this.#layout].map((layout) => reachFrom(layout, this.vantage.link));
+    for (const registration of this.#isOnAir ? this.vantage.registry.all() : []) {
+      if (was?.(registration.link) === is?.(registration.link)) continue;
+      this.#change(this.#offersOf(registration, earlier), registration, { isCleared: false });
+    }
+  }
+
+  /** The link has come up, and anybody may have taken a name meanwhile (RFC 6762 §8). */
+  startOver(): void {
+    this.stop();
+    const reach = reachFrom(this.#layout, this.vantage.link);
+    for (const { host, domain, link, tenancies } of this.#isOnAir
+      ? this.vantage.registry.all()
+      : []) {
+      if (reach(link) === "") continue;
+      this.#establish(
+        host.first,
+        tenancies.flatMap(({ name }) => name.rebase(domain, LOCAL) ?? []),
+      );
+    }
+  }
+
+  stop(): void {
+    for (const stop of this.#probing) stop();
+    this.#probing.clear();
+  }
+
+  /** @param name Under `.local`. */
+  lose(name: Name): void {
+    const filed = name.rebase(LOCAL, this.#layout.domain);
+    if (filed && !this.#isForGuests) this.vantage.registry.withdraw(filed);
+  }
+
+  get #isOnAir(): boolean {
+    return this.mdns.families.length > 0;
+  }
+
+  get #isForGuests(): boolean {
+    return linkNamed(this.#layout, this.vantage.link)?.role === "guest";
+  }
+
+  #offersOf(registration: Registration | undefined, layout = this.#layout): Offer[] {
+    return registration ? offersOf(registration, layout, this.vantage.link, this.clock.now()) : [];
+  }
+
+  /** Names that we already hold need no probing, whatever has changed at them (RFC 6762 §8.4). */
+  #change(
+    was: readonly Offer[],
+    registration: Registration,
+    { isCleared }: { isCleared: boolean },
+  ): void {
+    const is = this.#offersOf(registration);
+    const unprobed = isCleared ? [] : newNames(was, is);
+    if (unprobed.length > 0) this.#establish(registration.host.first, unprobed);
+
+    const { announcer } = this.mdns.responder;
+    const [oldKeys, newKeys] = [was, is].map((offers) => new Set(offers.map(({ key }) => key)));
+    const gone = was.filter(({ key }) => !newKeys?.has(key));
+    const replaced = new Set(gone.filter(isUnique).map(({ record }) => rrsetKey(record)));
+    const flushing = is.filter(({ record }) => replaced.has(rrsetKey(record)));
+    const flushed = new Set(flushing.map(({ record }) => rrsetKey(record)));
+    const needsGoodbye = (offer: Offer): boolean =>
+      !flushed.has(rrsetKey(offer.record)) && !this.isSpokenFor(offer);
+    announcer.announce(gone.filter(needsGoodbye).map(goodbyeTo));
+    announcer.announce(withTypes([...is.filter(({ key }) => !oldKeys?.has(key)), ...flushing]));
+  }
+
+  /** Probes for names of a registration that has already been accepted, and then announces it. */
+  #establish(hostLabel: string, names: readonly Name[]): void {
+    const current = (): Registration | undefined =>
+      this.vantage.registry.find(this.#layout.domain.prepend(hostLabel));
+    const { prober, announcer } = this.mdns.responder;
+    const stop = prober.probe({
+      names,
+      claims: () => {
+        const registration = current();
+        return registration ? claimsOn(names, registration, this.#offersOf(registration)) : [];
+      },
+      done: (lost) => {
+        this.#probing.delete(stop);
+        if (!lost) announcer.announce(withTypes(this.#offersOf(current())));
+        else {
+          this.lose(lost);
+          this.#establish(
+            hostLabel,
+            names.filter((name) => !name.equals(lost)),
+          );
+        }
+      },
+    });
+    this.#probing.add(stop);
+  }
+}
+
+function newNames(was: readonly Offer[], is: readonly Offer[]): Name[] {
+  const held = new Set(was.map(({ record }) => record.name.key));
+  const names = is.filter(isUnique).map(({ record }) => record.name);
+  return distinct(names, ({ key }) => key).filter(({ key }) => !held.has(key));
+}
+
+function claimsOn(
+  names: readonly Name[],
+  registration: Registration,
+  offers: readonly Offer[],
+): Claim[] {
+  return names.flatMap((name) => claimOn(name, registration, offers) ?? []);
+}
+
+/** Adds the pointers that list the services' types. */
+function withTypes(offers: readonly Offer[]): Offer[] {
+  const types = offers
+    .filter(({ record }) => typeNamed(record.name, LOCAL) !== undefined)
+    .map(({ record }) =>
+      makeRecord(LOCAL.prepend(...TYPES_LABELS), "PTR", OTHER_TTL_SECONDS, { target: record.name }),
+    );
+  return [...offers, ...types.map((record) => offerOf(record))];
+}
+
+/** How much of each link is seen from this one, as text that is empty for nothing. */
+function reachFrom(layout: Layout, link: string): (seen: string | undefined) => string {
+  const policy = new Policy({ layout, servicesAt: () => new Set() }, { kind: "link", link });
+  return (seen) => String(policy.reach(seen));
+}

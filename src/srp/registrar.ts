@@ -1,0 +1,229 @@
+import type { SrpSettings } from "../config/settings.js";
+import type { Address } from "../core/address.js";
+import { groupBy } from "../core/collections.js";
+import type { Platform } from "../core/platform.js";
+import { Quota, type Sender } from "../core/quota.js";
+import type { Directory } from "../directory/directory.js";
+import { isFromDevice } from "../directory/entry.js";
+import { linkOf } from "../directory/layout.js";
+import { isReserved } from "../directory/ownership.js";
+import type { Viewer } from "../directory/policy.js";
+import { Opcode, Rcode } from "../dns/codes.js";
+import { makeEdns, makeMessage, type Message, type Option } from "../dns/message.js";
+import type { Name } from "../dns/name.js";
+import { isAddressRecord, type ResourceRecord } from "../dns/record.js";
+import { isReverseName } from "../dns/reverse.js";
+import { DEFAULT_SERVICE_ARPA } from "../dnssd/names.js";
+import { isSameKey, type PublicKey } from "../dnssec/keys.js";
+import { readSig0, type SignedRequest } from "../dnssec/sig0.js";
+import { withRoomMade } from "./allowance.js";
+import { authenticate } from "./authenticate.js";
+import { type Lease, leaseIn, leaseOption } from "./lease.js";
+import { prescan, zoneOf } from "./prescan.js";
+import { Refusal, refuse } from "./refusal.js";
+import { afterUpdate, haveSameRecords, type Registration, without } from "./registration.js";
+import type { Registry } from "./registry.js";
+import { afterReverseUpdate, holdersOf, inHomeDomain } from "./reverse.js";
+import { type Description, readUpdate, type SrpUpdate } from "./update.js";
+
+/** Updates that are being probed for or written, or are waiting their turn. */
+const UNDERWAY_LIMITS = { total: 1024, each: 128 };
+
+export interface Requester {
+  readonly address: Address;
+  readonly viewer: Viewer;
+  readonly sender: Sender;
+}
+
+interface Request extends Requester {
+  readonly message: Message;
+  readonly signed?: SignedRequest;
+}
+
+export interface RegistrarParts {
+  readonly registry: Registry;
+  readonly directory: Directory;
+  settings(): SrpSettings;
+  servesZone(apex: Name): boolean;
+  /** Resolves to whether the new names are free on every link that may see them. */
+  probe(before: Registration | undefined, after: Registration): Promise<boolean>;
+}
+
+/** Takes SRP Updates (RFC 9665) and reverse registrations, and refuses every other DNS UPDATE. */
+export class Registrar {
+  readonly #quota = new Quota(UNDERWAY_LIMITS);
+
+  constructor(
+    private readonly platform: Pick<Platform, "clock">,
+    private readonly parts: RegistrarParts,
+  ) {}
+
+  /** The reply has nothing but its OPT record, since Apple's requester finds the lease in no other. */
+  async handle(message: Message, bytes: Uint8Array, requester: Requester): Promise<Message> {
+    const reply = (rcode: number, options: Option[]): Message =>
+      makeMessage({
+        id: message.id,
+        opcode: Opcode.UPDATE,
+        rcode,
+        flags: { response: true },
+        edns: message.edns && makeEdns({ options }),
+      });
+    const release = this.#quota.take(requester.sender);
+    try {
+      if (!release) refuse("too many updates are underway", Rcode.SERVFAIL);
+      const lease = await this.#take({ ...requester, message, signed: readSig0(message, bytes) });
+      return reply(Rcode.NOERROR, lease ? [leaseOption(lease)] : []);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      return reply(error.rcode, [error.option]);
+    } finally {
+      release?.();
+    }
+  }
+
+  #take(request: Request): Promise<Lease | undefined> {
+    const { message, sender } = request;
+    const { domain } = this.parts.directory.layout;
+    if (sender.isGuest) refuse("guests may not register");
+    const zone = zoneOf(message, (apex) => this.parts.servesZone(apex));
+    prescan(message, zone);
+    if (isReverseName(zone)) return this.#registerReverse(request);
+    if (!zone.equals(domain) && !zone.equals(DEFAULT_SERVICE_ARPA))
+      refuse("this zone takes no updates");
+    return this.#register(this.#granted(readUpdate(message, zone, domain)), request);
+  }
+
+  async #register(update: SrpUpdate, request: Request): Promise<Lease> {
+    const { registry, directory } = this.parts;
+    const { domain } = directory.layout;
+    const receivedAt = this.platform.clock.now();
+    const names = [update.host, ...update.services].map(({ name }) => name);
+    const key = update.key ?? registry.find(update.host.name)?.key ?? refuse("the host has no key");
+    this.#checkNames(names, key);
+    const signedAt = this.#authenticate(request, update.host.name, key);
+    const origin = {
+      link: this.#linkOf(update, request),
+      sender: request.sender.key,
+      receivedAt,
+      signedAt,
+    };
+
+    await registry.exclusively(
+      () => names,
+      async () => {
+        this.#checkNames(names, key);
+        const before = registry.find(update.host.name);
+        const after = withRoomMade(afterUpdate(before, update, { ...origin, domain, key }));
+        if (!before || !haveSameRecords(before, after)) {
+          registry.allowance.check(before, after);
+          const isFree = await this.parts.probe(before, after);
+          if (!isFree) refuse("a device on a link has one of the names", Rcode.YXDOMAIN);
+        }
+        await registry.commit([...this.#formerHosts(update), after]);
+      },
+    );
+    return update.lease;
+  }
+
+  /** The pointers last as long as their host's lease, whatever lease they ask for. */
+  async #registerReverse(request: Request): Promise<Lease | undefined> {
+    const { registry, directory } = this.parts;
+    const { message, signed = refuse("the update is not signed") } = request;
+    const host = inHomeDomain(signed.signature.signer, directory.layout.domain);
+    const wantsLease = leaseIn(message) !== undefined;
+    const current = (): Registration => {
+      const registration = registry.find(host);
+      return registration?.host.equals(host)
+        ? registration
+        : refuse("the signer has not registered");
+    };
+    const { key } = current();
+    this.#authenticate(request, host, key);
+
+    const rivals = (): Name[] =>
+      holdersOf(message.authorities, directory, registry).map((each) => each.host);
+    return registry.exclusively(
+      () => [host, ...message.authorities.map(({ name }) => name), ...rivals()],
+      async () => {
+        const registration = current();
+        if (!isSameKey(key, registration.key)) refuse("the signer has not registered");
+        const updates = message.authorities.map((record) => this.#withSaneTtl(record, Infinity));
+        const changed = afterReverseUpdate(
+          { updates, registration, from: request.address },
+          this.parts,
+        );
+        registry.allowance.check(registration, changed[0]);
+        await registry.commit(changed);
+        const leftMs = (registration.tenancies[0]?.endsAt ?? 0) - this.platform.clock.now();
+        return wantsLease ? { seconds: Math.max(0, Math.floor(leftMs / 1000)) } : undefined;
+      },
+    );
+  }
+
+  /** With leases and TTLs within our limits (RFC 9665 §4, §5.1). */
+  #granted({ host, services, key, lease: asked }: SrpUpdate): SrpUpdate {
+    const { maxLease, maxKeyLease } = this.parts.settings();
+    const seconds = Math.min(asked.seconds, maxLease);
+    const keySeconds =
+      asked.keySeconds && Math.max(seconds, Math.min(asked.keySeconds, maxKeyLease));
+    const sane = ({ name, records }: Description): Description => ({
+      name,
+      records: records.map((record) => this.#withSaneTtl(record, seconds)),
+    });
+    return { host: sane(host), services: services.map(sane), key, lease: { seconds, keySeconds } };
+  }
+
+  #withSaneTtl(record: ResourceRecord, leaseSeconds: number): ResourceRecord {
+    const { minTtl, maxTtl } = this.parts.settings();
+    return { ...record, ttl: Math.min(Math.max(record.ttl, minTtl), maxTtl, leaseSeconds) };
+  }
+
+  /** First come, first served (§3.3.3). A barred name is REFUSED, so that it is not tried with a number (§6.3). */
+  #checkNames(names: readonly Name[], key: PublicKey): void {
+    const { registry, directory } = this.parts;
+    for (const name of names) {
+      if (name.first === "*" || isReserved(directory.layout, name)) refuse("the name is reserved");
+      const holder = registry.find(name);
+      const isTaken =
+        (holder && !isSameKey(holder.key, key)) || !directory.claimsAt(name).every(isFromDevice);
+      if (isTaken) refuse("the name is taken", Rcode.YXDOMAIN);
+    }
+  }
+
+  /** Returns when it was signed. */
+  #authenticate(
+    { signed = refuse("the update is not signed") }: Request,
+    host: Name,
+    key: PublicKey,
+  ): number {
+    const { registry, directory } = this.parts;
+    const { signer, inception } = signed.signature;
+    if (!inHomeDomain(signer, directory.layout.domain).equals(host))
+      refuse("the signer is not the host");
+    authenticate(signed, key, registry.find(host), this.platform.clock.date());
+    return inception;
+  }
+
+  /** Where the update came from or, if that was no link, the home link that has one of its addresses. */
+  #linkOf({ host }: SrpUpdate, { viewer }: Request): string | undefined {
+    if (viewer.kind === "link") return viewer.link;
+    return host.records
+      .filter(isAddressRecord)
+      .map(({ data }) => linkOf(this.parts.directory.layout, data.address))
+      .find((link) => link?.role === "home")?.name;
+  }
+
+  /** A requester that has renamed its host takes its services along. */
+  #formerHosts({ host, services }: SrpUpdate): Registration[] {
+    const moved = services.flatMap(({ name }) => {
+      const from = this.parts.registry.find(name);
+      return from && !from.host.equals(host.name) ? [{ name, from }] : [];
+    });
+    return groupBy(moved, ({ from }) => from.host.key).map((group) =>
+      without(
+        group[0].from,
+        group.map(({ name }) => name),
+      ),
+    );
+  }
+}

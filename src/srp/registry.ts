@@ -1,0 +1,210 @@
+import { Alarm } from "../core/alarm.js";
+import { traceOf } from "../core/errors.js";
+import { Locks } from "../core/locks.js";
+import type { Platform, Stop } from "../core/platform.js";
+import type { Store } from "../core/store.js";
+import type { Directory } from "../directory/directory.js";
+import { Rcode } from "../dns/codes.js";
+import type { Name } from "../dns/name.js";
+import { Allowance } from "./allowance.js";
+import { refuse } from "./refusal.js";
+import {
+  asOf,
+  entriesOf,
+  haveSameRecords,
+  inDomain,
+  nextChangeOf,
+  type Registration,
+  tenancyOf,
+  without,
+} from "./registration.js";
+import { changeFor, registrationIn } from "./rows.js";
+
+/**
+ * A renewal that moves no lease by more than this is not written, which spares an SD card from a
+ * device that renews without pause. Leases are read back this much longer, so none is cut short.
+ */
+const LEEWAY_MS = 5000;
+
+interface Held {
+  registration: Registration;
+  /** What is on disk. */
+  saved: Registration;
+  readonly expiry: Alarm;
+  readonly unfile: Stop;
+}
+
+export type RegistryListener = (before: Registration | undefined, after: Registration) => void;
+
+/** Every registration: on disk, in the directory, and on the clock. */
+export class Registry {
+  readonly allowance = new Allowance();
+  /** For any change but a renewal. */
+  onChange: RegistryListener = () => undefined;
+  readonly #hosts = new Set<Held>();
+  readonly #byName = new Map<string, Held>();
+  readonly #locks = new Locks();
+  #isStopped = false;
+
+  constructor(
+    private readonly platform: Pick<Platform, "clock" | "log">,
+    private readonly store: Store,
+    private readonly directory: Directory,
+  ) {
+    for (const row of store.read("registrations")) {
+      const saved = registrationIn(row, store.epoch, LEEWAY_MS);
+      // What ran out meanwhile is never shown, and leaves the disk when the alarm goes.
+      const current = inDomain(asOf(saved, platform.clock.now()), directory.layout.domain);
+      this.#hold(current, saved).expiry.setTo(nextChangeOf(saved));
+    }
+  }
+
+  all(): Registration[] {
+    return Array.from(this.#hosts, ({ registration }) => registration);
+  }
+
+  /** The registration that has this host's or this service's name. */
+  find(name: Name): Registration | undefined {
+    return this.#byName.get(name.key)?.registration;
+  }
+
+  /** Nothing else changes these names, or the registrations that have them, until the work is done. */
+  exclusively<Result>(names: () => readonly Name[], work: () => Promise<Result>): Promise<Result> {
+    const keys = (): string[] =>
+      names().flatMap((name) => [name.key, this.find(name)?.host.key ?? name.key]);
+    return this.#locks.holding(keys, work);
+  }
+
+  /** Each replaces its host's registration, once all are on disk. If that fails, none does. @throws Refusal */
+  async commit(registrations: readonly Registration[]): Promise<void> {
+    const needsSaving = registrations.some((each) => !this.#isOnDisk(each));
+    if (needsSaving) {
+      await this.#save(registrations).catch(() =>
+        refuse("the router cannot write to its disk", Rcode.SERVFAIL),
+      );
+    }
+    for (const registration of registrations) this.#replace(registration, { isSaved: needsSaving });
+  }
+
+  /** Gives up a name that was lost on a link. Its host learns of that at its next renewal. */
+  withdraw(name: Name): void {
+    this.#amend(name, (registration) => {
+      if (!tenancyOf(registration, name)) return registration;
+      this.platform.log.info(
+        `${name.toPlainString()} is withdrawn: another device or proxy has the name.`,
+      );
+      return without(registration, [name]);
+    });
+  }
+
+  /** Moves every registration into the directory's domain. */
+  followDomain(): void {
+    for (const held of [...this.#hosts]) {
+      const moved = inDomain(held.registration, this.directory.layout.domain);
+      if (moved === held.registration) continue;
+      this.#release(held);
+      this.#hold(moved, held.saved);
+    }
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    for (const { expiry } of this.#hosts) expiry.cancel();
+  }
+
+  /** For changes that are true whether or not the disk takes them. */
+  #amend(name: Name, change: (registration: Registration) => Registration): void {
+    const amend = async (): Promise<void> => {
+      const registration = this.find(name);
+      if (!registration || this.#isStopped) return;
+      const amended = change(registration);
+      this.#replace(amended, { isSaved: false });
+      await this.#save([amended]).catch(() => undefined);
+    };
+    this.exclusively(() => [name], amend).catch((error: unknown) => {
+      this.platform.log.error(`Cannot end a registration: ${traceOf(error)}`);
+    });
+  }
+
+  #save(registrations: readonly Registration[]): Promise<void> {
+    return this.store.write(
+      "registrations",
+      registrations.map((each) => changeFor(each, this.store.epoch)),
+    );
+  }
+
+  #isOnDisk(registration: Registration): boolean {
+    const held = this.#byName.get(registration.host.key);
+    if (!held) return registration.tenancies.length === 0;
+    const isNear = (time: number, saved = -Infinity): boolean =>
+      saved <= time && time <= saved + LEEWAY_MS;
+    return (
+      haveSameRecords(held.saved, registration) &&
+      registration.tenancies.every(({ name, endsAt, keyEndsAt }) => {
+        const saved = tenancyOf(held.saved, name);
+        return isNear(endsAt, saved?.endsAt) && isNear(keyEndsAt, saved?.keyEndsAt);
+      })
+    );
+  }
+
+  #replace(offered: Registration, { isSaved }: { isSaved: boolean }): void {
+    if (this.#isStopped) return;
+    const after = inDomain(offered, this.directory.layout.domain);
+    const held = this.#byName.get(after.host.key);
+    const before = held?.registration;
+    if (held && before && haveSameRecords(before, after)) this.#renew(held, after, isSaved);
+    else {
+      if (held) this.#release(held);
+      if (after.tenancies.length > 0) this.#hold(after, isSaved || !held ? after : held.saved);
+      this.onChange(before, after);
+    }
+  }
+
+  /** The directory is not touched, and the records that it has are kept rather than their twins. */
+  #renew(held: Held, renewed: Registration, isSaved: boolean): void {
+    const before = held.registration;
+    const tenancies = renewed.tenancies.map((tenancy) => {
+      const { name, records } = tenancyOf(before, tenancy.name) ?? tenancy;
+      return { ...tenancy, name, records };
+    });
+    held.registration = { ...renewed, host: before.host, key: before.key, tenancies };
+    if (isSaved) held.saved = held.registration;
+    held.expiry.setTo(nextChangeOf(renewed));
+    if (before.sender !== renewed.sender) {
+      this.allowance.count(before, -1);
+      this.allowance.count(renewed, 1);
+    }
+    if (tenancies.length === 0) this.#release(held);
+  }
+
+  #hold(registration: Registration, saved: Registration): Held {
+    const { clock } = this.platform;
+    const { host, tenancies } = registration;
+    const expiry = new Alarm(clock, () =>
+      this.#amend(host, (current) => asOf(current, clock.now())),
+    );
+    const held = {
+      registration,
+      saved,
+      expiry,
+      unfile: this.directory.add(entriesOf(registration)),
+    };
+    expiry.setTo(nextChangeOf(registration));
+    this.#hosts.add(held);
+    for (const name of [host, ...tenancies.map((each) => each.name)])
+      this.#byName.set(name.key, held);
+    this.allowance.count(registration, 1);
+    return held;
+  }
+
+  #release(held: Held): void {
+    const { registration, expiry, unfile } = held;
+    expiry.cancel();
+    unfile();
+    this.#hosts.delete(held);
+    for (const { key } of [registration.host, ...registration.tenancies.map((each) => each.name)]) {
+      if (this.#byName.get(key) === held) this.#byName.delete(key);
+    }
+    this.allowance.count(registration, -1);
+  }
+}
