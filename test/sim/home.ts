@@ -5,8 +5,10 @@ import { decodeMessage } from "../../src/dns/decode.js";
 import { Home } from "../../src/home/home.js";
 import { MDNS_PORT } from "../../src/mdns/packet.js";
 import { brief } from "../support/records.js";
+import { SimBrowser } from "./browser.js";
 import { SimClient } from "./client.js";
 import { type Habits, SimDevice } from "./device.js";
+import { SimRegistrant } from "./registrant.js";
 import { SimStore } from "./store.js";
 import { SimUpstream } from "./upstream.js";
 import { SimLink, World } from "./world.js";
@@ -109,6 +111,22 @@ class Place {
 
   device(name: string, { addresses, ...habits }: Habits & { addresses?: string[] } = {}) {
     return new SimDevice(this.host(name, addresses), habits);
+  }
+
+  /** A client on a host of its own. */
+  newClient(name: string, addresses?: string[]) {
+    const server = addresses?.[0].includes(":")
+      ? `fd00:0:0:${this.subnet}::1`
+      : `192.168.${this.subnet}.1`;
+    return new SimClient(this.host(name, addresses), server);
+  }
+
+  registrant(name: string, addresses?: string[]) {
+    return new SimRegistrant(this.newClient(name, addresses), name);
+  }
+
+  browser(family: 4 | 6 = 4) {
+    return new SimBrowser(this.host("browser"), family);
   }
 
   /** A device named after the one service that it offers. */
