@@ -1,13 +1,12 @@
 import type { TsrSettings } from "../config/settings.js";
 import type { Address, Family } from "../core/address.js";
-import { toByteString } from "../core/bytes.js";
 import { type Endpoint, endpointOn } from "../core/endpoint.js";
 import { messageOf, traceOf } from "../core/errors.js";
-import { Lru } from "../core/lru.js";
 import type { Datagram, Membership, NetworkInterface } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import { scopeOf } from "../core/prefix.js";
 import { Warnings } from "../core/warnings.js";
+import { Echoes } from "./echoes.js";
 import { HEADER_OVERHEAD, MDNS_GROUPS, MDNS_PORT, readPacket } from "./packet.js";
 import { Querier } from "./querier.js";
 import { type Principal, Responder } from "./responder.js";
@@ -15,9 +14,6 @@ import type { LinkTransport } from "./transport.js";
 
 /** Even on a link with jumbo frames, a sleeping device's network chip takes no more (RFC 6762 §17). */
 const MAX_MTU = 1500;
-
-/** More than can be on their way back to us at once. */
-const ECHO_BYTES = 1 << 20;
 
 export interface JoinOutcome {
   readonly changed: boolean;
@@ -33,8 +29,7 @@ export class MdnsLink implements LinkTransport {
   packetsSent = 0;
   #interface?: NetworkInterface;
   readonly #joined = new Map<Family, { readonly membership: Membership; readonly basis: string }>();
-  /** Our own packets come back, since other programs on this machine must hear them. */
-  readonly #echoesDue = new Lru<number>(ECHO_BYTES);
+  readonly #echoes: Echoes;
   readonly #warnings: Warnings;
 
   constructor(
@@ -43,6 +38,7 @@ export class MdnsLink implements LinkTransport {
     private readonly tsr: () => TsrSettings,
   ) {
     const { clock, random, log } = platform;
+    this.#echoes = new Echoes(clock);
     this.#warnings = new Warnings(log);
     this.querier = new Querier(platform, this);
     this.responder = new Responder({ clock, transport: this, tsr }, random, principal);
@@ -68,7 +64,7 @@ export class MdnsLink implements LinkTransport {
   send(family: Family, packet: Uint8Array, to?: Endpoint): void {
     const membership = this.#joined.get(family)?.membership;
     if (!membership || !this.#interface) return;
-    if (!to) this.#expectEchoes(packet, 1);
+    if (!to) this.#echoes.expect(packet);
     this.packetsSent++;
     membership.send(packet, to && endpointOn(this.#interface.name, to.address, to.port));
   }
@@ -89,20 +85,14 @@ export class MdnsLink implements LinkTransport {
     return { changed, settled: settled.every(Boolean) };
   }
 
-  /** Returns whether any were due before the change. */
-  #expectEchoes(packet: Uint8Array, change: 1 | -1): boolean {
-    const key = toByteString(packet);
-    const due = this.#echoesDue.get(key) ?? 0;
-    if (due + change > 0) this.#echoesDue.set(key, due + change, key.length);
-    else this.#echoesDue.delete(key);
-    return due > 0;
-  }
-
   /** One packet must not take the daemon down, even if it has found a fault of ours. */
   #receive(datagram: Datagram): void {
     try {
-      const isEcho = this.isOwn(datagram.from.address) && this.#expectEchoes(datagram.bytes, -1);
-      if (!isEcho) this.#hear(datagram);
+      const { from, bytes } = datagram;
+      // On loopback, multicast takes its source address from any interface.
+      const isLocal = this.#interface?.kind === "loopback" || this.isOwn(from.address);
+      if (!(isLocal && from.port === MDNS_PORT && this.#echoes.recognise(bytes)))
+        this.#hear(datagram);
     } catch (error) {
       this.platform.log.error(`Cannot handle an mDNS packet: ${traceOf(error)}`);
     }

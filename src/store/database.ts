@@ -1,11 +1,11 @@
 /** Opens the state file, or says why it must be left alone. */
-import { closeSync, openSync, statSync } from "node:fs";
+import { closeSync, openSync, rmSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import { crc32 } from "node:zlib";
 import type Sqlite from "better-sqlite3";
 import { codeOf, Failure, messageOf } from "../core/errors.js";
-import { APPLICATION_ID, migrate, MIGRATIONS, versionOf } from "./format.js";
+import { APPLICATION_ID, migrate, MIGRATIONS, TABLES, versionOf } from "./format.js";
 
 /** SQLite would otherwise cache 16 MB of a file that is read once. */
 const CACHE_KIB = 256;
@@ -22,7 +22,6 @@ export function openDatabase(file: string): Sqlite.Database {
   const open = (options: Sqlite.Options, setUp: typeof inspect): Sqlite.Database => {
     const database = new Database(file, { ...options, timeout: 0 });
     try {
-      database.pragma(`cache_size = -${CACHE_KIB}`);
       setUp(database);
       return database;
     } catch (error) {
@@ -41,12 +40,15 @@ export function openDatabase(file: string): Sqlite.Database {
   try {
     if (sizeOf(file) === 0) closeSync(openSync(file, "a", 0o600));
     return open({}, (database) => {
-      // The lock is held until the process ends, however it ends.
+      // Held until the process ends, however it ends. Coming first, it also lets a full disk be read.
       database.pragma("locking_mode = EXCLUSIVE");
+      database.pragma(`cache_size = -${CACHE_KIB}`);
       inspect(database);
       database.pragma("journal_mode = WAL");
       database.pragma("synchronous = NORMAL");
       migrate(database);
+      // The first look may have left this, and a locked file has no use for it.
+      rmSync(`${file}-shm`, { force: true });
     });
   } catch (error) {
     throw explain(file, error) ?? error;
@@ -73,6 +75,9 @@ function inspect(database: Sqlite.Database): void {
       `${file} has format ${version}, and this Hearth reads up to format ${MIGRATIONS.length}. It has not been changed.\n` +
         "Run the newer Hearth that wrote it, or pass --state-dir to start afresh.",
     );
+  }
+  if (version === MIGRATIONS.length && !TABLES.every((table) => tables.includes(table))) {
+    throw damaged(file, "a table is missing");
   }
   if (database.pragma("quick_check(1)", { simple: true }) !== "ok") {
     throw damaged(file, "its pages do not fit together");

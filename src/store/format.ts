@@ -9,6 +9,9 @@ export const MIGRATIONS: readonly string[] = [
    CREATE TABLE registrations (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
 ];
 
+/** What the last step leaves. */
+export const TABLES = ["clock", "registrations"];
+
 export function versionOf(database: Database): number {
   return database.pragma("user_version", { simple: true }) as number;
 }

@@ -1,41 +1,8 @@
 /** The built command, on loopback. */
 import { existsSync, renameSync, statSync } from "node:fs";
-import { Resolver } from "node:dns/promises";
-import { afterEach, beforeEach, describe, expect, test } from "vitest";
-import { HEARTH, ROOT, run, Running, Scratch } from "../support/process.js";
-
-/** Nothing listens on the discard port, and no link is detected when one is named. */
-const ON_LOOPBACK = ["--link", "lo", "--upstream", "127.0.0.1:9"];
-
-let scratch: Scratch;
-let started: Running[];
-beforeEach(() => {
-  [scratch, started] = [new Scratch(), []];
-  settings("");
-});
-afterEach(async () => {
-  await Promise.all(started.map((each) => each.stop("SIGKILL")));
-  scratch.remove();
-});
-
-const settings = (text: string) =>
-  scratch.write("hearth.toml", `name = "attic"\nstate-dir = "state"\n${text}`);
-const hearth = (...args: string[]) =>
-  run([...HEARTH, ...args, "--config", scratch.path("hearth.toml")]);
-const json = async (...args: string[]) => JSON.parse((await hearth(...args, "--json")).stdout);
-
-async function up({ command = [...HEARTH, "up"], args = ["--port", "0"] } = {}) {
-  const daemon = new Running(
-    [...command, ...ON_LOOPBACK, ...args, "--config", scratch.path("hearth.toml")],
-    { cwd: ROOT },
-  );
-  started.push(daemon);
-  const [, port] = await daemon.prints(/Try: dig @127\.0\.0\.1 -p (\d+)/);
-  const resolver = new Resolver();
-  resolver.setServers([`127.0.0.1:${port}`]);
-  const addressesOf = (name: string) => resolver.resolve4(name).catch(({ code }) => code);
-  return { daemon, port, addressesOf };
-}
+import { beforeEach, describe, expect, test } from "vitest";
+import { HEARTH, ROOT, run, Running } from "../support/process.js";
+import { hearth, json, ON_LOOPBACK, scratch, settings, up } from "./loopback.js";
 
 describe("hearth up", () => {
   test("is what npm start runs, and SIGTERM reaches it", async () => {

@@ -67,9 +67,26 @@ export class House {
     return host;
   }
 
+  /** Plugs a device into another link, with that link's addresses. */
+  async move(host: Host, link: LinkName, number: number) {
+    const n = SUBNETS[link];
+    await host.sh("ip link set eth0 down; ip address flush dev eth0");
+    await this.router.sh(`ip link set veth-${host.name} master ${link}`);
+    await host.sh(`
+      ip address add 192.168.${n}.${number}/24 dev eth0
+      ip link set eth0 up
+      ip route add default via 192.168.${n}.1`);
+    host.resolver = `192.168.${n}.1`;
+  }
+
   /** Returns the process, and the flags that make other commands find it. */
-  async startHearth({ settings = "", args = ["--upstream", UPSTREAM], sockets = "native" } = {}) {
-    const state = `state-dir = "state-${++this.#starts}"`;
+  async startHearth({
+    settings = "",
+    args = ["--upstream", UPSTREAM],
+    sockets = "native",
+    stateDir = `state-${++this.#starts}`,
+  } = {}) {
+    const state = `state-dir = "${stateDir}"`;
     const write = (text: string) =>
       this.lab.scratch.write("hearth.toml", `name = "attic"\n${state}\n${text}`);
     const flags = ["--config", write(settings)];

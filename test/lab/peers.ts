@@ -1,4 +1,5 @@
 /** Other people's software, run on the lab's hosts. */
+import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import { PYTHON } from "../support/tools.js";
 import type { Host } from "./lab.js";
@@ -11,12 +12,17 @@ interface Offer {
   txt?: string[];
 }
 
-export async function startAvahi(host: Host, offers: Offer[], { reflector = false } = {}) {
+export async function startAvahi(
+  host: Host,
+  offers: Offer[],
+  { reflector = false, browses = false } = {},
+) {
   const { scratch } = host.lab;
+  const bus = browses ? await startBus(host) : [];
   const config = scratch.write(
     `${host.name}/avahi.conf`,
-    `[server]\nhost-name=${host.name}\nenable-dbus=no\n` +
-      (host.name === "router" ? "allow-interfaces=lan0,iot0,guest0\n" : "") +
+    `[server]\nhost-name=${host.name}\nenable-dbus=${browses ? "yes" : "no"}\n` +
+      (host.name === "router" ? "allow-interfaces=lan0,iot0,guest0,attic0\n" : "") +
       "[wide-area]\nenable-wide-area=no\n[publish]\npublish-workstation=no\npublish-hinfo=no\n" +
       `[reflector]\nenable-reflector=${reflector ? "yes" : "no"}\n`,
   );
@@ -33,6 +39,7 @@ export async function startAvahi(host: Host, offers: Offer[], { reflector = fals
   }
   // Each Avahi needs its own /run and services folder, and `ip netns exec` gives private mounts.
   const avahi = host.start([
+    ...bus,
     "sh",
     "-ec",
     `mount -t tmpfs avahi /run; mount --bind "$0" /etc/avahi/services
@@ -43,7 +50,57 @@ export async function startAvahi(host: Host, offers: Offer[], { reflector = fals
   await avahi.prints(
     new RegExp(`Server startup complete(?:[^]*?successfully established){${offers.length}}`),
   );
-  return avahi;
+  return Object.assign(avahi, {
+    /** Prints a line for each arrival (+), resolution (=) and departure (-). */
+    browse: (...args: string[]) =>
+      host.start([
+        ...bus,
+        "stdbuf",
+        "-oL",
+        "avahi-browse",
+        "--parsable",
+        "--no-db-lookup",
+        "--resolve",
+        ...args,
+      ]),
+    resolve: async (name: string) =>
+      (await host.start([...bus, "avahi-resolve", "-4", "--name", name]).result()).stdout.trim(),
+  });
+}
+
+/** A bus of the host's own, between Avahi and its tools. Returns the words that put a command on it. */
+async function startBus(host: Host) {
+  const address = `unix:path=${host.lab.scratch.path(randomUUID())}`;
+  const config = host.lab.scratch.write(
+    `${host.name}/bus.conf`,
+    `<busconfig><listen>${address}</listen><policy context="default">` +
+      '<allow send_destination="*"/><allow receive_sender="*"/><allow own="*"/></policy></busconfig>',
+  );
+  await host
+    .start(["dbus-daemon", "--nofork", "--print-address", `--config-file=${config}`])
+    .prints(/guid=/);
+  return ["env", `DBUS_SYSTEM_BUS_ADDRESS=${address}`];
+}
+
+/** Prints a line of JSON for each service that is resolved, changed or removed. */
+export function browseWithZeroconf(host: Host, address: string, ...types: string[]) {
+  const browser = host.start([
+    PYTHON,
+    join(import.meta.dirname, "zeroconf_browse.py"),
+    address,
+    ...types,
+  ]);
+  const events = () =>
+    browser.stdout
+      .split("\n")
+      .filter(Boolean)
+      .map((line) => JSON.parse(line));
+  /** The services that it now has, by name. */
+  const services = () => {
+    const latest = new Map(events().map(({ name, ...service }) => [name, service]));
+    return Object.fromEntries([...latest].filter(([, { host }]) => host));
+  };
+  return Object.assign(browser, { services });
 }
 
 /** It says goodbye on SIGTERM. */

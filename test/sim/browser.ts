@@ -4,6 +4,7 @@ import { makeMessage, type Message } from "../../src/dns/message.js";
 import { Name } from "../../src/dns/name.js";
 import { recordKey } from "../../src/dns/record.js";
 import { formatData } from "../../src/dns/record-text.js";
+import { unlessMalformed } from "../../src/dns/wire-reader.js";
 import { MDNS_GROUPS, MDNS_PORT } from "../../src/mdns/packet.js";
 import { brief, records } from "../support/records.js";
 import type { SimHost } from "./host.js";
@@ -99,9 +100,10 @@ export class SimBrowser {
   }
 
   #hear(bytes: Uint8Array) {
-    if (!(bytes[2] & 0x80)) return;
+    const message = unlessMalformed(() => decodeMessage(bytes, { onBadRecord() {} }));
+    if (!message?.flags.response) return;
     const now = this.host.clock.now();
-    const { answers, additionals } = decodeMessage(bytes, { onBadRecord() {} });
+    const { answers, additionals } = message;
     for (const record of [...answers, ...additionals]) {
       for (const old of record.class > 0x8000 ? this.#cache.values() : []) {
         const isFlushed =
