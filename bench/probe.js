@@ -4,11 +4,13 @@ import { spawn } from "node:child_process";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
+import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { decodeMessage } from "../dist/dns/decode.js";
 import { encodeMessage } from "../dist/dns/encode.js";
 import { makeEdns, makeMessage, makeQuestion } from "../dist/dns/message.js";
 import { Name } from "../dist/dns/name.js";
+import * as loads from "./loads.js";
 
 const query = (name, type, more) =>
   encodeMessage(makeMessage({ questions: [makeQuestion(Name.parse(name), type)], ...more }));
@@ -16,6 +18,8 @@ const query = (name, type, more) =>
 const UNICAST = { flags: { recursionDesired: true }, edns: makeEdns() };
 
 const probes = {
+  ...loads,
+
   /** Round trips, one at a time. */
   async ask({ server, port, names, type, repeat = 1, pauseMs = 0 }) {
     const socket = createSocket("udp4");
@@ -54,7 +58,7 @@ const probes = {
           for (const record of flags.response ? answers : []) {
             if (record.name.equals(Name.parse(name))) found.add(record.data.target.key);
           }
-          if (found.size === expected) resolve();
+          if (found.size >= expected) resolve();
         });
         send();
       });
@@ -63,6 +67,27 @@ const probes = {
       await sleep(pauseMs);
     }
     return results;
+  },
+
+  /** Counts the multicast packets from these addresses, and prints the count at each line of input. */
+  async count({ address, senders }) {
+    let packets = 0;
+    for (const [type, group, via] of [
+      ["udp4", "224.0.0.251", address],
+      ["udp6", "ff02::fb", "::%eth0"],
+    ]) {
+      const socket = createSocket({ type, reuseAddr: true, recvBufferSize: 1 << 22 });
+      await once(socket.bind(5353), "listening");
+      socket.addMembership(group, via);
+      socket.on(
+        "message",
+        (_, from) => (packets += Number(senders.includes(from.address.replace(/%.*/, "")))),
+      );
+    }
+    console.log("counting");
+    for await (const label of createInterface({ input: process.stdin }))
+      console.log(label, packets);
+    return [];
   },
 
   /** From starting a server to its first reply, and its resident memory after a rest. */

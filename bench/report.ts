@@ -11,10 +11,13 @@ export function report(
   unit: string,
   target: number,
   samples: Record<string, number[]>,
+  side: "under" | "over" = "under",
 ) {
   const ours = samples.Hearth;
-  const within = ours.filter((value) => value < target).length;
-  console.log(`\n${title} (${within} of ${ours.length} under ${target} ${unit})`);
+  const within = ours.filter((value) =>
+    side === "under" ? value < target : value > target,
+  ).length;
+  console.log(`\n${title} (${within} of ${ours.length} ${side} ${target} ${unit})`);
   for (const [who, values] of Object.entries(samples)) {
     const [median, p99] = [0.5, 0.99].map((fraction) => percentile(values, fraction));
     const ratio =

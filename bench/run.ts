@@ -1,194 +1,32 @@
 /** Hearth beside its peers, in the lab. See docs/performance.md for the method. */
-import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
 import { cpus } from "node:os";
-import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
-import { House, UPSTREAM } from "../test/lab/house.js";
-import { type Host, labLacks } from "../test/lab/lab.js";
-import { startAvahi, startDnsmasq } from "../test/lab/peers.js";
-import { HEARTH } from "../test/support/process.js";
-import { report } from "./report.js";
+import { House } from "../test/lab/house.js";
+import { labLacks } from "../test/lab/lab.js";
+import { measureDns } from "./answers.js";
+import { measureDiscovered, measurePush, measureRegistered } from "./scale.js";
+import { measureTraffic } from "./traffic.js";
 
-const TYPES = Array.from({ length: 20 }, (_, n) => `_kind${n}._tcp`);
-const DEVICES = ["one", "two", "three"];
-const ROUTER = "192.168.10.1";
-const PORTS = { Hearth: 53, dnsmasq: 5301, Unbound: 5302 };
+const SUITES = {
+  dns: measureDns,
+  traffic: measureTraffic,
+  push: measurePush,
+  registered: measureRegistered,
+  discovered: measureDiscovered,
+};
 
-/** Avahi announces for some seconds, and Hearth must start after that to know nothing. */
-const ANNOUNCEMENTS_MS = 10_000;
-
-const lacking = labLacks("unbound");
-if (lacking) {
-  console.error(`The benchmarks need the lab, but ${lacking}.`);
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SUITES);
+const lacking = labLacks("unbound", "avahi-browse", "dbus-daemon");
+if (lacking || !chosen.every((name) => name in SUITES)) {
+  console.error(
+    lacking
+      ? `The benchmarks need the lab, but ${lacking}.`
+      : `Choose among: ${Object.keys(SUITES).join(" ")}`,
+  );
   process.exit(1);
 }
 console.log(`Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}`);
 
-const house = await House.build();
-const { router, lab } = house;
-try {
-  const laptop = await house.addDevice("laptop", "lan0", 10);
-  await startDnsmasq(house.internet);
-  await Promise.all(
-    DEVICES.map(async (name, n) =>
-      startAvahi(
-        await house.addDevice(name, "iot0", 10 + n),
-        TYPES.map((type) => ({ name, type, port: 80 })),
-      ),
-    ),
-  );
-  await sleep(ANNOUNCEMENTS_MS);
-  await measureAnswers(laptop);
-  await measureLaunch();
-} finally {
-  await lab.close();
-}
-
-/** Checks every reply, so that a fast wrong answer cannot count. */
-async function probe(host: Host, kind: string, options: object, expected: object) {
-  const command = [
-    process.execPath,
-    join(import.meta.dirname, "probe.js"),
-    kind,
-    JSON.stringify(options),
-  ];
-  const { stdout, stderr } = await host.start(command).result();
-  assert.equal(stderr, "");
-  const results = JSON.parse(stdout);
-  for (const result of results) assert.deepEqual({ ...result, ...expected }, result);
-  return results;
-}
-
-function mixCase(name: string, bits: number) {
-  let place = 0;
-  return name.replace(/[a-z]/g, (letter) =>
-    (bits >> place++) & 1 ? letter.toUpperCase() : letter,
-  );
-}
-
-/** The peers cannot discover, so they are given one type's records to serve. */
-function peerCommands() {
-  const [type] = TYPES;
-  const dnsmasq = DEVICES.flatMap((name, n) => [
-    `--ptr-record=${type}.home.arpa,${name}.${type}.home.arpa`,
-    `--srv-host=${name}.${type}.home.arpa,${name}.home.arpa,80`,
-    `--host-record=${name}.home.arpa,192.168.20.${10 + n}`,
-  ]);
-  const unbound = DEVICES.flatMap((name, n) => [
-    `${type}.home.arpa PTR ${name}.${type}.home.arpa`,
-    `${name}.${type}.home.arpa SRV 0 0 80 ${name}.home.arpa`,
-    `${name}.home.arpa A 192.168.20.${10 + n}`,
-  ]);
-  const unboundConfig = lab.scratch.write(
-    "unbound.conf",
-    `server:\n port: ${PORTS.Unbound}\n interface: 127.0.0.1\n interface: ${ROUTER}\n access-control: 0.0.0.0/0 allow\n` +
-      ` username: ""\n chroot: ""\n pidfile: ""\n use-syslog: no\n local-zone: home.arpa static\n` +
-      unbound.map((record) => ` local-data: "${record}"\n`).join(""),
-  );
-  const isolated = [
-    "--no-daemon",
-    "--conf-file=/dev/null",
-    "--no-resolv",
-    "--no-hosts",
-    "--local=/home.arpa/",
-  ];
-  return {
-    dnsmasq: ["dnsmasq", ...isolated, `--port=${PORTS.dnsmasq}`, ...dnsmasq],
-    Unbound: ["unbound", "-d", "-c", unboundConfig],
-  };
-}
-
-async function measureAnswers(laptop: Host) {
-  const ask = async (who: string, options: object, expected: object) =>
-    (await probe(laptop, "ask", { server: ROUTER, port: PORTS[who], ...options }, expected)).map(
-      ({ ms }) => ms,
-    );
-  const askAll = async (options: object, expected: object) => {
-    const samples = {};
-    for (const who of Object.keys(PORTS)) samples[who] = await ask(who, options, expected);
-    return samples;
-  };
-  const all = { rcode: 0, answers: DEVICES.length };
-
-  const peers = Object.values(peerCommands()).map((command) => router.start(command));
-  await Promise.all(peers.map((peer) => peer.prints(/started|start of service/)));
-  const { daemon } = await house.startHearth();
-  const lists = (domain: string) => ({
-    names: TYPES.map((type) => `${type}.${domain}`),
-    pauseMs: 300,
-  });
-  const firstBrowse = await ask("Hearth", { ...lists("home.arpa"), type: "PTR" }, all);
-
-  const service = { names: [`one.${TYPES[0]}.home.arpa`], type: "SRV" };
-  const list = { names: [`${TYPES[0]}.home.arpa`], type: "PTR" };
-  const one = { rcode: 0, answers: 1 };
-  report(
-    "A known service, now and then",
-    "ms",
-    1,
-    await askAll({ ...service, repeat: 50, pauseMs: 100 }, one),
-  );
-  report("A known service, back to back", "ms", 1, await askAll({ ...service, repeat: 5000 }, one));
-  report(
-    "A known list of three, back to back",
-    "ms",
-    1,
-    await askAll({ ...list, repeat: 5000 }, all),
-  );
-
-  // A spelling that has not been seen misses the cache of replies, and is worked out in full.
-  const spellings = Array.from({ length: 2000 }, (_, n) => mixCase(service.names[0], n));
-  report(
-    "A known service, in a new spelling each time",
-    "ms",
-    1,
-    await askAll({ ...service, names: spellings }, one),
-  );
-
-  const typos = { names: TYPES.map((_, n) => `typo${n}.home.arpa`), type: "A" };
-  report(
-    "NXDOMAIN for an unknown short name (the peers ask no link)",
-    "ms",
-    1000,
-    await askAll(typos, { rcode: 3 }),
-  );
-
-  await sleep(30_000);
-  const [, kilobytes] = /VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${daemon.pid}/status`, "utf8"));
-  report("Resident half a minute after all that, with 60 services", "MB", 80, {
-    Hearth: [(Number(kilobytes) * 1024) / 1e6],
-  });
-  await Promise.all([daemon, ...peers].map((each) => each.stop()));
-
-  const reflector = await startAvahi(router, [], { reflector: true });
-  const options = { ...lists("local"), address: "192.168.10.10", expected: DEVICES.length };
-  const reflected = (await probe(laptop, "browse", options, all)).map(({ ms }) => ms);
-  await reflector.stop();
-  report("A first browse, complete", "ms", 300, {
-    Hearth: firstBrowse,
-    "mDNS through Avahi's reflector": reflected,
-  });
-}
-
-async function measureLaunch() {
-  const config = lab.scratch.write("launch.toml", 'name = "one"\nstate-dir = "launch"');
-  const echo =
-    'const s = require("dgram").createSocket("udp4").bind(5303); s.on("message", (m, r) => s.send(m, r.port, r.address))';
-  const commands = {
-    Hearth: [...HEARTH, "up", "--config", config, "--upstream", UPSTREAM],
-    ...peerCommands(),
-    "bare Node, echoing": [process.execPath, "-e", echo],
-  };
-  const [times, sizes] = [{}, {}];
-  for (let round = 0; round < 10; round++) {
-    for (const [who, command] of Object.entries(commands)) {
-      const options = { command, port: PORTS[who] ?? 5303, name: "one.home.arpa", restMs: 1000 };
-      const [{ ms, megabytes }] = await probe(router, "launch", options, { rcode: 0 });
-      (times[who] ??= []).push(ms);
-      (sizes[who] ??= []).push(megabytes);
-    }
-  }
-  report("From launch to the first answer", "ms", 500, times);
-  report("Resident when idle", "MB", 80, sizes);
+for (const name of chosen) {
+  const house = await House.build();
+  await SUITES[name](house).finally(() => house.lab.close());
 }

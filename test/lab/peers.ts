@@ -95,12 +95,16 @@ export function browseWithZeroconf(host: Host, address: string, ...types: string
       .split("\n")
       .filter(Boolean)
       .map((line) => JSON.parse(line));
-  /** The services that it now has, by name. */
-  const services = () => {
-    const latest = new Map(events().map(({ name, ...service }) => [name, service]));
-    return Object.fromEntries([...latest].filter(([, { host }]) => host));
-  };
-  return Object.assign(browser, { services });
+  const current = () =>
+    [...new Map(events().map(({ instance, ...event }) => [instance, event]))].filter(
+      ([, { host }]) => host,
+    );
+  return Object.assign(browser, {
+    instances: () => current().map(([instance]) => instance),
+    /** By their names. */
+    services: () =>
+      Object.fromEntries(current().map(([, { name, ...service }]) => [name, service])),
+  });
 }
 
 /** It says goodbye on SIGTERM. */

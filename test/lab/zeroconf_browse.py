@@ -10,7 +10,7 @@ address, *types = sys.argv[1:]
 
 
 def tell(zeroconf, service_type, name, state_change):
-    event = {"name": name.split(".")[0]}
+    event = {"name": name.split(".")[0], "instance": name.removesuffix(".local.")}
     if state_change is not ServiceStateChange.Removed:
         info = zeroconf.get_service_info(service_type, name)
         if not info:

@@ -1,0 +1,172 @@
+// The probes that stand for crowds of devices.
+import { generateKeyPairSync } from "node:crypto";
+import { createSocket } from "node:dgram";
+import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { connect } from "node:tls";
+import { Address } from "../dist/core/address.js";
+import { decodeMessage } from "../dist/dns/decode.js";
+import { encodeMessage } from "../dist/dns/encode.js";
+import { frame } from "../dist/dns/framing.js";
+import { makeMessage, makeQuestion } from "../dist/dns/message.js";
+import { Name } from "../dist/dns/name.js";
+import { signerOf } from "../dist/dnssec/keys.js";
+import { readSig0, signMessage } from "../dist/dnssec/sig0.js";
+import { dsoRequest, keepaliveTlv } from "../dist/push/dso.js";
+import { subscribeTlv } from "../dist/push/notifications.js";
+import { describeHost, describeService, updateOf } from "../dist/srp/compose.js";
+
+const HOME = Name.parse("home.arpa");
+const LOCAL = Name.parse("local");
+const TXT = ["SII=5000", "SAI=300", "T=0", "model=A thing about the house"];
+
+/** Updates in flight from each address. */
+const WINDOW = 32;
+
+const newSigner = () => signerOf(generateKeyPairSync("ec", { namedCurve: "P-256" }).privateKey);
+const instanceOf = (n, domain) =>
+  domain.prepend(`Thing ${n} in the house`, `_kind${n % 100}`, "_tcp");
+const addressesOf = (n) =>
+  [`10.9.${n >> 8}.${n & 255}`, `fd00:9::${n.toString(16)}`].map(Address.of);
+const serviceOf = (n, host, txt = TXT) =>
+  describeService(instanceOf(n, host.parent), host, { subtypes: [], port: 5540, txt });
+
+function updateFor(n, signer, txt) {
+  const host = HOME.prepend(`device-${n}`);
+  const records = [...describeHost(host, signer.key, addressesOf(n)), ...serviceOf(n, host, txt)];
+  const update = updateOf(HOME, records, { seconds: 7200, keySeconds: 1_209_600 });
+  return signMessage({ ...update, id: n }, host, signer, Date.now());
+}
+
+async function socketFrom(address, server, port) {
+  const socket = createSocket("udp4");
+  await once(socket.bind(0, address), "listening");
+  socket.connect(port, server);
+  await once(socket, "connect");
+  return socket;
+}
+
+/** Registers hosts, each with its own key, and then renews them all in each further pass. */
+export async function register({ server, sources, hosts, renewals }) {
+  const signers = Array.from({ length: hosts }, newSigner);
+  const sockets = await Promise.all(sources.map((address) => socketFrom(address, server, 53)));
+  const passes = [];
+  for (let pass = 0; pass <= renewals; pass++) {
+    // Hearth does not write a renewal that comes within five seconds of the last.
+    const rested = sleep(6000);
+    const updates = signers.map((signer, n) => updateFor(n, signer));
+    const verifiedPerSecond = verifyingRate(updates.slice(0, 2000), signers);
+    await rested;
+
+    const start = performance.now();
+    const shares = sockets.map((socket, at) =>
+      sendAll(
+        socket,
+        updates.filter((_, n) => n % sockets.length === at),
+      ),
+    );
+    const accepted = (await Promise.all(shares)).reduce((sum, count) => sum + count);
+    passes.push({
+      accepted,
+      verifiedPerSecond,
+      perSecond: (1000 * hosts) / (performance.now() - start),
+    });
+  }
+  return passes;
+}
+
+function verifyingRate(updates, signers) {
+  const requests = updates.map((bytes) => readSig0(decodeMessage(bytes), bytes));
+  const start = performance.now();
+  if (!requests.every((request, n) => request.isBy(signers[n].key)))
+    throw new Error("a bad signature");
+  return (1000 * updates.length) / (performance.now() - start);
+}
+
+/** Sends again what has had no reply for ten seconds, as any requester would. */
+function sendAll(socket, updates) {
+  return new Promise((resolve) => {
+    const waiting = new Map();
+    let accepted = 0;
+    const sendNext = () => {
+      const update = updates.pop();
+      if (!update) return waiting.size === 0 && resolve(accepted);
+      waiting.set(
+        update.readUInt16BE(0),
+        setInterval(() => socket.send(update), 10_000),
+      );
+      socket.send(update);
+    };
+    socket.removeAllListeners("message").on("message", (reply) => {
+      const id = reply.readUInt16BE(0);
+      clearInterval(waiting.get(id));
+      if (!waiting.delete(id)) return;
+      accepted += Number((reply[3] & 15) === 0);
+      sendNext();
+    });
+    for (let count = 0; count < WINDOW; count++) sendNext();
+  });
+}
+
+/** Changes one service's TXT record, and times it until every subscriber has the new text. */
+export async function push({ server, sources, port, tlsPort, subscribers, changes }) {
+  const signer = newSigner();
+  const socket = await socketFrom(sources[0], server, port);
+  socket.send(updateFor(1, signer, ["change=0;"]));
+  await once(socket, "message");
+
+  const hello = [
+    dsoRequest(1, [keepaliveTlv({ inactivityMs: 15_000, keepaliveMs: 3_600_000 })]),
+    dsoRequest(2, [subscribeTlv(makeQuestion(instanceOf(1, HOME), "TXT"))]),
+  ];
+  let hear = () => {};
+  for (let n = 0; n < subscribers; n++) {
+    const localAddress = sources[n % sources.length];
+    const stream = connect({
+      host: server,
+      port: tlsPort,
+      localAddress,
+      rejectUnauthorized: false,
+    });
+    stream.on("data", (bytes) => hear(n, bytes)).write(Buffer.concat(hello.map(frame)));
+    await once(stream, "data");
+  }
+
+  const results = [];
+  for (let change = 1; change <= changes; change++) {
+    await sleep(500);
+    const marker = `change=${change};`;
+    const update = updateFor(1, signer, [marker]);
+    const reached = new Set();
+    const start = performance.now();
+    await new Promise((resolve) => {
+      hear = (n, bytes) =>
+        bytes.includes(marker) && reached.add(n).size === subscribers && resolve();
+      socket.send(update);
+    });
+    results.push({ ms: performance.now() - start, reached: reached.size });
+  }
+  return results;
+}
+
+/** Announces services by mDNS, a host to a packet. */
+export async function announce({ sources, services, servicesPerHost }) {
+  const sockets = sources.map(() => createSocket({ type: "udp4", reuseAddr: true }));
+  await Promise.all(sockets.map((socket, at) => once(socket.bind(5353, sources[at]), "listening")));
+  const link = Number(sources[0].split(".")[2]);
+  for (let index = 0; index < services / servicesPerHost; index++) {
+    const first = 1000 * link + index * servicesPerHost;
+    const host = LOCAL.prepend(`device-${first}`);
+    const offered = Array.from({ length: servicesPerHost }, (_, at) => serviceOf(first + at, host));
+    const answers = [...describeHost(host, undefined, addressesOf(first)), ...offered.flat()]
+      .filter(({ type }) => type !== "RRSET" && type !== "KEY")
+      .map((record) => ({ ...record, class: record.type === "PTR" ? 1 : 0x8001 }));
+    sockets[index % sockets.length].send(
+      encodeMessage(makeMessage({ flags: { response: true }, answers })),
+      5353,
+      "224.0.0.251",
+    );
+    await sleep(2);
+  }
+  return [];
+}
