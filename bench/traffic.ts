@@ -1,5 +1,5 @@
 /** The multicast packets that the router sends, with 200 services on four links. */
-import assert from "node:assert/strict";
+
 import { setTimeout as sleep } from "node:timers/promises";
 import type { House } from "../test/lab/house.js";
 import { browseWithZeroconf, startAvahi } from "../test/lab/peers.js";
@@ -54,7 +54,7 @@ export async function measureTraffic(house: House) {
     for (const phase of Object.keys(ours)) {
       const ratio = theirs[phase] > 0 ? (ours[phase] / theirs[phase]).toFixed(2) : "-";
       console.log(
-        `  ${phase.padEnd(34)}Hearth ${String(ours[phase]).padEnd(8)}Avahi's reflector ${String(theirs[phase]).padEnd(8)}${ratio}`,
+        `  ${phase.padEnd(38)}Hearth ${String(ours[phase]).padEnd(8)}Avahi's reflector ${String(theirs[phase]).padEnd(8)}${ratio}`,
       );
     }
   }
@@ -81,12 +81,16 @@ async function playScenario(places, appetite: number) {
     Promise.all(devices.map((each) => (running.get(each).stop(), running.delete(each))));
 
   let clients;
+  let wrong = 0;
   const checkLists = () => {
     for (const { types, listed } of clients) {
       const offered = [...running.keys()]
         .flatMap(({ offers }) => offers)
         .filter(({ type }) => types.includes(type));
-      assert.deepEqual(listed().sort(), offered.map(({ name, type }) => `${name}.${type}`).sort());
+      const [is, ought] = [listed(), offered.map(({ name, type }) => `${name}.${type}`)];
+      wrong +=
+        ought.filter((each) => !is.includes(each)).length +
+        is.filter((each) => !ought.includes(each)).length;
     }
   };
   await phase("160 services start", 15, () => switchOn([0, 1, 2, 3]));
@@ -103,7 +107,11 @@ async function playScenario(places, appetite: number) {
   checkLists();
 
   await Promise.all([...running.values(), ...clients].map((each) => each.stop()));
-  return { ...counts, "In all": Object.values(counts).reduce((sum, count) => sum + count) };
+  return {
+    ...counts,
+    "In all": Object.values(counts).reduce((sum, count) => sum + count),
+    "Wrong entries in the clients' lists": wrong,
+  };
 }
 
 /** Avahi, over both families, on two of the links, and python-zeroconf on the others. */

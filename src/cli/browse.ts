@@ -47,10 +47,13 @@ async function browseByDns(
 ): Promise<void> {
   const domain =
     flags.domain ?? (await import("../config/load.js")).loadSettings(flags).settings.domain;
-  const lookups = new PushedLookups(systemPlatform(plainLog), [server], domain);
+  const platform = systemPlatform(plainLog);
+  const lookups = new PushedLookups(platform, [server], domain);
   const labels = type === undefined ? undefined : parseServiceType(type);
   if (flags.watch)
-    watchServices(lookups, { domain, type: labels }, (event) => showEvent(event, flags));
+    watchServices(platform.clock, lookups, { domain, type: labels }, (event) =>
+      showEvent(event, flags),
+    );
   else show(await browse(lookups, domain, labels), type, flags);
 }
 

@@ -37,7 +37,9 @@ export async function* watch(options: WatchOptions): AsyncGenerator<ServiceEvent
   const { platform, servers, domain, type } = read(options);
   const events = new EventEmitter();
   const lookups = new PushedLookups(platform, servers, domain);
-  const stop = watchServices(lookups, { domain, type }, (event) => events.emit("service", event));
+  const stop = watchServices(platform.clock, lookups, { domain, type }, (event) =>
+    events.emit("service", event),
+  );
   try {
     for await (const [event] of on(events, "service", { signal })) yield event as ServiceEvent;
   } catch (error) {

@@ -15,7 +15,7 @@ import { systemPlatform } from "../net/system.js";
 import { readSystemFile } from "../net/system-file.js";
 import { Requester, type Standing, USUAL_LEASE, type Wish } from "../srp/requester.js";
 import { keepKey } from "../store/key-file.js";
-import { moveIn } from "./tenants.js";
+import { type Lodging, moveIn, type Tenant } from "./tenants.js";
 
 /** After a power cut every machine starts at once, so each waits a little (RFC 9664 §4.2). */
 const JUST_BOOTED = { seconds: 120, maxDelayMs: 3000 };
@@ -59,15 +59,22 @@ export interface Registration {
 export async function register(options: RegisterOptions): Promise<Registration> {
   const { stateDir = defaultStateDir(), onChange, onWarning = () => undefined } = options;
   const wish = wishOf(options);
-  const { signer, leave } = openStateDir(stateDir, wish.host);
+  const { signer, leave, longestLease } = openStateDir(stateDir, {
+    ...wish,
+    service: [wish.name, ...wish.type].join("."),
+  });
   const platform = systemPlatform({ info: () => undefined, warn: onWarning, error: onWarning });
 
   let service: Service | undefined;
-  const requester = new Requester(platform, { ...wish, signer }, (standing) => {
-    const before = JSON.stringify(service);
-    service = serviceOf(standing, wish);
-    if (JSON.stringify(service) !== before) onChange?.(service);
-  });
+  const requester = new Requester(
+    platform,
+    { ...wish, signer, leaseSeconds: longestLease },
+    (standing) => {
+      const before = JSON.stringify(service);
+      service = serviceOf(standing, wish);
+      if (JSON.stringify(service) !== before) onChange?.(service);
+    },
+  );
   try {
     if (uptime() < JUST_BOOTED.seconds) await sleep(platform.random.below(JUST_BOOTED.maxDelayMs));
     const first = serviceOf(await requester.start(), wish);
@@ -83,8 +90,10 @@ export async function register(options: RegisterOptions): Promise<Registration> 
   }
 }
 
+type Request = Omit<Wish, "signer" | "leaseSeconds"> & { readonly leaseSeconds: number };
+
 /** @throws TextError */
-function wishOf(options: RegisterOptions): Omit<Wish, "signer"> {
+function wishOf(options: RegisterOptions): Request {
   const { txt = [], subtypes = [], server, domain, leaseSeconds = USUAL_LEASE.seconds } = options;
   const labels = parseServiceType(options.type);
   const given = server === undefined ? undefined : [parseServer(server)];
@@ -103,16 +112,16 @@ function wishOf(options: RegisterOptions): Omit<Wish, "signer"> {
 }
 
 /** @throws Failure */
-function openStateDir(stateDir: string, host: string): { signer: Signer; leave: () => boolean } {
+function openStateDir(stateDir: string, tenant: Tenant): Lodging & { signer: Signer } {
   const file = join(stateDir, "srp-key.pem");
-  let leave: (() => boolean) | undefined;
+  let lodging: Lodging | undefined;
   try {
-    leave = moveIn(stateDir, host);
+    lodging = moveIn(stateDir, tenant);
     const signer = signerOf(keepKey(file));
-    if (signer) return { signer, leave };
+    if (signer) return { ...lodging, signer };
     throw new Failure(`Cannot use ${file}: it is not a P-256, P-384, Ed25519 or Ed448 key.`);
   } catch (error) {
-    leave?.();
+    lodging?.leave();
     if (error instanceof Failure) throw error;
     throw new Failure(
       `Cannot keep a key in ${stateDir}: ${messageOf(error)}\nPass --state-dir with a folder that this user can write.`,
@@ -120,10 +129,7 @@ function openStateDir(stateDir: string, host: string): { signer: Signer; leave: 
   }
 }
 
-function serviceOf(
-  { registrar, instance, host, addresses }: Standing,
-  wish: Omit<Wish, "signer">,
-): Service {
+function serviceOf({ registrar, instance, host, addresses }: Standing, wish: Request): Service {
   return {
     name: readable(instance.first),
     type: wish.type.join("."),

@@ -1,29 +1,62 @@
-import { randomUUID } from "node:crypto";
+/**
+ * The registrations from one machine share its key and its host name. So that they can allow for
+ * each other, each keeps an empty file while it lasts, whose name describes it.
+ */
+import { createHash, randomUUID } from "node:crypto";
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { codeOf } from "../core/errors.js";
+import { codeOf, Failure } from "../core/errors.js";
+import { readSystemFile } from "../net/system-file.js";
+import { currentBoot } from "../store/lease-clock.js";
 
-/**
- * The registrations from one machine share its key and its host name, so the host may be removed
- * only by the last to go. Each keeps an empty file, named after its host and process, while it lasts.
- * Returns the way to leave, which tells whether this was the last.
- */
-export function moveIn(stateDir: string, host: string): () => boolean {
+export interface Tenant {
+  readonly host: string;
+  /** Whatever tells its service from all others. */
+  readonly service: string;
+  readonly leaseSeconds: number;
+}
+
+export interface Lodging {
+  /** Every update sets the host's lease, and no service outlives its host. */
+  readonly longestLease: () => number;
+  /** Tells whether this was the last on its host. */
+  readonly leave: () => boolean;
+}
+
+/** @throws Failure if the service is being registered already. */
+export function moveIn(stateDir: string, tenant: Tenant): Lodging {
   const folder = join(stateDir, "registering");
-  const own = join(folder, `${host.toLowerCase()}.${process.pid}.${randomUUID()}`);
-  mkdirSync(folder, { recursive: true, mode: 0o700 });
-  writeFileSync(own, "");
+  const [host, service] = [tenant.host, tenant.service].map((text) => digest(text.toLowerCase()));
+  const { pid } = process;
+  const own = [host, service, tenant.leaseSeconds, pid, birthOf(pid), randomUUID()].join(".");
+  const others = (): Tenant[] => tenantsIn(folder, own);
+  const housemates = (): Tenant[] => others().filter((other) => other.host === host);
 
-  return () => {
-    rmSync(own, { force: true });
-    let isLast = true;
-    for (const file of readdirSync(folder)) {
-      const [name, pid] = file.split(".");
-      if (!isRunning(Number(pid))) rmSync(join(folder, file), { force: true });
-      else if (name === host.toLowerCase()) isLast = false;
-    }
-    return isLast;
+  mkdirSync(folder, { recursive: true, mode: 0o700 });
+  if (others().some((other) => other.service === service)) {
+    throw new Failure("This machine is already registering a service with that name and type.");
+  }
+  writeFileSync(join(folder, own), "");
+  return {
+    longestLease: () => Math.max(...[tenant, ...housemates()].map((each) => each.leaseSeconds)),
+    leave() {
+      rmSync(join(folder, own), { force: true });
+      return housemates().length === 0;
+    },
   };
+}
+
+/** Clears away the files of those that have died. */
+function tenantsIn(folder: string, except: string): Tenant[] {
+  mkdirSync(folder, { recursive: true, mode: 0o700 });
+  return readdirSync(folder).flatMap((file) => {
+    const [host = "", service = "", lease, pid, birth] = file.split(".");
+    if (isRunning(Number(pid)) && birth === birthOf(Number(pid))) {
+      return file === except ? [] : [{ host, service, leaseSeconds: Number(lease) }];
+    }
+    rmSync(join(folder, file), { force: true });
+    return [];
+  });
 }
 
 function isRunning(pid: number): boolean {
@@ -32,4 +65,15 @@ function isRunning(pid: number): boolean {
   } catch (error) {
     return codeOf(error) === "EPERM";
   }
+}
+
+/** Where the system tells when a process started, this differs from that of any later one with its number. */
+function birthOf(pid: number): string {
+  const stat = readSystemFile(`/proc/${pid}/stat`);
+  const startTicks = stat.slice(stat.lastIndexOf(")")).split(" ")[20];
+  return digest(`${currentBoot().id} ${startTicks ?? ""}`);
+}
+
+function digest(text: string): string {
+  return createHash("sha256").update(text).digest("hex").slice(0, 16);
 }

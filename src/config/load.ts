@@ -84,6 +84,7 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     },
     mdns: { suppressUnusable: mdns["suppress-unusable"] },
     srp: {
+      minLease: srp["min-lease"],
       maxLease: srp["max-lease"],
       maxKeyLease: srp["max-key-lease"],
       minTtl: srp["min-ttl"],

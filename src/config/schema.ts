@@ -74,6 +74,7 @@ export const fileSchema = z.strictObject({
     .prefault({}),
   srp: z
     .strictObject({
+      "min-lease": seconds.default(30),
       "max-lease": seconds.default(7200),
       "max-key-lease": seconds.default(14 * 86_400),
       "min-ttl": seconds.default(10),

@@ -26,6 +26,7 @@ export interface Provider {
 
 /** In seconds. */
 export interface SrpSettings {
+  readonly minLease: number;
   readonly maxLease: number;
   readonly maxKeyLease: number;
   readonly minTtl: number;

@@ -1,7 +1,8 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
-import { InputError } from "../core/errors.js";
+import { InputError, messageOf } from "../core/errors.js";
 import type { TlsIdentity } from "../core/network.js";
 import type { SourceFile } from "../dns/zone-file.js";
+import { contextOf } from "../net/tcp.js";
 import type { Settings } from "./settings.js";
 
 /** The certificate and key that the settings name, if they do. @throws InputError */
@@ -25,10 +26,18 @@ export function loadTlsFiles(
       },
     ]);
   }
-  return {
+  const identity = {
     certificate: certificates.join(""),
     key: key.export({ type: "pkcs8", format: "pem" }).toString(),
   };
+  try {
+    contextOf(identity);
+  } catch (error) {
+    throw new InputError([
+      { file: chain.file, message: `TLS cannot use this: ${messageOf(error)}` },
+    ]);
+  }
+  return identity;
 }
 
 function parse<Value>(

@@ -22,6 +22,17 @@ export class MultiMap<Value> {
   }
 }
 
+/** Computes a value the first time that its key is asked for. */
+export function remember<Value>(
+  memo: Map<string, Value>,
+  key: string,
+  compute: () => Value,
+): Value {
+  let value = memo.get(key);
+  if (value === undefined) memo.set(key, (value = compute()));
+  return value;
+}
+
 type Group<Item> = [Item, ...Item[]];
 
 export function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string): Group<Item>[] {

@@ -20,3 +20,14 @@ export class Locks {
     return result;
   }
 }
+
+/** Runs pieces of work one after another, whether or not they succeed. */
+export class Turns {
+  #last: Promise<unknown> = Promise.resolve();
+
+  take<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.#last.then(work);
+    this.#last = result.catch(() => undefined);
+    return result;
+  }
+}

@@ -102,7 +102,10 @@ async function serve(line: string, socket: Socket, home: Home, facts: DaemonFact
       tell(await browse(operatorLookups(home), domain, type));
       break;
     case "watch":
-      socket.on("close", watchServices(operatorLookups(home), { domain, type }, tell));
+      socket.on(
+        "close",
+        watchServices(home.platform.clock, operatorLookups(home), { domain, type }, tell),
+      );
       break;
     default:
       throw new Failure("The running Hearth does not know this request. Is it an older version?");

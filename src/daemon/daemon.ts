@@ -9,6 +9,7 @@ import { systemPlatform } from "../net/system.js";
 import { SqliteStore } from "../store/sqlite-store.js";
 import { claimStateDir, type DaemonFacts, serveControl } from "./control-server.js";
 import { FileWatcher } from "./file-watcher.js";
+import { guardedClock } from "./guarded-clock.js";
 import { type HomeFiles, readHomeFiles } from "./home-files.js";
 import { ownIdentity } from "./own-identity.js";
 import { takeDnsPort, takeTlsPort, withPort } from "./ports.js";
@@ -56,7 +57,8 @@ export class Daemon {
     private readonly log: Log,
     config: HomeConfig,
   ) {
-    const platform = systemPlatform(log);
+    const system = systemPlatform(log);
+    const platform = { ...system, clock: guardedClock(system.clock, log) };
     this.#settings = config.settings;
     this.#stateDir = config.settings.stateDir;
     this.#store = new SqliteStore(this.#stateDir, platform);

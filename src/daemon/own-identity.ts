@@ -30,8 +30,8 @@ export async function ownIdentity(stateDir: string, name: string, log: Log): Pro
   }
 
   const file = join(stateDir, "tls-certificate.pem");
-  let certificate = readSystemFile(file);
-  if (!fits(certificate, key, name)) {
+  let certificate = ifFitting(readSystemFile(file), key, name);
+  if (certificate === undefined) {
     certificate = await selfSign(key, name);
     try {
       writeWhole(file, certificate);
@@ -42,12 +42,13 @@ export async function ownIdentity(stateDir: string, name: string, log: Log): Pro
   return { key: pemOf(key), certificate };
 }
 
-function fits(pem: string, key: KeyObject, name: string): boolean {
+function ifFitting(pem: string, key: KeyObject, name: string): string | undefined {
   try {
     const certificate = new X509Certificate(pem);
-    return certificate.checkPrivateKey(key) && certificate.checkHost(name) !== undefined;
+    const fits = certificate.checkPrivateKey(key) && certificate.checkHost(name) !== undefined;
+    return fits ? certificate.toString() : undefined;
   } catch {
-    return false;
+    return undefined;
   }
 }
 

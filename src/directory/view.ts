@@ -1,4 +1,4 @@
-import { distinct } from "../core/collections.js";
+import { distinct, remember } from "../core/collections.js";
 import type { Name } from "../dns/name.js";
 import { makeRecord, mapDataNames, type ResourceRecord } from "../dns/record.js";
 import { tidyRRsets } from "../dns/zone-rules.js";
@@ -41,7 +41,7 @@ export class View {
 
   /** @param name In the home domain, a link's zone or a reverse zone. */
   permittedAt(name: Name): readonly Entry[] {
-    return remember(this.#permitted, name, () => {
+    return remember(this.#permitted, name.key, () => {
       const { name: filedAs, link } = locate(this.layout, name);
 
       const standing = link
@@ -54,7 +54,7 @@ export class View {
   }
 
   canReach(host: Name): boolean {
-    return remember(this.#reachable, host, () => hasReachableAddress(host, this));
+    return remember(this.#reachable, host.key, () => hasReachableAddress(host, this));
   }
 
   entriesAt(name: Name): Entry[] {
@@ -67,7 +67,7 @@ export class View {
 
   /** The records to answer with, under the name as it was asked. */
   recordsAt(name: Name): readonly ResourceRecord[] {
-    return remember(this.#records, name, () => {
+    return remember(this.#records, name.key, () => {
       const location = locate(this.layout, name);
       if (shapeOf(name, location.zone).kind === "types") {
         return this.#types(name, location.zone).map((type) =>
@@ -123,10 +123,4 @@ export class View {
       String,
     );
   }
-}
-
-function remember<Value>(memo: Map<string, Value>, name: Name, compute: () => Value): Value {
-  let value = memo.get(name.key);
-  if (value === undefined) memo.set(name.key, (value = compute()));
-  return value;
 }

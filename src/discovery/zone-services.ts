@@ -20,14 +20,13 @@ export function withZoneServices(
       name.key.endsWith(branch) && name.parent.key === branch
         ? ports.get(name.folded.first)
         : undefined;
+    const answer = inner(question, view, inquiry);
     if (port === undefined) {
-      const answer = inner(question, view, inquiry);
       const isAboveThem = name.key === branch && ports.size > 0 && answer.rcode === Rcode.NXDOMAIN;
       return isAboveThem ? { ...answer, rcode: Rcode.NOERROR } : answer;
     }
     // The zone's own word on the name, from a file, comes first.
-    const given = inner(question, view, inquiry);
-    if (ofType(given.answers, "SRV").length > 0) return given;
+    if (ofType(answer.answers, "SRV").length > 0) return answer;
     const { router } = view.layout;
     if (type !== "SRV" && type !== "ANY")
       return negative(apexRecords(apex, view.layout)[0], { nameExists: true });

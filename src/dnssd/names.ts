@@ -81,3 +81,8 @@ export function parseServiceType(text: string): Label[] {
   const type = [`_${service}`, `_${protocol}`].map(foldCase);
   return subtype === undefined ? type : [subtype, "_sub", ...type];
 }
+
+/** A host that registered in `default.service.arpa` may know itself by no other name. */
+export function inHomeDomain(name: Name, domain: Name): Name {
+  return name.rebase(DEFAULT_SERVICE_ARPA, domain) ?? name;
+}

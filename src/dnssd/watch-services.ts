@@ -1,4 +1,5 @@
-import type { Stop } from "../core/platform.js";
+import { Backoff } from "../core/backoff.js";
+import type { Clock, Stop } from "../core/platform.js";
 import { makeQuestion } from "../dns/message.js";
 import type { Label, Name } from "../dns/name.js";
 import { ofType, type ResourceRecord } from "../dns/record.js";
@@ -6,10 +7,14 @@ import { type Lookups, resolveInstance, typesIn } from "./browse.js";
 import { TYPES_LABELS } from "./names.js";
 import type { Service } from "./service.js";
 
+const LONGEST_RETRY_MS = 300_000;
+
 export type ServiceEvent = Service & { readonly event: "added" | "removed" };
 
 /** Tells of each service of one type, or of every type, as it comes and goes. */
 export function watchServices(
+  clock: Clock,
+
   lookups: Lookups,
   { domain, type }: { readonly domain: Name; readonly type?: readonly Label[] },
   tell: (event: ServiceEvent) => void,
@@ -19,16 +24,19 @@ export function watchServices(
   const followInstance = (instance: Name): Stop => {
     let shown: Service | undefined;
     let isListed = true;
-    // An instance that cannot be resolved is not shown, as in a plain browse.
-    resolveInstance(lookups, instance).then(
-      (service) => {
-        if (!service || !isListed) return;
-        shown = service;
-        tell({ event: "added", ...service });
-      },
-      () => undefined,
-    );
+    let cancel: Stop | undefined;
+    const backoff = new Backoff(LONGEST_RETRY_MS);
+    // An instance is not shown until it can be resolved, as in a plain browse.
+    const resolve = async (): Promise<void> => {
+      const service = await resolveInstance(lookups, instance).catch(() => undefined);
+      if (!isListed) return;
+      shown = service;
+      if (service) tell({ event: "added", ...service });
+      else cancel = clock.after(backoff.next(), () => void resolve());
+    };
+    void resolve();
     return () => {
+      cancel?.();
       isListed = false;
       if (shown && isWatching) tell({ event: "removed", ...shown });
     };

@@ -3,6 +3,7 @@ import { Alarm } from "../core/alarm.js";
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import { formatProblem, messageOf, traceOf } from "../core/errors.js";
 import type { TlsIdentity } from "../core/network.js";
+import { Turns } from "../core/locks.js";
 import type { Platform, Stop } from "../core/platform.js";
 import type { Store } from "../core/store.js";
 import { Warnings } from "../core/warnings.js";
@@ -54,7 +55,7 @@ export class Home {
   readonly #stopFollowing: Stop;
   #config: HomeConfig;
   #unpublish?: Stop;
-  #work: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   constructor(
     readonly platform: Platform,
@@ -94,7 +95,7 @@ export class Home {
 
   /** Starts, or changes over. Returns the addresses that it could not listen on, and keeps trying. */
   configure(config = this.#config): Promise<ListenFailure[]> {
-    return this.#inTurn(() => {
+    return this.#turns.take(() => {
       this.#config = config;
       return this.#apply();
     });
@@ -102,7 +103,7 @@ export class Home {
 
   stop(): Promise<void> {
     this.#stopFollowing();
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       this.#retry.cancel();
       await this.listeners.listenOn([]);
       this.#connections.stop();
@@ -181,15 +182,9 @@ export class Home {
   #follow(change: () => Promise<ListenFailure[]>): void {
     const describe = ({ endpoint, error }: ListenFailure): string =>
       `Cannot listen on ${formatEndpoint(endpoint)} (${messageOf(error)}). Hearth keeps trying.`;
-    this.#inTurn(change).then(
+    this.#turns.take(change).then(
       (failures) => this.#warnings.set("sockets", failures.map(describe)),
       (error: unknown) => this.platform.log.error(`Cannot follow the network: ${traceOf(error)}`),
     );
-  }
-
-  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.#work.then(work);
-    this.#work = result.catch(() => undefined);
-    return result;
   }
 }

@@ -4,7 +4,7 @@ import { Reader } from "../directory/reader.js";
 import { View } from "../directory/view.js";
 import type { Name } from "../dns/name.js";
 import { mapNames, recordKey, type ResourceRecord } from "../dns/record.js";
-import { DEFAULT_SERVICE_ARPA } from "../dnssd/names.js";
+import { inHomeDomain } from "../dnssd/names.js";
 import type { Zones } from "../push/feeds.js";
 import type { Router } from "../routing/router.js";
 import type { ProxiedLinks } from "./proxied-links.js";
@@ -16,8 +16,7 @@ export function pushZones(router: Router, directory: Directory, links: ProxiedLi
     watch: (interest, listener) => router.watch(interest, listener),
     reconfirm(disputed, viewer) {
       const { layout } = directory;
-      const outOfAlias = (name: Name): Name =>
-        name.rebase(DEFAULT_SERVICE_ARPA, layout.domain) ?? name;
+      const outOfAlias = (name: Name): Name => inHomeDomain(name, layout.domain);
       // One record has several spellings: in the home domain, its alias, and its link's zones.
       const identityOf = (record: ResourceRecord): string =>
         recordKey(mapNames(record, (name) => locate(layout, outOfAlias(name)).name) ?? record);

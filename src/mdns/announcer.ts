@@ -1,6 +1,7 @@
 import type { Family } from "../core/address.js";
 import { Chore } from "../core/chore.js";
-import { type Catalog, type Offer, stillOffered } from "./catalog.js";
+import { rrsetKey } from "../dns/record.js";
+import { type Catalog, goodbyeTo, isUnique, type Offer, stillOffered } from "./catalog.js";
 import { REPEAT_MS } from "./multicast-log.js";
 import type { Outbox, Voice } from "./outbox.js";
 
@@ -22,6 +23,21 @@ export interface Publicity {
   readonly times?: number;
 }
 
+export interface Source {
+  catalog(): Catalog;
+  /** Whether the link's own devices now speak for the record, so that a goodbye would hurt them. */
+  isSpokenFor(offer: Offer): boolean;
+}
+
+/** What to announce to be rid of records: the rest of a unique RRset flushes them, or else a goodbye (§8.4). */
+export function supersede(gone: readonly Offer[], standing: readonly Offer[]): Offer[] {
+  const setOf = ({ record }: Offer): string => rrsetKey(record);
+  const changed = new Set(gone.filter(isUnique).map(setOf));
+  const flushing = changed.size > 0 ? standing.filter((offer) => changed.has(setOf(offer))) : [];
+  const flushed = new Set(flushing.map(setOf));
+  return [...gone.filter((offer) => !flushed.has(setOf(offer))).map(goodbyeTo), ...flushing];
+}
+
 /** Sends what nobody is asking for at this moment: announcements and goodbyes (RFC 6762 §8.3, §10.1). */
 export class Announcer {
   readonly #notices = { 4: new Map<string, Notice>(), 6: new Map<string, Notice>() };
@@ -31,7 +47,7 @@ export class Announcer {
   constructor(
     private readonly voice: Voice,
     private readonly outbox: Outbox,
-    private readonly catalog: () => Catalog,
+    private readonly source: Source,
   ) {
     this.#chore = new Chore(voice.clock, () => this.#sendDue());
   }
@@ -64,7 +80,7 @@ export class Announcer {
 
   #sendDue(): void {
     const now = this.voice.clock.now();
-    const catalog = this.catalog();
+    const catalog = this.source.catalog();
     let nextAt = Infinity;
     for (const family of [4, 6] as const) {
       const notices = this.#notices[family];
@@ -75,7 +91,7 @@ export class Announcer {
         else notices.delete(key);
         nextAt = Math.min(nextAt, next?.dueAt ?? Infinity);
       }
-      this.outbox.send(due, catalog, family);
+      this.outbox.send(due, catalog, { family });
       if (due.length > 0) this.#lastSentAt = now;
     }
     this.#wakeFor(nextAt);
@@ -84,11 +100,18 @@ export class Announcer {
   /** Adds the notice to `due`, unless an answer has done its job. Returns what is left of it. */
   #advance(notice: Notice, family: Family, catalog: Catalog, due: Offer[]): Notice | undefined {
     const now = this.voice.clock.now();
-    const offer =
-      notice.offer.record.ttl === 0 ? notice.offer : stillOffered(notice.offer, catalog);
+    const offer = this.#ifStillTrue(notice.offer, catalog);
     if (!offer) return undefined;
     if (now - this.outbox.lastMulticastAt(offer, family) >= REPEAT_MS) due.push(offer);
     const timesLeft = notice.timesLeft - 1;
     return timesLeft > 0 ? { offer, dueAt: now + REPEAT_MS, timesLeft } : undefined;
+  }
+
+  #ifStillTrue(offer: Offer, catalog: Catalog): Offer | undefined {
+    if (offer.record.ttl > 0) return stillOffered(offer, catalog);
+    const isBack =
+      stillOffered(offer, catalog) &&
+      catalog.offersAt(offer.record.name).some(({ key }) => key === offer.key);
+    return isBack || this.source.isSpokenFor(offer) ? undefined : offer;
   }
 }

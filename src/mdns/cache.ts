@@ -113,17 +113,23 @@ export class MdnsCache {
     this.onChange("doomed", slot);
   }
 
+  /** Takes a goodbye to the record with this key. */
+  withdraw(key: string): void {
+    const known = this.#slots.get(key);
+    if (known) this.doom(known, "withdrawn", GRACE_MS);
+  }
+
   clear(): void {
     for (const slot of this.#slots.values()) this.#remove(slot);
   }
 
   #store(heard: ResourceRecord, unique: boolean, sender: Address): boolean {
     const key = recordKey(heard);
-    const known = this.#slots.get(key);
     if (heard.ttl === 0) {
-      if (known) this.doom(known, "withdrawn", GRACE_MS);
+      this.withdraw(key);
       return true;
     }
+    const known = this.#slots.get(key);
     const record = { ...heard, ttl: Math.min(heard.ttl, MAX_TTL_SECONDS) };
     const heardAt = this.clock.now();
     const expiresAt = heardAt + 1000 * record.ttl;

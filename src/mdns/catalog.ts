@@ -4,7 +4,7 @@ import type { Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { isAddressRecord, recordKey, type ResourceRecord } from "../dns/record.js";
 import { shapeOf } from "../dnssd/names.js";
-import { isListItem } from "./cache.js";
+import { type CachedRecord, isListItem } from "./cache.js";
 import { LOCAL } from "./packet.js";
 import type { Receipt } from "./tsr.js";
 
@@ -15,6 +15,8 @@ export interface Offer {
   readonly key: string;
   /** Only a registered record has one. The rest are relayed, and are never probed for or defended. */
   readonly receipt?: Receipt;
+  /** What a relayed record is a copy of. */
+  readonly original?: CachedRecord;
 }
 
 /** The offers on one link at one moment. */

@@ -1,3 +1,5 @@
+import type { Family } from "../core/address.js";
+import { Alarm } from "../core/alarm.js";
 import { groupBy } from "../core/collections.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { Lru } from "../core/lru.js";
@@ -32,12 +34,19 @@ export interface Registrant {
 /** Keeps the names that probing has won, or gives them up (RFC 6762 §6.6, §9, and TSR). */
 export class Defender {
   readonly #staleUntil = new Lru<number>(MAX_STALE_NAMES);
+  /** Defences that have yet to be multicast, by their keys. */
+  readonly #owed = { 4: new Map<string, Offer>(), 6: new Map<string, Offer>() };
+  readonly #alarm: Alarm;
 
   constructor(
     private readonly voice: Voice,
     private readonly parts: { outbox: Outbox; announcer: Announcer; prober: Prober },
     private readonly registrant: Registrant,
-  ) {}
+  ) {
+    this.#alarm = new Alarm(voice.clock, () => {
+      for (const family of [4, 6] as const) this.#multicastOwed(family);
+    });
+  }
 
   /** Whether another proxy is probing with a newer registration of the name. */
   isStale(name: Name): boolean {
@@ -46,7 +55,7 @@ export class Defender {
 
   hearProbe({ proposed, questions, ages }: Query, from: Endpoint): void {
     const now = this.voice.clock.now();
-    const threatened: Offer[] = [];
+    const threatened = proposed.flatMap((record) => this.#pointersLike(record));
     for (const [claim, records] of this.#claimsAt(proposed)) {
       const theirs = compareAges(ages.get(claim.name.key), claim.receipt, now);
       const differs = records.some((record) => isForeign(record, claim));
@@ -69,10 +78,18 @@ export class Defender {
     for (const [claim, theirs] of this.#claimsAt(records)) {
       this.#judge(claim, theirs, ages.get(claim.name.key));
     }
-    for (const record of records) {
-      if (record.type !== "PTR" || !isListItem(record)) continue;
-      this.#rescue(this.registrant.pointersTo(record.data.target), [record]);
-    }
+    for (const record of records) this.#rescue(this.#pointersLike(record), [record]);
+  }
+
+  clear(): void {
+    for (const owed of Object.values(this.#owed)) owed.clear();
+    this.#alarm.cancel();
+  }
+
+  #pointersLike(record: ResourceRecord): Offer[] {
+    if (record.type !== "PTR" || !isListItem(record)) return [];
+    const pointers = this.registrant.pointersTo(record.data.target);
+    return pointers.filter((pointer) => pointer.record.name.equals(record.name));
   }
 
   #claimsAt(records: readonly ResourceRecord[]): [Claim, ResourceRecord[]][] {
@@ -86,17 +103,29 @@ export class Defender {
   }
 
   #defend(offers: readonly Offer[], prober: Endpoint, wantsUnicast: boolean): void {
-    const { outbox } = this.parts;
     const { family } = prober.address;
-    const catalog = this.registrant.catalog();
-    const standing = offers.flatMap((offer) => stillOffered(offer, catalog) ?? []);
     if (wantsUnicast && this.voice.transport.isNeighbour(prober.address)) {
-      outbox.send(standing, catalog, family, prober);
+      this.#send(offers, family, prober);
     }
     // By multicast too, since another program on the prober's machine may get its unicast (§15.1).
-    const since = this.voice.clock.now() - DEFENCE_REPEAT_MS;
-    const rested = standing.filter((offer) => outbox.lastMulticastAt(offer, family) <= since);
-    outbox.send(rested, catalog, family);
+    for (const offer of offers) this.#owed[family].set(offer.key, offer);
+    this.#multicastOwed(family);
+  }
+
+  #multicastOwed(family: Family): void {
+    const rested: Offer[] = [];
+    for (const offer of this.#owed[family].values()) {
+      const dueAt = this.parts.outbox.lastMulticastAt(offer, family) + DEFENCE_REPEAT_MS;
+      if (dueAt > this.voice.clock.now()) this.#alarm.noLaterThan(dueAt);
+      else if (this.#owed[family].delete(offer.key)) rested.push(offer);
+    }
+    this.#send(rested, family);
+  }
+
+  #send(offers: readonly Offer[], family: Family, to?: Endpoint): void {
+    const catalog = this.registrant.catalog();
+    const standing = offers.flatMap((offer) => stillOffered(offer, catalog) ?? []);
+    this.parts.outbox.send(standing, catalog, { family, to, isUrgent: true });
   }
 
   #judge(claim: Claim, records: readonly ResourceRecord[], age: Age | undefined): void {

@@ -25,6 +25,14 @@ export interface Voice {
   readonly tsr: () => TsrSettings;
 }
 
+export interface Route {
+  readonly family: Family;
+  /** A neighbour. Absent for the group. */
+  readonly to?: Endpoint;
+  /** It goes ahead of whatever is waiting. */
+  readonly isUrgent?: boolean;
+}
+
 export function packingFor({ clock, transport, tsr }: Voice): Packing {
   return { packetBytes: transport.packetBytes, tsr: tsr(), now: clock.now() };
 }
@@ -47,9 +55,10 @@ export class Outbox {
     return this.#log.lastAt(offer, family);
   }
 
-  /** Adds the additional records. To the group, unless a neighbour is named. */
-  send(answers: readonly Offer[], catalog: Catalog, family: Family, to?: Endpoint): void {
-    if (answers.length === 0) return;
+  /** Adds the additional records. Returns those records that were too large to multicast. */
+  send(answers: readonly Offer[], catalog: Catalog, route: Route): Offer[] {
+    if (answers.length === 0) return [];
+    const { family, to } = route;
     const bundles = bundlesOf(answers, catalog);
     const packing = packingFor(this.voice);
     const { packets, tooLarge } = pack("response", bundles, packing);
@@ -59,24 +68,28 @@ export class Outbox {
       packets.push(...pack("response", [{ offers: [offer] }], fragmented).packets);
     }
 
-    const sent = bundles.flatMap(({ offers, additionals = [] }) => [...offers, ...additionals]);
+    const unsent = to ? [] : tooLarge;
+    const sent = bundles
+      .flatMap(({ offers, additionals = [] }) => [...offers, ...additionals])
+      .filter((offer) => !unsent.includes(offer));
     if (!to) this.#log.note(sent, family, packing.now);
     this.onSent(sent, family);
-    this.enqueue(packets, family, to);
-  }
-
-  /** Past the limit packets are dropped, as a busy link would drop them. */
-  enqueue(packets: readonly Uint8Array[], family: Family, to?: Endpoint): void {
-    for (const packet of packets.slice(0, MAX_WAITING_PACKETS - this.#waiting.length)) {
-      this.#waiting.push(() => this.voice.transport.send(family, packet, to));
-    }
-    this.#drain();
+    this.#enqueue(packets, route);
+    return unsent;
   }
 
   clear(): void {
     this.#waiting.length = 0;
     this.#log = new MulticastLog();
     this.#alarm.cancel();
+  }
+
+  /** Past the limit packets are dropped, as a busy link would drop them. */
+  #enqueue(packets: readonly Uint8Array[], { family, to, isUrgent }: Route): void {
+    const sends = packets.map((packet) => () => this.voice.transport.send(family, packet, to));
+    this.#waiting[isUrgent ? "unshift" : "push"](...sends.slice(0, MAX_WAITING_PACKETS));
+    this.#waiting.splice(MAX_WAITING_PACKETS);
+    this.#drain();
   }
 
   #drain(): void {

@@ -1,10 +1,10 @@
-import type { Family } from "../core/address.js";
+import type { Address, Family } from "../core/address.js";
 import { Chore } from "../core/chore.js";
-import { distinct, groupBy } from "../core/collections.js";
+import { distinct, groupBy, remember } from "../core/collections.js";
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import type { Random, Stop } from "../core/platform.js";
-import { Quota } from "../core/quota.js";
-import type { Question } from "../dns/message.js";
+import { Quota, type Sender } from "../core/quota.js";
+import type { Message, Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { recordKey, type ResourceRecord, rrsetKey } from "../dns/record.js";
 import { answersTo, type Catalog, isUnique, type Offer } from "./catalog.js";
@@ -20,6 +20,7 @@ import { type Age, compareAges } from "./tsr.js";
  */
 const DELAY_MS = [20, 40] as const;
 const TRUNCATED_DELAY_MS = [400, 500] as const;
+const LONGEST_WAIT_MS = 3000;
 
 /** Questions and known answers, while they wait. */
 const WAITING_LIMITS = { total: 65_536, each: 16_384 };
@@ -33,14 +34,16 @@ export interface Informant {
   catalog(): Catalog;
   owns(name: Name): boolean;
   /** A question has just come. Gives a promise if more may be found out about it. */
-  inquire(question: Question, known: Known, from: Endpoint): Promise<void> | undefined;
+  inquire(question: Question, known: Known, asker: Sender): Promise<void> | undefined;
   /** The question has had these answers, less those that did not need to be sent. */
-  answered(question: Question, known: Known, answers: readonly Offer[], family: Family): void;
+  answered(question: Question, known: Known, answers: readonly Offer[], asker: Address): void;
 }
 
 interface Waiting {
   readonly from: Endpoint;
   readonly questions: readonly HeardQuestion[];
+  /** The whole query, if it is from a resolver that knows no mDNS. */
+  readonly legacy?: Message;
   readonly known: Map<string, number>;
   readonly heardAt: number;
   readonly releases: Stop[];
@@ -51,6 +54,7 @@ interface Waiting {
 /** Answers the queries on one link. An answer is worked out as it leaves, and so is never stale. */
 export class Replier {
   readonly #waiting = new Set<Waiting>();
+  readonly #unasked: Waiting[] = [];
   readonly #quota = new Quota(WAITING_LIMITS);
   /** What others have multicast while queries have been waiting, by family and key (§7.4). */
   readonly #overheard = new Map<string, { at: number; ttl: number; age?: Age }>();
@@ -62,17 +66,20 @@ export class Replier {
     private readonly outbox: Outbox,
     private readonly informant: Informant,
   ) {
-    this.#chore = new Chore(voice.clock, () => this.#answerDue());
+    this.#chore = new Chore(voice.clock, () => {
+      this.#inquire();
+      this.#answerDue();
+    });
   }
 
   /** Returns false if the query was dropped for a limit. */
   hearQuery(query: Query, from: Endpoint): boolean {
+    if (query.legacy && !this.voice.transport.isNeighbour(from.address)) return true;
     const questions = distinct(query.questions, rrsetKey);
-    const weight = QUESTION_WEIGHT * questions.length + query.knownAnswers.length;
+    const weight = Math.max(1, QUESTION_WEIGHT * questions.length + query.knownAnswers.length);
     const release = this.#quota.take({ key: from.address.bytes }, weight);
     if (!release) return false;
-    if (query.legacy) this.#answerLegacy({ ...query, questions }, from, release);
-    else if (questions.length === 0) this.#continue(query, from, release);
+    if (questions.length === 0) this.#continue(query, from, release);
     else this.#wait({ ...query, questions }, from, release);
     return true;
   }
@@ -88,25 +95,30 @@ export class Replier {
 
   clear(): void {
     for (const waiting of this.#waiting) this.#drop(waiting);
+    this.#unasked.length = 0;
     this.#chore.cancel();
   }
 
-  #wait({ questions, knownAnswers, truncated }: Query, from: Endpoint, release: Stop): void {
-    const known = new Map(ttlsOf(knownAnswers));
-    for (const question of questions) void this.informant.inquire(question, known, from);
+  #wait(
+    { questions, knownAnswers, truncated, legacy }: Query,
+    from: Endpoint,
+    release: Stop,
+  ): void {
     const heardAt = this.voice.clock.now();
     const delayMs = truncated ? this.#pick(TRUNCATED_DELAY_MS) : this.#delayFor(questions);
-    const dueAt = heardAt + delayMs;
-    this.#waiting.add({
+    const waiting = {
       from,
       questions,
-      known,
+      legacy,
+      known: new Map(legacy ? [] : ttlsOf(knownAnswers)),
       heardAt,
-      dueAt,
-      isTruncated: truncated,
+      dueAt: legacy ? Infinity : heardAt + delayMs,
+      isTruncated: truncated && !legacy,
       releases: [release],
-    });
-    this.#chore.dueBy(dueAt);
+    };
+    this.#waiting.add(waiting);
+    this.#unasked.push(waiting);
+    this.#chore.dueBy(heardAt);
   }
 
   /** Only a name that we have probed for is sure to have no other responder. */
@@ -130,55 +142,88 @@ export class Replier {
     }
     waiting.releases.push(release);
     for (const [key, ttl] of ttlsOf(knownAnswers)) waiting.known.set(key, ttl);
-    if (truncated) waiting.dueAt = this.voice.clock.now() + this.#pick(TRUNCATED_DELAY_MS);
+    if (!truncated) return;
+    const dueAt = this.voice.clock.now() + this.#pick(TRUNCATED_DELAY_MS);
+    waiting.dueAt = Math.min(dueAt, waiting.heardAt + LONGEST_WAIT_MS);
   }
 
-  /** Such a resolver takes one reply, so that waits for the other links. */
-  #answerLegacy({ legacy, questions }: Query, from: Endpoint, release: Stop): void {
-    const { transport } = this.voice;
-    if (!legacy || !transport.isNeighbour(from.address)) {
-      release();
-      return;
+  /** A question that one host has asked many times over is looked into once. */
+  #inquire(): void {
+    const inquiries = new Map<string, { outcome?: Promise<void> }>();
+    for (const waiting of this.#unasked.splice(0)) {
+      const key = waiting.from.address.bytes;
+      const outcomes = waiting.questions.flatMap((question) => {
+        const start = (): { outcome?: Promise<void> } => ({
+          outcome: this.informant.inquire(question, waiting.known, { key }),
+        });
+        return remember(inquiries, key + rrsetKey(question), start).outcome ?? [];
+      });
+      // A legacy resolver takes one reply, so that waits for the other links.
+      if (!waiting.legacy) continue;
+      void Promise.all(outcomes).then(() => {
+        waiting.dueAt = this.voice.clock.now();
+        if (this.#waiting.has(waiting)) this.#chore.dueBy(waiting.dueAt);
+      });
     }
-    const inquiries = questions.flatMap(
-      (each) => this.informant.inquire(each, new Map(), from) ?? [],
-    );
-    void Promise.all(inquiries).then(() => {
-      release();
-      const reply = legacyReply(legacy, questions, this.informant.catalog(), transport.packetBytes);
-      if (reply) this.outbox.enqueue([reply], from.address.family, from);
-    });
   }
 
   #answerDue(): void {
     const now = this.voice.clock.now();
+    const isDue = ({ dueAt }: Waiting): boolean => dueAt <= now;
     // Those that have waited the least allowed go along, to share the packets (§6.4).
-    const due = [...this.#waiting].filter(
-      ({ dueAt, heardAt, isTruncated }) =>
-        dueAt <= now || (!isTruncated && heardAt + DELAY_MS[0] <= now),
-    );
-    const catalog = this.informant.catalog();
-    const replies = due.flatMap((waiting) => this.#repliesTo(waiting, catalog));
-    const destinationOf = ({ family, to }: Reply): string =>
-      to ? formatEndpoint(to) : String(family);
-    for (const group of groupBy(replies, destinationOf)) {
-      const [{ family, to }] = group;
-      this.outbox.send(
-        group.map(({ offer }) => offer),
-        catalog,
-        family,
-        to,
-      );
+    const mayGoAlong = ({ heardAt, isTruncated, legacy }: Waiting): boolean =>
+      !isTruncated && !legacy && heardAt + DELAY_MS[0] <= now;
+    const waiting = [...this.#waiting];
+    const due = waiting.some(isDue)
+      ? waiting.filter((each) => isDue(each) || mayGoAlong(each))
+      : [];
+    try {
+      if (due.length > 0) this.#answer(due, this.informant.catalog());
+    } finally {
+      for (const each of due) this.#drop(each);
+      for (const { dueAt } of this.#waiting) this.#chore.dueBy(dueAt);
+    }
+  }
+
+  #answer(due: readonly Waiting[], catalog: Catalog): void {
+    const { transport } = this.voice;
+    for (const { legacy, questions, from } of due) {
+      const reply = legacy && legacyReply(legacy, questions, catalog, transport.packetBytes);
+      if (reply) transport.send(from.address.family, reply, from);
     }
 
-    for (const waiting of due) {
-      const { questions, known, from } = waiting;
+    const queries = due.filter(({ legacy }) => !legacy);
+    const tooLarge = this.#send(
+      queries.flatMap((each) => this.#repliesTo(each, catalog)),
+      catalog,
+    );
+    const toNeighbours = tooLarge.filter(({ asker }) => transport.isNeighbour(asker.address));
+    this.#send(
+      toNeighbours.map((reply) => ({ ...reply, isUnicast: true })),
+      catalog,
+    );
+
+    for (const { questions, known, from } of queries) {
       for (const question of questions) {
-        this.informant.answered(question, known, answersTo(question, catalog), from.address.family);
+        this.informant.answered(question, known, answersTo(question, catalog), from.address);
       }
-      this.#drop(waiting);
     }
-    for (const { dueAt } of this.#waiting) this.#chore.dueBy(dueAt);
+  }
+
+  /** Returns those that were too large to multicast. */
+  #send(replies: readonly Reply[], catalog: Catalog): Reply[] {
+    const destinationOf = ({ asker, isUnicast }: Reply): string =>
+      isUnicast ? formatEndpoint(asker) : String(asker.address.family);
+    return groupBy(replies, destinationOf).flatMap((group) => {
+      const [{ asker, isUnicast }] = group;
+      const route = { family: asker.address.family, to: isUnicast ? asker : undefined };
+      const unsent = this.outbox.send(
+        group.map(({ offer }) => offer),
+        catalog,
+        route,
+      );
+      return group.filter(({ offer }) => unsent.some(({ key }) => key === offer.key));
+    });
   }
 
   #repliesTo({ from, questions, known, heardAt }: Waiting, catalog: Catalog): Reply[] {
@@ -192,9 +237,8 @@ export class Replier {
           return [];
         const silentMs = now - this.outbox.lastMulticastAt(offer, family);
         // Now and then even a unicast question is answered to all, to keep their caches true (§5.4).
-        if (mayUnicast && silentMs < Math.max(REPEAT_MS, 250 * ttl))
-          return [{ offer, family, to: from }];
-        return silentMs < REPEAT_MS ? [] : [{ offer, family }];
+        const isUnicast = mayUnicast && silentMs < Math.max(REPEAT_MS, 250 * ttl);
+        return isUnicast || silentMs >= REPEAT_MS ? [{ offer, asker: from, isUnicast }] : [];
       });
     });
   }
@@ -216,9 +260,8 @@ export class Replier {
 
 interface Reply {
   readonly offer: Offer;
-  readonly family: Family;
-  /** Absent for multicast. */
-  readonly to?: Endpoint;
+  readonly asker: Endpoint;
+  readonly isUnicast: boolean;
 }
 
 function ttlsOf(records: readonly ResourceRecord[]): [string, number][] {

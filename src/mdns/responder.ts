@@ -2,7 +2,8 @@ import type { Family } from "../core/address.js";
 import type { Endpoint } from "../core/endpoint.js";
 import type { Random } from "../core/platform.js";
 import type { Name } from "../dns/name.js";
-import { Announcer } from "./announcer.js";
+import { Announcer, type Source } from "./announcer.js";
+import { isListItem } from "./cache.js";
 import type { Offer } from "./catalog.js";
 import { Defender, type Registrant } from "./defender.js";
 import { Outbox, type Voice } from "./outbox.js";
@@ -11,7 +12,7 @@ import { Prober } from "./prober.js";
 import { type Informant, Replier } from "./replier.js";
 
 /** Whoever a responder speaks for. The responder itself keeps no records. */
-export interface Principal extends Informant, Registrant {
+export interface Principal extends Informant, Registrant, Source {
   /** Another host is about to use the name. */
   probed(name: Name): void;
   /** These have gone out, to the link or to one host on it. */
@@ -34,7 +35,7 @@ export class Responder {
     const outbox = new Outbox(voice, (offers, family) => principal.told(offers, family));
     this.#outbox = outbox;
     this.prober = new Prober(voice, random);
-    this.announcer = new Announcer(voice, outbox, () => principal.catalog());
+    this.announcer = new Announcer(voice, outbox, principal);
     this.#replier = new Replier(voice, random, outbox, principal);
     this.#defender = new Defender(
       voice,
@@ -58,11 +59,15 @@ export class Responder {
   hearQuery(query: Query, from: Endpoint): boolean {
     if (query.proposed.length === 0) return this.#replier.hearQuery(query, from);
 
-    const probed = new Map(query.proposed.map(({ name }) => [name.key, name]));
-    for (const name of probed.values()) this.principal.probed(name);
+    for (const record of query.proposed) {
+      // Some probe for a service by proposing its pointer.
+      const isPointer = record.type === "PTR" && isListItem(record);
+      this.principal.probed(isPointer ? record.data.target : record.name);
+    }
     this.#defender.hearProbe(query, from);
     this.prober.hearProbe(query);
     // Ordinary questions may share a probe's packet.
+    const probed = new Set(query.proposed.map(({ name }) => name.key));
     const questions = query.questions.filter(({ name }) => !probed.has(name.key));
     return questions.length === 0 || this.#replier.hearQuery({ ...query, questions }, from);
   }
@@ -70,6 +75,7 @@ export class Responder {
   /** Drops what was waiting to be said. */
   clear(): void {
     this.#replier.clear();
+    this.#defender.clear();
     this.announcer.clear();
     this.#outbox.clear();
   }

@@ -19,7 +19,8 @@ export async function listenTcp(
 ): Promise<Stop> {
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
     const peer = parseEndpoint(socket.remoteAddress ?? "", socket.remotePort ?? 0);
-    if (peer) accept(streamOf(peer, socket, identity && serveTls(socket, identity())));
+    const secured = identity && serveTls(socket, identity());
+    if (peer && (secured || !identity)) accept(streamOf(peer, socket, secured));
     else socket.destroy();
   });
   await once(server.listen(local.port, formatHost(local)), "listening");
@@ -34,13 +35,22 @@ export function connectTcp(remote: Endpoint, security?: "opportunistic-tls"): St
   return streamOf(remote, socket, secured);
 }
 
-function serveTls(socket: Socket, identity: TlsIdentity): Socket {
-  const { createSecureContext, TLSSocket } = tls();
-  const secureContext =
+/** @throws Error if OpenSSL will not serve with it, as with a key that is too short. */
+export function contextOf(identity: TlsIdentity): SecureContext {
+  const context =
     contexts.get(identity) ??
-    createSecureContext({ cert: identity.certificate, key: identity.key });
-  contexts.set(identity, secureContext);
-  return new TLSSocket(socket, { isServer: true, secureContext, ALPNProtocols });
+    tls().createSecureContext({ cert: identity.certificate, key: identity.key });
+  contexts.set(identity, context);
+  return context;
+}
+
+function serveTls(socket: Socket, identity: TlsIdentity): Socket | undefined {
+  try {
+    const secureContext = contextOf(identity);
+    return new (tls().TLSSocket)(socket, { isServer: true, secureContext, ALPNProtocols });
+  } catch {
+    return undefined;
+  }
 }
 
 function streamOf(peer: Endpoint, tcp: Socket, socket = tcp): Stream {

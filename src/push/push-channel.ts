@@ -25,6 +25,9 @@ const WANTED_TIMEOUTS = { ...DEFAULT_TIMEOUTS, keepaliveMs: 60_000 };
 /** For a server on the same network to answer a Keepalive. */
 const PATIENCE_MS = 5000;
 
+/** For the server to close its side. */
+const PARTING_MS = 1000;
+
 const KEEPALIVE_ID = 1;
 
 export interface ChannelEvents {
@@ -42,6 +45,7 @@ export class PushChannel {
   readonly #keepalive: Alarm;
   readonly #patience: Alarm;
   #state: "opening" | "established" | "closed" = "opening";
+  #isConnected = true;
   #lastId = KEEPALIVE_ID;
 
   constructor(
@@ -57,7 +61,11 @@ export class PushChannel {
         this.#state === "closed" || unlessMalformed(() => this.#hear(decodeMessage(bytes), bytes));
       if (!isSound) this.#abort();
     };
-    listenForMessages(this.#stream, hear, () => this.#end());
+    listenForMessages(this.#stream, hear, () => {
+      this.#isConnected = false;
+      this.#patience.cancel();
+      this.#end();
+    });
     this.#sendKeepalive();
   }
 
@@ -76,6 +84,7 @@ export class PushChannel {
   close(retryMs?: number): void {
     this.#stream.end();
     this.#end(retryMs);
+    if (this.#isConnected) this.#patience.setTo(this.platform.clock.now() + PARTING_MS);
   }
 
   #abort(): void {

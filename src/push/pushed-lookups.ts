@@ -1,4 +1,5 @@
 import { Alarm } from "../core/alarm.js";
+import { Backoff } from "../core/backoff.js";
 import type { Endpoint } from "../core/endpoint.js";
 import type { Platform, Stop } from "../core/platform.js";
 import type { Question } from "../dns/message.js";
@@ -11,8 +12,7 @@ import { stubLookups } from "../resolver/stub.js";
 import type { Notification } from "./notifications.js";
 import { PushChannel } from "./push-channel.js";
 
-/** Push is tried again at these gaps, doubling in between. */
-const RETRY_MS = { first: 1000, longest: 300_000 };
+const LONGEST_RETRY_MS = 300_000;
 
 /** A server that has just started has to ask its links before its list is whole. */
 const CATCH_UP_MS = 2000;
@@ -34,7 +34,7 @@ export class PushedLookups implements Lookups {
   readonly #retry: Alarm;
   #channel?: PushChannel;
   #state: "idle" | "connecting" | "pushed" | "polling" = "idle";
-  #retryMs = RETRY_MS.first;
+  readonly #backoff = new Backoff(LONGEST_RETRY_MS);
 
   constructor(
     private readonly platform: Platform,
@@ -90,7 +90,7 @@ export class PushedLookups implements Lookups {
         for (const watch of this.#watches) this.#subscribe(watch);
       },
       notified: (notifications) => {
-        this.#retryMs = RETRY_MS.first;
+        this.#backoff.reset();
         this.#apply(notifications);
       },
       closed: (retryMs) => {
@@ -101,11 +101,10 @@ export class PushedLookups implements Lookups {
     });
   }
 
-  #fallBack(retryMs = this.#retryMs): void {
+  #fallBack(retryMs = this.#backoff.next()): void {
     if (this.#state !== "polling") for (const watch of this.#watches) this.#poll(watch);
     this.#state = "polling";
     this.#retry.setTo(this.platform.clock.now() + retryMs);
-    this.#retryMs = Math.min(2 * this.#retryMs, RETRY_MS.longest);
   }
 
   #poll(watch: Watch): void {

@@ -4,9 +4,10 @@ import type { Layout } from "../directory/layout.js";
 import { linkNamed } from "../directory/layout.js";
 import { Policy } from "../directory/policy.js";
 import type { Name } from "../dns/name.js";
-import { makeRecord, rrsetKey } from "../dns/record.js";
+import { makeRecord } from "../dns/record.js";
 import { TYPES_LABELS, typeNamed } from "../dnssd/names.js";
-import { goodbyeTo, isUnique, type Offer, offerOf } from "../mdns/catalog.js";
+import { supersede } from "../mdns/announcer.js";
+import { isUnique, type Offer, offerOf } from "../mdns/catalog.js";
 import type { Claim } from "../mdns/claim.js";
 import type { MdnsLink } from "../mdns/link.js";
 import { LOCAL } from "../mdns/packet.js";
@@ -25,7 +26,6 @@ export class Advertiser {
     private readonly clock: Clock,
     private readonly mdns: MdnsLink,
     private readonly vantage: Vantage,
-    private readonly isSpokenFor: (offer: Offer) => boolean,
   ) {
     this.#layout = vantage.directory.layout;
   }
@@ -89,6 +89,7 @@ export class Advertiser {
 
   /** @param name Under `.local`. */
   lose(name: Name): void {
+    this.vantage.residents.noteProbe(name);
     const filed = name.rebase(LOCAL, this.#layout.domain);
     if (filed && !this.#isForGuests) this.vantage.registry.withdraw(filed);
   }
@@ -118,13 +119,9 @@ export class Advertiser {
     const { announcer } = this.mdns.responder;
     const [oldKeys, newKeys] = [was, is].map((offers) => new Set(offers.map(({ key }) => key)));
     const gone = was.filter(({ key }) => !newKeys?.has(key));
-    const replaced = new Set(gone.filter(isUnique).map(({ record }) => rrsetKey(record)));
-    const flushing = is.filter(({ record }) => replaced.has(rrsetKey(record)));
-    const flushed = new Set(flushing.map(({ record }) => rrsetKey(record)));
-    const needsGoodbye = (offer: Offer): boolean =>
-      !flushed.has(rrsetKey(offer.record)) && !this.isSpokenFor(offer);
-    announcer.announce(gone.filter(needsGoodbye).map(goodbyeTo));
-    announcer.announce(withTypes([...is.filter(({ key }) => !oldKeys?.has(key)), ...flushing]));
+    this.vantage.residents.dropCopiesOf(gone);
+    announcer.announce(supersede(gone, is));
+    announcer.announce(withTypes(is.filter(({ key }) => !oldKeys?.has(key))));
   }
 
   /** Probes for names of a registration that has already been accepted, and then announces it. */
@@ -143,10 +140,8 @@ export class Advertiser {
         if (!lost) announcer.announce(withTypes(this.#offersOf(current())));
         else {
           this.lose(lost);
-          this.#establish(
-            hostLabel,
-            names.filter((name) => !name.equals(lost)),
-          );
+          const rest = names.filter((name) => !name.equals(lost));
+          if (rest.length > 0) this.#establish(hostLabel, rest);
         }
       },
     });

@@ -1,4 +1,4 @@
-import { distinct } from "../core/collections.js";
+import { distinct, remember } from "../core/collections.js";
 import type { Directory } from "../directory/directory.js";
 import { type Entry, haveOneOwner } from "../directory/entry.js";
 import { type Link, linkNamed } from "../directory/layout.js";
@@ -10,9 +10,11 @@ import type { Name } from "../dns/name.js";
 import { TypeSet } from "../dns/rdata/type-bitmap.js";
 import { isAddressRecord, makeRecord, ofType, wireType } from "../dns/record.js";
 import { shapeOf } from "../dnssd/names.js";
+import type { CachedRecord } from "../mdns/cache.js";
 import { type Catalog, type Offer, offerOf } from "../mdns/catalog.js";
 import { LOCAL } from "../mdns/packet.js";
 import type { Registry } from "../srp/registry.js";
+import { isCopiedTo } from "./copies.js";
 import { HOST_TTL_SECONDS, OTHER_TTL_SECONDS, registeredOffer } from "./registered.js";
 import type { Residents } from "./residents.js";
 
@@ -37,6 +39,7 @@ export class LocalView implements Catalog {
   readonly #domain: Name;
   readonly #offers = new Map<string, readonly Offer[]>();
   readonly #standing = new Map<string, readonly Entry[]>();
+  readonly #hosts = new Map<string, readonly Entry[]>();
 
   constructor(
     private readonly vantage: Vantage,
@@ -48,12 +51,10 @@ export class LocalView implements Catalog {
   }
 
   offersAt(name: Name): readonly Offer[] {
-    let offers = this.#offers.get(name.key);
-    if (!offers) {
+    return remember(this.#offers, name.key, () => {
       const filed = name.rebase(LOCAL, this.#domain);
-      this.#offers.set(name.key, (offers = filed ? this.#workOut(name, filed) : []));
-    }
-    return offers;
+      return filed ? this.#workOut(name, filed) : [];
+    });
   }
 
   /** A guest's device keeps a name on its own link, but cannot take it from the rest of the home. */
@@ -62,14 +63,14 @@ export class LocalView implements Catalog {
     return linkNamed(this.view.layout, link)?.role === "guest" && residents.has(name);
   }
 
-  /** The keys of what the other links still say at a name, whether or not it is of use just now. */
-  heardElsewhereAt(name: Name): Set<string> {
+  /** What the other links still say at a name, whether or not it is of use just now. */
+  heardElsewhereAt(name: Name): Set<CachedRecord> {
     const filed = name.rebase(LOCAL, this.#domain);
     const claims = filed ? this.reader.claimsAt(filed) : [];
     return new Set(
       claims.flatMap((entry) =>
         entry.heard && this.#isRelayable(entry) && this.view.policy.allows(entry)
-          ? entry.heard.key
+          ? entry.heard
           : [],
       ),
     );
@@ -77,13 +78,14 @@ export class LocalView implements Catalog {
 
   /** The entries of the one speaker for a host or a service. @param filed In the home domain. */
   standingAt(filed: Name): readonly Entry[] {
-    let entries = this.#standing.get(filed.key);
-    if (!entries) {
-      // A service may name itself as its host.
-      this.#standing.set(filed.key, []);
-      this.#standing.set(filed.key, (entries = this.#chooseSpeaker(filed)));
-    }
-    return entries;
+    return remember(this.#standing, filed.key, () =>
+      this.#chooseSpeaker(filed, (entries) => this.#hasItsHost(entries)),
+    );
+  }
+
+  /** Follows no SRV record, so that a chain of them leads nowhere. */
+  #hostAt(filed: Name): readonly Entry[] {
+    return remember(this.#hosts, filed.key, () => this.#chooseSpeaker(filed, () => true));
   }
 
   #workOut(name: Name, filed: Name): Offer[] {
@@ -101,7 +103,7 @@ export class LocalView implements Catalog {
     return [...offers, ...this.#denial(offers, entries[0])];
   }
 
-  #chooseSpeaker(filed: Name): readonly Entry[] {
+  #chooseSpeaker(filed: Name, isSound: (entries: readonly Entry[]) => boolean): readonly Entry[] {
     const { link, residents } = this.vantage;
     const claims = this.reader.claimsAt(filed);
     const name = claims.length > 0 ? filed.rebase(this.#domain, LOCAL) : undefined;
@@ -110,16 +112,14 @@ export class LocalView implements Catalog {
     const owned = this.view.entriesAt(filed);
     if (owned[0]?.source === "srp") {
       if (this.yields(name)) residents.callOn(name);
-      return this.vantage.isSilentOn(name) || this.yields(name) || !this.#hasItsHost(owned)
-        ? []
-        : owned;
+      return this.vantage.isSilentOn(name) || this.yields(name) || !isSound(owned) ? [] : owned;
     }
     for (const far of this.#linksClaiming(claims, owned[0]?.link)) {
       const inZone = filed.rebase(this.#domain, far.zone);
       const entries = inZone
         ? this.view.entriesAt(inZone).filter((each) => this.#isRelayable(each))
         : [];
-      if (entries.length === 0 || !this.#hasItsHost(entries)) continue;
+      if (entries.length === 0 || !isSound(entries)) continue;
 
       const isResident = residents.has(name);
       this.vantage
@@ -136,6 +136,7 @@ export class LocalView implements Catalog {
     const rank = ({ name, role }: Link): number => (name === owner ? 0 : role === "home" ? 1 : 2);
     return this.view.layout.links
       .filter(({ name }) => claims.some((claim) => claim.link === name && this.#isRelayable(claim)))
+      .filter(({ name }) => !isCopiedTo(name, claims, this.view.layout))
       .sort((a, b) => rank(a) - rank(b));
   }
 
@@ -147,7 +148,7 @@ export class LocalView implements Catalog {
       const host = entry.heard
         ? record.data.target.rebase(LOCAL, this.#domain)
         : record.data.target;
-      return !host || this.standingAt(host).some((each) => haveOneOwner(each, entry));
+      return !host || this.#hostAt(host).some((each) => haveOneOwner(each, entry));
     });
   }
 
@@ -175,7 +176,7 @@ export class LocalView implements Catalog {
   #offerOf({ record, heard }: Entry): Offer[] {
     if (heard) {
       const ttl = Math.floor((heard.expiresAt - this.now) / 1000);
-      return ttl > 0 ? [{ record: { ...heard.record, ttl }, key: heard.key }] : [];
+      return ttl > 0 ? [{ record: { ...heard.record, ttl }, key: heard.key, original: heard }] : [];
     }
     const registration = this.vantage.registry.find(
       record.type === "PTR" ? record.data.target : record.name,

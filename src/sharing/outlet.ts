@@ -1,16 +1,16 @@
 import type { TsrSettings } from "../config/settings.js";
-import type { Family } from "../core/address.js";
-import type { Endpoint } from "../core/endpoint.js";
+import type { Address, Family } from "../core/address.js";
+
 import { traceOf } from "../core/errors.js";
 import type { Platform } from "../core/platform.js";
-import { Quota } from "../core/quota.js";
+import { Quota, type Sender } from "../core/quota.js";
 import type { Directory } from "../directory/directory.js";
 import { isShared } from "../directory/ownership.js";
 import { Scout } from "../discovery/scout.js";
-import type { Question } from "../dns/message.js";
+import { makeQuestion, type Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { shapeOf } from "../dnssd/names.js";
-import { isUnique, type Offer } from "../mdns/catalog.js";
+import type { Offer } from "../mdns/catalog.js";
 import type { Claim } from "../mdns/claim.js";
 import { Inquiry } from "../mdns/inquiry.js";
 import { MdnsLink } from "../mdns/link.js";
@@ -27,6 +27,8 @@ import { Residents } from "./residents.js";
 
 /** One link's questions that are being put to the others. Past this, they get only what is known. */
 const INQUIRY_LIMITS = { total: 1024, each: 256 };
+
+const OURSELVES: Sender = { key: "" };
 
 export interface Household {
   readonly directory: Directory;
@@ -53,10 +55,7 @@ export class Outlet implements Principal {
     const { clock } = platform;
     const { directory, registry } = home;
     const mdns = new MdnsLink(platform, this, home.tsr);
-    const residents = new Residents(clock, mdns.querier, (name) =>
-      directory.touch(this.#filed(name) ?? name),
-    );
-    const isSpokenFor = (offer: Offer): boolean => this.#isSpokenFor(offer);
+    const residents = new Residents(clock, link, mdns.querier, directory);
     this.mdns = mdns;
     this.scout = new Scout(link, mdns.querier);
     this.#vantage = {
@@ -67,11 +66,12 @@ export class Outlet implements Principal {
       scoutOf: (other) => home.scoutOf(other),
       isSilentOn: (name) => mdns.responder.isSilentOn(name),
     };
-    this.advertiser = new Advertiser(clock, mdns, this.#vantage, isSpokenFor);
+    this.advertiser = new Advertiser(clock, mdns, this.#vantage);
     this.#audience = new Audience(clock, {
       announcer: mdns.responder.announcer,
       look: () => this.catalog(),
-      isSpokenFor,
+      lookInto: (instance) =>
+        void this.inquire(makeQuestion(instance, "SRV"), new Map(), OURSELVES),
     });
   }
 
@@ -84,9 +84,9 @@ export class Outlet implements Principal {
     return filed !== undefined && this.home.registry.find(filed) !== undefined;
   }
 
-  inquire(question: Question, known: Known, from: Endpoint): Promise<void> | undefined {
+  inquire(question: Question, known: Known, asker: Sender): Promise<void> | undefined {
     const name = this.#filed(question.name);
-    const release = name && this.#quota.take({ key: from.address.bytes });
+    const release = name && this.#quota.take(asker);
     if (!release) return undefined;
     let resolve: (() => void) | undefined;
     const attempt = (): boolean => {
@@ -103,14 +103,18 @@ export class Outlet implements Principal {
     return attempt() ? undefined : new Promise((done) => (resolve = done));
   }
 
-  answered(question: Question, known: Known, answers: readonly Offer[], family: Family): void {
+  answered(question: Question, known: Known, answers: readonly Offer[], asker: Address): void {
     if (this.#filed(question.name) && this.#otherLinksSeenIn(this.catalog()).length > 0) {
-      this.#audience.asked(question, known, answers, family);
+      this.#audience.asked(question, known, answers, asker);
     }
   }
 
   told(offers: readonly Offer[], family: Family): void {
     this.#audience.told(offers, family);
+  }
+
+  isSpokenFor(offer: Offer): boolean {
+    return this.#vantage.residents.speakFor(offer);
   }
 
   probed(name: Name): void {
@@ -179,12 +183,5 @@ export class Outlet implements Principal {
     } catch (error) {
       this.platform.log.error(`Cannot answer ${question.name.toString()}: ${traceOf(error)}`);
     }
-  }
-
-  /** A pointer goes with its service. */
-  #isSpokenFor(offer: Offer): boolean {
-    const { record } = offer;
-    const name = record.type === "PTR" && !isUnique(offer) ? record.data.target : record.name;
-    return this.#vantage.residents.has(name);
   }
 }

@@ -51,8 +51,15 @@ export class Allowance {
   }
 }
 
+/** Makes what room it can. One that does not grow stays on the account that was found to have room for it. */
+export function fitted(before: Registration | undefined, offered: Registration): Registration {
+  const after = withRoomMade(offered);
+  const changesHands = before && before.sender !== after.sender && sizeOf(after) <= sizeOf(before);
+  return changesHands ? { ...after, sender: before.sender } : after;
+}
+
 /** The names of services that have gone give way to new ones, the nearest to its end first. */
-export function withRoomMade(registration: Registration): Registration {
+function withRoomMade(registration: Registration): Registration {
   const { tenancies } = registration;
   const excess = tenancies.length - 1 - MAX_SERVICES_PER_HOST;
   if (excess <= 0) return registration;

@@ -13,17 +13,17 @@ import { makeEdns, makeMessage, type Message, type Option } from "../dns/message
 import type { Name } from "../dns/name.js";
 import { isAddressRecord, type ResourceRecord } from "../dns/record.js";
 import { isReverseName } from "../dns/reverse.js";
-import { DEFAULT_SERVICE_ARPA } from "../dnssd/names.js";
+import { DEFAULT_SERVICE_ARPA, inHomeDomain } from "../dnssd/names.js";
 import { isSameKey, type PublicKey } from "../dnssec/keys.js";
 import { readSig0, type SignedRequest } from "../dnssec/sig0.js";
-import { withRoomMade } from "./allowance.js";
-import { authenticate } from "./authenticate.js";
+import { fitted } from "./allowance.js";
+import { authenticate, checkOrder } from "./authenticate.js";
 import { type Lease, leaseIn, leaseOption } from "./lease.js";
 import { prescan, zoneOf } from "./prescan.js";
 import { Refusal, refuse } from "./refusal.js";
 import { afterUpdate, haveSameRecords, type Registration, without } from "./registration.js";
 import type { Registry } from "./registry.js";
-import { afterReverseUpdate, holdersOf, inHomeDomain } from "./reverse.js";
+import { afterReverseUpdate, holdersOf } from "./reverse.js";
 import { type Description, readUpdate, type SrpUpdate } from "./update.js";
 
 /** Updates that are being probed for or written, or are waiting their turn. */
@@ -99,8 +99,9 @@ export class Registrar {
     const receivedAt = this.platform.clock.now();
     const names = [update.host, ...update.services].map(({ name }) => name);
     const key = update.key ?? registry.find(update.host.name)?.key ?? refuse("the host has no key");
-    this.#checkNames(names, key);
+    this.#checkNames(update, key);
     const signedAt = this.#authenticate(request, update.host.name, key);
+    checkOrder(signedAt, registry.find(update.host.name), this.platform.clock.date());
     const origin = {
       link: this.#linkOf(update, request),
       sender: request.sender.key,
@@ -111,14 +112,16 @@ export class Registrar {
     await registry.exclusively(
       () => names,
       async () => {
-        this.#checkNames(names, key);
+        this.#checkNames(update, key);
         const before = registry.find(update.host.name);
-        const after = withRoomMade(afterUpdate(before, update, { ...origin, domain, key }));
+        const after = fitted(before, afterUpdate(before, update, { ...origin, domain, key }));
         if (!before || !haveSameRecords(before, after)) {
           registry.allowance.check(before, after);
           const isFree = await this.parts.probe(before, after);
           if (!isFree) refuse("a device on a link has one of the names", Rcode.YXDOMAIN);
         }
+        if (!directory.layout.domain.equals(domain))
+          refuse("the domain has just changed", Rcode.SERVFAIL);
         await registry.commit([...this.#formerHosts(update), after]);
       },
     );
@@ -160,12 +163,13 @@ export class Registrar {
     );
   }
 
-  /** With leases and TTLs within our limits (RFC 9665 §4, §5.1). */
+  /** With leases and TTLs within our limits (RFC 9665 §4, §5.1, RFC 9664 §8). */
   #granted({ host, services, key, lease: asked }: SrpUpdate): SrpUpdate {
-    const { maxLease, maxKeyLease } = this.parts.settings();
-    const seconds = Math.min(asked.seconds, maxLease);
+    const { minLease, maxLease, maxKeyLease } = this.parts.settings();
+    const seconds = asked.seconds && Math.min(Math.max(asked.seconds, minLease), maxLease);
     const keySeconds =
-      asked.keySeconds && Math.max(seconds, Math.min(asked.keySeconds, maxKeyLease));
+      asked.keySeconds &&
+      Math.max(seconds, Math.min(Math.max(asked.keySeconds, minLease), maxKeyLease));
     const sane = ({ name, records }: Description): Description => ({
       name,
       records: records.map((record) => this.#withSaneTtl(record, seconds)),
@@ -179,13 +183,15 @@ export class Registrar {
   }
 
   /** First come, first served (§3.3.3). A barred name is REFUSED, so that it is not tried with a number (§6.3). */
-  #checkNames(names: readonly Name[], key: PublicKey): void {
+  #checkNames({ host, services, lease }: SrpUpdate, key: PublicKey): void {
     const { registry, directory } = this.parts;
-    for (const name of names) {
-      if (name.first === "*" || isReserved(directory.layout, name)) refuse("the name is reserved");
+    for (const { name } of [host, ...services]) {
       const holder = registry.find(name);
-      const isTaken =
-        (holder && !isSameKey(holder.key, key)) || !directory.claimsAt(name).every(isFromDevice);
+      const isOwn = holder && isSameKey(holder.key, key);
+      // A host can always leave, even if the router or a file has since taken its name.
+      if (isOwn && lease.seconds === 0) continue;
+      if (name.first === "*" || isReserved(directory.layout, name)) refuse("the name is reserved");
+      const isTaken = (holder && !isOwn) || !directory.claimsAt(name).every(isFromDevice);
       if (isTaken) refuse("the name is taken", Rcode.YXDOMAIN);
     }
   }

@@ -26,7 +26,7 @@ export interface Tenancy extends Description {
 export interface Origin {
   /** Absent for a host that is on none of the links. */
   readonly link?: string;
-  /** The bytes of its address. */
+  /** The bytes of the address whose allowance it uses. */
   readonly sender: ByteString;
   readonly receivedAt: number;
   /** Its signature's inception, by the host's own clock. */

@@ -28,8 +28,8 @@ const LEEWAY_MS = 5000;
 
 interface Held {
   registration: Registration;
-  /** What is on disk. */
-  saved: Registration;
+  /** What is on disk, if that is known. */
+  saved?: Registration;
   readonly expiry: Alarm;
   readonly unfile: Stop;
 }
@@ -51,11 +51,15 @@ export class Registry {
     private readonly store: Store,
     private readonly directory: Directory,
   ) {
-    for (const row of store.read("registrations")) {
-      const saved = registrationIn(row, store.epoch, LEEWAY_MS);
+    const stored = Array.from(store.read("registrations"), (row) =>
+      registrationIn(row, store.epoch, LEEWAY_MS),
+    );
+    for (const saved of stored.sort((a, b) => b.receivedAt - a.receivedAt)) {
       // What ran out meanwhile is never shown, and leaves the disk when the alarm goes.
       const current = inDomain(asOf(saved, platform.clock.now()), directory.layout.domain);
-      this.#hold(current, saved).expiry.setTo(nextChangeOf(saved));
+      // A name that was withdrawn while the disk was full may since have gone to a later row.
+      const lost = current.tenancies.map(({ name }) => name).filter((name) => this.find(name));
+      this.#hold(without(current, lost), saved).expiry.setTo(nextChangeOf(saved));
     }
   }
 
@@ -70,13 +74,17 @@ export class Registry {
 
   /** Nothing else changes these names, or the registrations that have them, until the work is done. */
   exclusively<Result>(names: () => readonly Name[], work: () => Promise<Result>): Promise<Result> {
+    // By first labels, which a change of domain leaves as they are.
     const keys = (): string[] =>
-      names().flatMap((name) => [name.key, this.find(name)?.host.key ?? name.key]);
+      names().flatMap((name) =>
+        [name, this.find(name)?.host ?? name].map((each) => each.folded.first),
+      );
     return this.#locks.holding(keys, work);
   }
 
   /** Each replaces its host's registration, once all are on disk. If that fails, none does. @throws Refusal */
   async commit(registrations: readonly Registration[]): Promise<void> {
+    if (this.#isStopped) refuse("the router is stopping", Rcode.SERVFAIL);
     const needsSaving = registrations.some((each) => !this.#isOnDisk(each));
     if (needsSaving) {
       await this.#save(registrations).catch(() =>
@@ -119,6 +127,8 @@ export class Registry {
       if (!registration || this.#isStopped) return;
       const amended = change(registration);
       this.#replace(amended, { isSaved: false });
+      const held = this.#byName.get(amended.host.key);
+      if (held) held.saved = undefined;
       await this.#save([amended]).catch(() => undefined);
     };
     this.exclusively(() => [name], amend).catch((error: unknown) => {
@@ -136,12 +146,14 @@ export class Registry {
   #isOnDisk(registration: Registration): boolean {
     const held = this.#byName.get(registration.host.key);
     if (!held) return registration.tenancies.length === 0;
+    const onDisk = held.saved;
     const isNear = (time: number, saved = -Infinity): boolean =>
       saved <= time && time <= saved + LEEWAY_MS;
     return (
-      haveSameRecords(held.saved, registration) &&
+      onDisk !== undefined &&
+      haveSameRecords(onDisk, registration) &&
       registration.tenancies.every(({ name, endsAt, keyEndsAt }) => {
-        const saved = tenancyOf(held.saved, name);
+        const saved = tenancyOf(onDisk, name);
         return isNear(endsAt, saved?.endsAt) && isNear(keyEndsAt, saved?.keyEndsAt);
       })
     );
@@ -167,17 +179,20 @@ export class Registry {
       const { name, records } = tenancyOf(before, tenancy.name) ?? tenancy;
       return { ...tenancy, name, records };
     });
-    held.registration = { ...renewed, host: before.host, key: before.key, tenancies };
+    held.registration = {
+      ...renewed,
+      host: before.host,
+      key: before.key,
+      sender: before.sender,
+      tenancies,
+    };
     if (isSaved) held.saved = held.registration;
     held.expiry.setTo(nextChangeOf(renewed));
-    if (before.sender !== renewed.sender) {
-      this.allowance.count(before, -1);
-      this.allowance.count(renewed, 1);
-    }
+
     if (tenancies.length === 0) this.#release(held);
   }
 
-  #hold(registration: Registration, saved: Registration): Held {
+  #hold(registration: Registration, saved: Registration | undefined): Held {
     const { clock } = this.platform;
     const { host, tenancies } = registration;
     const expiry = new Alarm(clock, () =>

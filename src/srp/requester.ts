@@ -1,8 +1,10 @@
 import type { Address } from "../core/address.js";
 import { Alarm } from "../core/alarm.js";
+import { Backoff } from "../core/backoff.js";
 import { fromByteString, utf8 } from "../core/bytes.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { Failure, messageOf } from "../core/errors.js";
+import { Turns } from "../core/locks.js";
 import type { Platform, Stop } from "../core/platform.js";
 import { isRoutable } from "../core/prefix.js";
 import { Warnings } from "../core/warnings.js";
@@ -39,8 +41,7 @@ export const USUAL_LEASE = { seconds: 7200, keySeconds: 14 * 86_400 };
 
 const MAX_RENAMES = 20;
 
-/** Failed renewals are tried again at these gaps, doubling in between. */
-const RETRY_MS = { first: 1000, longest: 60_000 };
+const LONGEST_RETRY_MS = 60_000;
 
 /** A new network's addresses and resolvers take a moment to arrive. */
 const SETTLE_MS = 1000;
@@ -49,13 +50,14 @@ export interface Wish extends Offering {
   readonly name: Label;
   readonly host: Label;
   readonly signer: Signer;
-  readonly leaseSeconds: number;
+
   /** Absent to follow the interfaces that lead to the registrar. */
   readonly addresses?: readonly Address[];
   /** One that is only likely is tried after any that the network names. */
   readonly domain: { readonly name: Name; readonly isCertain: boolean };
   /** Asked again for each update, since the machine may have moved. */
   resolvers(): readonly Endpoint[];
+  leaseSeconds(): number;
 }
 
 /** A registration as it was accepted. */
@@ -70,8 +72,8 @@ export interface Standing {
 export class Requester {
   #standing?: Standing;
   #ordinals = { host: 1, service: 1 };
-  #retryMs = RETRY_MS.first;
-  #work: Promise<unknown> = Promise.resolve();
+  readonly #backoff = new Backoff(LONGEST_RETRY_MS);
+  readonly #turns = new Turns();
   #stopFollowing?: Stop;
   readonly #alarm: Alarm;
   readonly #warnings: Warnings;
@@ -84,7 +86,8 @@ export class Requester {
   ) {
     this.#warnings = new Warnings(platform.log);
     this.#alarm = new Alarm(platform.clock, () => {
-      this.#inTurn(() => this.#register()).catch((error: unknown) => this.#retryAfter(error));
+      if (!this.#stopFollowing) return;
+      this.#turns.take(() => this.#register()).catch((error: unknown) => this.#retryAfter(error));
     });
   }
 
@@ -95,7 +98,7 @@ export class Requester {
       this.#alarm.noLaterThan(clock.now() + SETTLE_MS),
     );
     try {
-      return await this.#inTurn(() => this.#register());
+      return await this.#turns.take(() => this.#register());
     } catch (error) {
       this.#halt();
       throw error;
@@ -105,7 +108,7 @@ export class Requester {
   /** @param isLastOnHost Asked once the service has gone. If so, the host and its names are given up too. */
   stop(isLastOnHost: () => boolean): Promise<void> {
     this.#halt();
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       const standing = this.#standing;
       this.#standing = undefined;
       this.#alarm.cancel();
@@ -122,17 +125,10 @@ export class Requester {
     this.#alarm.cancel();
   }
 
-  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.#work.then(work);
-    this.#work = result.catch(() => undefined);
-    return result;
-  }
-
   #retryAfter(error: unknown): void {
     if (!this.#stopFollowing) return;
     this.#warnings.set("registrar", [`${messageOf(error)} The registration is being tried again.`]);
-    this.#alarm.noLaterThan(this.platform.clock.now() + this.#retryMs);
-    this.#retryMs = Math.min(2 * this.#retryMs, RETRY_MS.longest);
+    this.#alarm.noLaterThan(this.platform.clock.now() + this.#backoff.next());
   }
 
   async #register(): Promise<Standing> {
@@ -140,7 +136,7 @@ export class Requester {
     const startedAt = clock.now();
     const { standing, seconds } = await this.#claimNames(await this.#findRegistrar());
     this.#standing = standing;
-    this.#retryMs = RETRY_MS.first;
+    this.#backoff.reset();
     this.#warnings.set("registrar", []);
     // At 80 to 85 per cent of the lease (RFC 9664 §5.2).
     this.#alarm.noLaterThan(startedAt + Math.max(1, seconds) * (800 + random.below(50)));
@@ -180,10 +176,8 @@ export class Requester {
       addressesOn(interfacesTowards(registrar.endpoints, this.platform.network.interfaces()));
     if (addresses.length === 0)
       throw new Failure("This machine has no address to register.\nPass --address.");
-    const lease = {
-      seconds: wish.leaseSeconds,
-      keySeconds: Math.max(wish.leaseSeconds, USUAL_LEASE.keySeconds),
-    };
+    const seconds = wish.leaseSeconds();
+    const lease = { seconds, keySeconds: Math.max(seconds, USUAL_LEASE.keySeconds) };
     const ordinals = { ...this.#ordinals };
 
     for (let renames = 0, hostIsOurs = false; renames <= MAX_RENAMES; renames++) {

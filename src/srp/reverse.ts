@@ -6,7 +6,7 @@ import { Class } from "../dns/codes.js";
 import type { Name } from "../dns/name.js";
 import { makeRecord, type ResourceRecord, wireType } from "../dns/record.js";
 import { addressOfReverseName } from "../dns/reverse.js";
-import { DEFAULT_SERVICE_ARPA } from "../dnssd/names.js";
+import { inHomeDomain } from "../dnssd/names.js";
 import { isAddition } from "./prescan.js";
 import { refuse } from "./refusal.js";
 import {
@@ -22,11 +22,6 @@ export interface ReverseUpdate {
   /** The host whose key signed it. */
   readonly registration: Registration;
   readonly from: Address;
-}
-
-/** A host that registered in `default.service.arpa` may know itself by no other name. */
-export function inHomeDomain(name: Name, domain: Name): Name {
-  return name.rebase(DEFAULT_SERVICE_ARPA, domain) ?? name;
 }
 
 /** The host's registration after the update, and those of any hosts that lose a pointer. @throws Refusal */

@@ -6,6 +6,7 @@ import { crc32 } from "node:zlib";
 import type Sqlite from "better-sqlite3";
 import { codeOf, Failure, messageOf } from "../core/errors.js";
 import { APPLICATION_ID, migrate, MIGRATIONS, TABLES, versionOf } from "./format.js";
+import { hasDamagedHeader } from "./log-header.js";
 
 /** SQLite would otherwise cache 16 MB of a file that is read once. */
 const CACHE_KIB = 256;
@@ -32,7 +33,12 @@ export function openDatabase(file: string): Sqlite.Database {
 
   try {
     // A connection that can write would fold the log into a faulty file as it closed.
-    if (sizeOf(`${file}-wal`) > 0) open({ readonly: true }, inspect).close();
+    if (sizeOf(`${file}-wal`) > 0) {
+      if (sizeOf(file) === 0)
+        throw damaged(file, "it is empty or missing, and its -wal file is not");
+      if (hasDamagedHeader(`${file}-wal`)) throw damaged(file, "its -wal file has a faulty header");
+      open({ readonly: true }, inspect).close();
+    }
   } catch (error) {
     const refusal = explain(file, error);
     if (refusal) throw refusal;

@@ -61,8 +61,10 @@ export class SqliteStore implements Store {
 
   /** With nothing stored there is nothing to time, and an SD card is spared. */
   async #saveClock(): Promise<void> {
-    if (this.#database && holdsLeases(this.#database)) {
-      await this.#join(["clock", []]).catch(() => undefined);
+    try {
+      if (this.#database && holdsLeases(this.#database)) await this.#join(["clock", []]);
+    } catch (error) {
+      this.#complain(error);
     }
   }
 

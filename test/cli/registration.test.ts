@@ -8,7 +8,7 @@ import { decodeMessage } from "../../src/dns/decode.js";
 import { Deframer, frame } from "../../src/dns/framing.js";
 import { newSigner, service, signedUpdate } from "../sim/registrant.js";
 import { HEARTH, ROOT, run, Running } from "../support/process.js";
-import { hearth, json, ON_LOOPBACK, scratch, started, up } from "./loopback.js";
+import { hearth, json, ON_LOOPBACK, scratch, settings, started, up } from "./loopback.js";
 
 function start(...args: string[]) {
   const running = new Running([...HEARTH, ...args, "--config", scratch.path("hearth.toml")]);
@@ -91,7 +91,27 @@ describe("hearth register", () => {
     expect(await addressesOf("nas.home.arpa")).toBe("ENOTFOUND");
   });
 
+  test("two on one machine ask for the longer lease, and may not have one name", async () => {
+    const { daemon, port } = await up();
+    await register("Files", "smb", "445");
+    await register("Shell", "ssh", "22", "--lease", "60");
+    expect(
+      await hearth("register", "files", "smb", "446", "--server", `127.0.0.1:${port}`),
+    ).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/already registering a service with that name and type/),
+    });
+    await daemon.stop();
+    const database = new Database(scratch.path("state/hearth.db"));
+    const { receivedAt, tenancies } = JSON.parse(
+      database.prepare("SELECT value FROM registrations").pluck().get(),
+    );
+    database.close();
+    expect(Math.round((tenancies[0].endsAt - receivedAt) / 1000)).toBe(7200);
+  });
+
   test("renews a short lease, across a restart of the daemon", async () => {
+    settings("srp.min-lease = 1");
     const { daemon, port } = await up();
     await register("Files", "smb", "445", "--lease", "2", "--address", "192.168.10.5");
     await daemon.stop();

@@ -1,11 +1,12 @@
 import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { readFileSync, statSync } from "node:fs";
+import { readFileSync, renameSync, statSync } from "node:fs";
 import { connect as connectTcp } from "node:net";
 import { connect } from "node:tls";
 import { expect, test } from "vitest";
 import { frame } from "../../src/dns/framing.js";
 import { dsoRequest, keepaliveTlv } from "../../src/push/dso.js";
+import { run } from "../support/process.js";
 import { hearth, json, ON_LOOPBACK, scratch, settings, up } from "./loopback.js";
 
 const ANY_PORTS = { args: ["--port", "0", "--tls-port", "0"] };
@@ -118,4 +119,35 @@ test("rubbish in place of a handshake is dropped, a fatal error gets a reset, an
   expect((await parting)[0].toString("hex")).toBe(
     "0014" + "000030000000000000000000" + "00020004000007d0",
   );
+});
+
+test("a damaged tail of its own certificate's file does no harm", async () => {
+  const [certificate] = await identityOf("home.arpa");
+  scratch.write("home.arpa/tls-certificate.pem", `${certificate}-----BEGIN CERTIFICATE-----\nxx`);
+  renameSync(scratch.path("home.arpa"), scratch.path("state"));
+  await up(ANY_PORTS);
+  expect((await presented()).name).toBe("DNS:attic.home.arpa");
+});
+
+test("a certificate that TLS cannot use is refused at the start", async () => {
+  const [key, certificate] = [scratch.path("key.pem"), scratch.path("weak.pem")];
+  await run([
+    "openssl",
+    "req",
+    "-x509",
+    "-newkey",
+    "rsa:512",
+    "-nodes",
+    "-subj",
+    "/CN=a",
+    "-keyout",
+    key,
+    "-out",
+    certificate,
+  ]);
+  settings('[dns]\ntls-certificate = "weak.pem"\ntls-key = "key.pem"');
+  expect(await hearth("check", ...ON_LOOPBACK)).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/weak.pem: TLS cannot use this: .*key too small/),
+  });
 });

@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { Name } from "../../src/dns/name.js";
 import { watchServices } from "../../src/dnssd/watch-services.js";
 import { PushedLookups } from "../../src/push/pushed-lookups.js";
@@ -13,6 +13,8 @@ async function setUp({ hasTls = true } = {}) {
   const events = [];
   const inkjet = home.on("iot").advertise("Inkjet._ipp._tcp");
   const stop = watchServices(
+    home.clock,
+
     new PushedLookups(host, [server], domain),
     { domain },
     ({ event, name }) => events.push(`${event} ${name}`),
@@ -68,4 +70,17 @@ test("once it is stopped, no timer is left and no link is asked", async () => {
   await clock.advance(hours(2));
   await hearth.stop();
   expect([on("iot").sent(), clock.pendingTimers]).toEqual([[], 0]);
+});
+
+test("a service that cannot be resolved at first is tried again", async () => {
+  const { on, clock } = await simulatedHome();
+  const { host, server } = on("lan").client;
+  const domain = Name.parse("home.arpa");
+  const lookups = new PushedLookups(host, [server], domain);
+  vi.spyOn(lookups, "lookUp").mockRejectedValueOnce(new Error("no answer"));
+  const names = [];
+  watchServices(clock, lookups, { domain, type: ["_ipp", "_tcp"] }, ({ name }) => names.push(name));
+  on("iot").advertise("Inkjet._ipp._tcp");
+  await clock.advance(seconds(3));
+  expect(names).toEqual(["Inkjet"]);
 });

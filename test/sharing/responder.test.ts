@@ -304,15 +304,30 @@ describe("§6 and §7 responding", () => {
     },
   );
 
-  test("a record too large for a packet is never multicast, but is given to whoever asks by unicast", async () => {
+  test("a record too large for a packet is never multicast, but is given to whoever asks for it", async () => {
     const { lamp, lan, phone, clock } = await established();
     await lamp.offer(LAMP, { txt: Array(10).fill("x".repeat(200)).join(" ") });
     await clock.advance(seconds(5));
     await phone.browse("_hap._udp");
     expect(Math.max(...lan.sent().map(({ bytes }) => bytes.length))).toBeLessThan(1452);
-    phone.query(`${LAMP} TXT QU`);
-    await clock.advance(10);
-    expect(phone.data(LAMP, "TXT").map(({ length }) => length)).toContain(2029);
+    for (const question of [`${LAMP} TXT QU`, `${LAMP} TXT`]) {
+      phone.forget();
+      phone.query(question);
+      await clock.advance(10);
+      expect(phone.data(LAMP, "TXT").map(({ length }) => length)).toContain(2029);
+    }
+    const multicast = lan.sent().filter(({ to }) => String(to.address) === "224.0.0.251");
+    expect(Math.max(...multicast.map(({ bytes }) => bytes.length))).toBeLessThan(1452);
+  });
+
+  test("§7.2 known answers that never end do not put the answer off for ever", async () => {
+    const { phone, clock, reply } = await established();
+    const [answer] = await reply(async () => {
+      phone.query("lamp A", { flags: { truncated: true } });
+      for (let n = 0; n < 20; n++)
+        await (phone.send({ flags: { truncated: true } }), clock.advance(300));
+    });
+    expect([answer.afterMs < 3100, answer.answers[0]]).toEqual([true, ADDRESS]);
   });
 });
 
@@ -324,6 +339,32 @@ describe("§9 conflicts and §10.1 goodbyes", () => {
     expect([defence.afterMs, defence.answers[0]]).toEqual([1, ADDRESS]);
     const responses = await reply(() => phone.probe("lamp A 192.168.10.99"));
     expect(responses.map(({ to }) => String(to.address))).toEqual(["192.168.10.10", "224.0.0.251"]);
+  });
+
+  test("a multicast defence that would come too soon is delayed, not dropped", async () => {
+    const { phone, reply } = await established();
+    await reply(() => phone.query("lamp A"), 100);
+    const responses = await reply(() =>
+      phone.query("lamp ANY", { authorities: records("lamp A 192.168.10.99", "local") }),
+    );
+    const defences = responses.filter(({ answers }) => answers.includes(ADDRESS));
+    expect(defences.map(({ afterMs }) => Math.round(afterMs / 50) * 50)).toEqual([150]);
+  });
+
+  test("a probe that proposes only a pointer, as python-zeroconf's does, is answered with it", async () => {
+    const { phone, reply } = await established();
+    const [defence] = await reply(() =>
+      phone.query("_hap._udp PTR QU", { authorities: records(POINTER) }),
+    );
+    expect(defence.answers).toEqual([POINTER]);
+  });
+
+  test("a defence does not wait behind another host's answers", async () => {
+    const { phone, clock, reply } = await established();
+    for (let n = 0; n < 500; n++) phone.query("lamp A", { id: n }, 40_000);
+    await clock.advance(10);
+    const [defence] = await reply(() => phone.probe("lamp A 192.168.10.99"));
+    expect([defence.to.port, defence.afterMs < 60]).toEqual([5353, true]);
   });
 
   test("a stray conflicting record makes us probe again, and keep the name", async () => {
@@ -356,8 +397,8 @@ describe("§9 conflicts and §10.1 goodbyes", () => {
 
   test("an ended lease says goodbye, and the KEY holds the names for the key lease", async () => {
     const { lamp, phone, clock, reply } = await established();
-    await lamp.offer(LAMP, {}, { lease: { seconds: 10, keySeconds: 100 } });
-    await clock.advance(seconds(12));
+    await lamp.offer(LAMP, {}, { lease: { seconds: 30, keySeconds: 120 } });
+    await clock.advance(seconds(32));
     const types = () =>
       phone.everything
         .filter((text) => !/_services|NSEC/.test(text))

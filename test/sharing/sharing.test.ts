@@ -1,21 +1,9 @@
 /** Clients that speak only mDNS, and services on other links. */
 import { describe, expect, test } from "vitest";
-import { Home } from "../../src/home/home.js";
-import { MDNS_GROUPS } from "../../src/mdns/packet.js";
 import { minutes, seconds } from "../sim/clock.js";
 import { SimDevice } from "../sim/device.js";
-import { simulatedHome } from "../sim/home.js";
-import { SimStore } from "../sim/store.js";
 import { records } from "../support/records.js";
-
-const [CAST, TELLY] = ["_googlecast._tcp", "Telly._googlecast._tcp"];
-
-async function setUp(settings = "") {
-  const home = await simulatedHome({ links: ["lan", "iot", "guest"], settings });
-  const [lan, iot, guest] = ["lan", "iot", "guest"].map(home.on);
-  const quiet = () => [lan, iot, guest].forEach(({ link }) => (link.packets.length = 0));
-  return { ...home, lan, iot, guest, quiet, phone: lan.browser() };
-}
+import { CAST, setUp, TELLY } from "./three-links.js";
 
 describe("answers", () => {
   test("a far service is found under its own name, by asking there, and without its link-local address", async () => {
@@ -149,6 +137,74 @@ describe("running browsers", () => {
     expect(phone.listed(CAST)).toEqual(["Telly"]);
   });
 
+  test("lose one address of two, and a value that changed just after they had asked for it", async () => {
+    const { phone, iot, clock } = await setUp();
+    const telly = iot.advertise(TELLY, { txt: "st=0" }).add("telly A 192.168.20.99").announce();
+    await clock.advance(seconds(10));
+    phone.query([`${TELLY} TXT`, "telly A"]);
+    await clock.advance(500);
+    telly.announce([{ ...telly.records.pop(), ttl: 0 }]);
+    telly.records = telly.records.filter(({ type }) => type !== "TXT");
+    telly.add(`${TELLY} 4500 TXT st=1`).announce(telly.records.slice(-1));
+    await clock.advance(1100);
+    telly.announce(telly.records.slice(-1));
+    await clock.advance(seconds(10));
+    expect([phone.data("telly"), phone.data(TELLY, "TXT")]).toEqual([
+      ["192.168.20.10"],
+      ['"st=1"'],
+    ]);
+  });
+
+  test("can still resolve a service that restarted between its two goodbyes", async () => {
+    const { phone, iot, clock } = await setUp();
+    const telly = iot.advertise(TELLY);
+    await phone.browse(CAST);
+    telly.leave();
+    await clock.advance(300);
+    telly.isOn = true;
+    for (const waitMs of [1000, 5000]) await (telly.announce(), clock.advance(waitMs));
+    expect([phone.data(TELLY, "SRV"), phone.data("telly")]).toEqual([
+      ["0 0 80 telly.local."],
+      ["192.168.20.10"],
+    ]);
+  });
+
+  test("hear of a service that is announced without its host's addresses", async () => {
+    const { phone, iot, clock } = await setUp();
+    const nas = iot.device("nas").announce();
+    await phone.browse(CAST);
+    await clock.advance(minutes(10));
+    const { length } = nas.records;
+    nas.offer(TELLY).announce(nas.records.slice(length));
+    await clock.advance(seconds(2));
+    expect(phone.listed(CAST)).toEqual(["Telly"]);
+  });
+
+  test("get a goodbye for a service that lost power, though they asked while it was in doubt", async () => {
+    const { phone, iot, clock } = await setUp();
+    const [telly, near] = [iot.advertise(TELLY), iot.browser()];
+    await phone.browse(CAST);
+    await clock.advance(seconds(5));
+    telly.isOn = false;
+    for (const browser of [near, near]) await browser.browse(CAST);
+    phone.query(`${CAST} PTR`, { answers: records(`${CAST} 4400 PTR ${TELLY}`, "local") });
+    await clock.advance(seconds(20));
+    expect(phone.listed(CAST)).toEqual([]);
+  });
+
+  test("are not forgotten for another host's endless questions", async () => {
+    const { phone, lan, iot, clock } = await setUp();
+    await phone.browse(CAST);
+    const flooder = lan.browser();
+    for (let packet = 0; packet < 110; packet++) {
+      flooder.query(Array.from({ length: 50 }, (_, n) => `h${packet}-${n} A`));
+      await clock.advance(50);
+    }
+    iot.advertise(TELLY).announce();
+    await clock.advance(seconds(2));
+    expect(phone.listed(CAST)).toEqual(["Telly"]);
+  });
+
   test("are told when a link goes down, or may no longer be seen", async () => {
     const { phone, iot, guest, clock, router, reconfigure } = await setUp(
       "[links.lan]\n[links.iot]\n[links.guest]",
@@ -199,6 +255,31 @@ describe("a proxy, not a repeater", () => {
     await clock.advance(10);
     phone.probe("laptop A 192.168.10.77");
     await clock.advance(seconds(2));
+    expect(lan.responses()).toEqual([]);
+  });
+
+  test("a probe that proposes only a pointer, as python-zeroconf's does, also holds back the far service", async () => {
+    const { phone, iot, lan, clock } = await setUp();
+    iot.advertise("Laptop._ssh._tcp").announce().isOn = false;
+    await clock.advance(seconds(10));
+    phone.query("_ssh._tcp PTR QU", {
+      authorities: records("_ssh._tcp PTR Laptop._ssh._tcp", "local"),
+    });
+    expect(await lan.browser().browse("_ssh._tcp")).toEqual([]);
+  });
+
+  test("no goodbye is said to a service that has come to this link meanwhile", async () => {
+    const { phone, iot, lan, clock, quiet } = await setUp();
+    const before = iot.advertise("Laptop._ssh._tcp");
+    await phone.browse("_ssh._tcp");
+    await clock.advance(seconds(5));
+    before.leave();
+    await clock.advance(100);
+    phone.probe("laptop A 192.168.10.11\nLaptop._ssh._tcp SRV 0 0 80 laptop");
+    await clock.advance(750);
+    lan.advertise("Laptop._ssh._tcp").announce();
+    quiet();
+    await clock.advance(seconds(5));
     expect(lan.responses()).toEqual([]);
   });
 
@@ -260,60 +341,6 @@ describe("a proxy, not a repeater", () => {
     expect(hearth.links.mdnsOf("lan").querier.cache.size).toBe(0);
     expect(await lan.client.browse(CAST, "attic-lan.home.arpa")).toEqual([]);
   });
-
-  const neighbours = {
-    async repeater({ world, lan, iot }) {
-      const box = world.addHost("repeater");
-      box
-        .attach("a", lan.link, { addresses: ["192.168.10.2/24"] })
-        .attach("b", iot.link, { addresses: ["192.168.20.2/24"] });
-      const group = { address: MDNS_GROUPS[4], port: 5353 };
-      for (const [port, other] of [
-        [box.ports[1], "b"],
-        [box.ports[2], "a"],
-      ]) {
-        await box.joinGroup(
-          group,
-          port,
-          ({ bytes, from }) => port.has(from.address) || box.multicast(other, group, bytes),
-        );
-      }
-    },
-    async "second Hearth"({ world, lan, iot, hearth, clock }) {
-      const box = world.addHost("cellar");
-      box
-        .attach("lan", lan.link, { addresses: ["192.168.10.2/24"] })
-        .attach("iot", iot.link, { addresses: ["192.168.20.2/24"] });
-      await new Home(box, new SimStore(clock), hearth.config).configure();
-    },
-  };
-
-  test.each(Object.keys(neighbours))(
-    "beside a %s, nothing loops and nothing outlives its goodbye",
-    async (kind) => {
-      const home = await setUp();
-      const { phone, iot, lan, clock, quiet } = home;
-      await neighbours[kind](home);
-      const [telly, local] = [iot.advertise(TELLY), iot.browser()];
-      for (const browser of [phone, local, phone])
-        expect(await browser.browse(CAST)).toEqual(["Telly"]);
-      await clock.advance(seconds(20));
-      expect([phone.listed(CAST), local.listed(CAST)]).toEqual([["Telly"], ["Telly"]]);
-      expect(lan.link.packets.length + iot.link.packets.length).toBeLessThan(80);
-
-      telly.leave();
-      await clock.advance(seconds(10));
-      quiet();
-      await clock.advance(minutes(10));
-      expect([phone.listed(CAST), local.listed(CAST), lan.link.packets, iot.link.packets]).toEqual([
-        [],
-        [],
-        [],
-        [],
-      ]);
-      expect(await phone.browse(CAST)).toEqual([]);
-    },
-  );
 });
 
 describe("sees", () => {
@@ -373,4 +400,15 @@ test("a flood of questions from one host is bounded, and the others are still an
   await clock.advance(seconds(10));
   expect(hearth.links.mdnsOf("lan").ignored.overQuota).toBeGreaterThan(80);
   expect(iot.sent().length).toBeLessThan(20);
+});
+
+test("a long chain of SRV records is not followed", async () => {
+  const { phone, iot, clock } = await setUp();
+  const device = iot.browser();
+  for (let first = 0; first < 1800; first += 20) {
+    const link = (n: number) => `h${n} A 192.168.20.9\nh${n} SRV 0 0 1 h${n + 1}`;
+    device.announce(Array.from({ length: 20 }, (_, n) => link(first + n)).join("\n"));
+    await clock.advance(2);
+  }
+  expect(await phone.ask("h0")).toEqual(["192.168.20.9"]);
 });

@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { decodeMessage } from "../../src/dns/decode.js";
 import { encodeMessage } from "../../src/dns/encode.js";
 import { fromByteString } from "../../src/core/bytes.js";
+import { Name } from "../../src/dns/name.js";
 import { dataBytes } from "../../src/dns/record.js";
 import { hostsOf } from "../../src/home/operator.js";
 import { statusOf } from "../../src/home/status.js";
@@ -210,8 +211,8 @@ describe("RFC 9665 §5.1 and RFC 9664: leases", () => {
   test("no service outlives its host", async () => {
     const { lamp, laptop, clock } = await setUp();
     await lamp.offer(LAMP);
-    await lamp.register("", lease(10, 1000));
-    await clock.advance(seconds(11));
+    await lamp.register("", lease(30, 1000));
+    await clock.advance(seconds(31));
     expect(await laptop.ask(`${LAMP}.home.arpa`, "ANY")).toMatchObject({
       answers: [expect.stringMatching(/ KEY /)],
     });
@@ -409,4 +410,83 @@ describe("limits", () => {
     );
     expect(replies.filter(({ rcode }) => rcode === "SERVFAIL")).toHaveLength(2);
   });
+});
+
+describe("what was acknowledged stands", () => {
+  const FILED = Name.parse(`${LAMP}.home.arpa`);
+
+  test("when it is registered again just after being withdrawn", async () => {
+    const home = await setUp();
+    await home.lamp.offer(LAMP);
+    home.hearth.registry.withdraw(FILED);
+    await home.clock.advance(100);
+    expect((await home.lamp.offer(LAMP)).rcode).toBe("NOERROR");
+    await home.restart();
+    expect(await home.laptop.browse("_hap._udp")).toEqual(["Lamp"]);
+  });
+
+  test("against an earlier owner whose withdrawal never reached a full disk", async () => {
+    const home = await setUp();
+    await home.lamp.offer(LAMP);
+    home.store.isFull = true;
+    home.hearth.registry.withdraw(FILED);
+    await home.clock.advance(seconds(5));
+    home.store.isFull = false;
+    await home.on("iot").registrant("heir").offer(LAMP);
+    await home.restart();
+    expect(await home.laptop.data(String(FILED), "SRV")).toEqual(["0 0 80 heir.home.arpa."]);
+  });
+
+  test("through a change of domain, which turns away the update that is underway", async () => {
+    const { lamp, laptop, clock, reconfigure } = await setUp();
+    const offer = (instance: string) => lamp.start(`${lamp.hostLines}\n${lamp.service(instance)}`);
+    const first = offer("One._hap._udp");
+    await clock.advance(100);
+    await reconfigure({ settings: 'domain = "house.example"' });
+    const replies = await clock.until(Promise.all([first, offer("Two._hap._udp")]));
+    expect(replies.map(({ rcode }) => rcode)).toEqual(["SERVFAIL", "NOERROR"]);
+    expect(await laptop.browse("_hap._udp", "house.example")).toEqual(["Two"]);
+  });
+
+  test("against an older update that is sent again", async () => {
+    const { lamp, laptop, clock } = await setUp();
+    const older = lamp.bytesOf(`${lamp.hostLines}\n${lamp.service(LAMP, { port: 1 })}`);
+    await lamp.send(older);
+    await clock.advance(minutes(1));
+    await lamp.offer(LAMP, { port: 2 });
+    expect((await lamp.send(older)).rcode).toBe("REFUSED");
+    expect(await laptop.data(String(FILED), "SRV")).toEqual(["0 0 2 lamp.home.arpa."]);
+  });
+});
+
+test("a lease shorter than 30 seconds is lengthened", async () => {
+  const { lamp } = await setUp();
+  expect(await lamp.register("", lease(1, 1))).toMatchObject(lease(30, 30));
+});
+
+test("a host can leave though a file has since taken its name", async () => {
+  const { lamp, hearth, reconfigure } = await setUp();
+  await lamp.offer(LAMP);
+  await reconfigure({ hosts: "192.168.20.10 lamp" });
+  expect((await lamp.offer(LAMP)).rcode).toBe("YXDOMAIN");
+  expect((await lamp.send("clear lamp", lease(0, 0))).rcode).toBe("NOERROR");
+  expect(hearth.registry.all()).toEqual([]);
+});
+
+test("a renewal from another address frees none of the first one's allowance", async () => {
+  const { lamp, on, hearth } = await setUp();
+  const update = lamp.bytesOf(lamp.hostLines);
+  await lamp.send(update);
+  const [{ sender }] = hearth.registry.all();
+  expect((await on("iot").registrant("other").send(update)).rcode).toBe("NOERROR");
+  expect(hearth.registry.all()).toMatchObject([{ sender }]);
+});
+
+test("an update that is being probed for when Hearth stops is not written", async () => {
+  const { lamp, hearth, clock, store } = await setUp();
+  void lamp.start(lamp.hostLines).catch(() => {});
+  await clock.advance(300);
+  await hearth.stop();
+  await clock.advance(seconds(2));
+  expect(store.writes).toBe(0);
 });

@@ -14,7 +14,7 @@ async function setUp(description = {}) {
       ...{
         host: "nas",
         signer: newSigner(),
-        leaseSeconds: 7200,
+        leaseSeconds: () => 7200,
         domain: { name: Name.parse("home.arpa") },
       },
       resolvers: () => [
@@ -30,7 +30,9 @@ async function setUp(description = {}) {
     };
     return {
       start,
+      requester,
       times,
+
       stop: (isLast = true) => home.clock.until(requester.stop(() => isLast)),
     };
   };
@@ -108,7 +110,7 @@ test("it follows the machine to another link, under the same names", async () =>
 
 test("it outlasts a registrar that is away for longer than the lease, and says so once", async () => {
   const home = await setUp();
-  await home.requesterOn(home.nas, { leaseSeconds: 60 }).start();
+  await home.requesterOn(home.nas, { leaseSeconds: () => 60 }).start();
   await home.restart(minutes(30));
   await home.clock.advance(minutes(2));
   expect(await home.laptop.browse("_smb._tcp")).toEqual(["Files"]);
@@ -140,4 +142,14 @@ test("a first attempt that fails says why, and leaves nothing running", async ()
   await hearth.stop();
   await clock.advance(seconds(20));
   expect(clock.pendingTimers).toBe(0);
+});
+
+test("one that is stopped during a slow first attempt does not renew", async () => {
+  const { requesterOn, nas, clock, store } = await setUp({ settings: "srp.min-lease = 1" });
+  const { requester, stop } = requesterOn(nas, { leaseSeconds: () => 1 });
+  void requester.start();
+  await clock.advance(300);
+  await stop();
+  await clock.advance(minutes(1));
+  expect(store.rows.size).toBe(0);
 });

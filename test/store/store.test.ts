@@ -132,6 +132,29 @@ describe("a file that must not be used is named, and left as it is", () => {
     other.remove();
   });
 
+  test.each([
+    [
+      "an emptied file",
+      "hearth.db",
+      () => Buffer.alloc(0),
+      /empty or missing, and its -wal file is not/,
+    ],
+    ["a changed magic number", "hearth.db-wal", (bytes) => bytes.fill(1, 0, 1), /faulty header/],
+    ["a changed salt", "hearth.db-wal", (bytes) => bytes.fill(~bytes[17], 17, 18), /faulty header/],
+  ])("%s after a crash", async (_, spoilt, spoil, message) => {
+    const store = await filled();
+    const other = new Scratch();
+    const names = ["hearth.db", "hearth.db-wal"];
+    for (const name of names) copyFileSync(scratch.path(name), other.path(name));
+    writeFileSync(other.path(spoilt), spoil(readFileSync(other.path(spoilt))));
+    const contents = () => Buffer.concat(names.map((name) => readFileSync(other.path(name))));
+    const before = contents();
+    expect(() => open({ dir: other.dir })).toThrow(message);
+    expect(contents().equals(before)).toBe(true);
+    await store.close();
+    other.remove();
+  });
+
   test("one that another daemon has open", async () => {
     const store = await filled();
     expect(() => open()).toThrow(/Another Hearth is already running/);
@@ -161,4 +184,17 @@ describe("migrations", () => {
     database.close();
     expect(rowsOf(open())).toHaveLength(200);
   });
+});
+
+test("a file that goes bad while it is open is complained of, and nothing throws", async () => {
+  await (await filled()).close();
+  const warnings = [];
+  const log = { warn: (text) => warnings.push(text) };
+  const store = new SqliteStore(scratch.dir, { clock: { now: () => 0 }, log });
+  const { prepare } = Database.prototype;
+  Database.prototype.prepare = () => {
+    throw new Error("disk I/O error");
+  };
+  await store.close().finally(() => (Database.prototype.prepare = prepare));
+  expect(warnings).toEqual([expect.stringMatching(/disk I\/O error. Registrations are refused/)]);
 });
