@@ -10,6 +10,8 @@ import { describeLinks, describeUpstreams } from "./status.js";
 export async function up(flags: Flags): Promise<void> {
   // After one burst of queries V8 would grow its young generation by tens of megabytes, and keep it.
   setFlagsFromString("--semi-space-growth-factor=1");
+  // Its old generation would grow to four times what is in use before it was collected.
+  setFlagsFromString("--heap-growing-percent=20");
 
   // Listening for signals comes first, so that one sent during start-up is not fatal or lost.
   const stopRequested = new Promise((resolve) =>

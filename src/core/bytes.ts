@@ -17,6 +17,11 @@ export function fromByteString(bytes: ByteString): Buffer {
   return Buffer.from(bytes, "latin1");
 }
 
+/** For a result that may be kept: `+` would keep the parts too, and whatever they were sliced from. */
+export function joined(...parts: ByteString[]): ByteString {
+  return parts.join("");
+}
+
 export function utf8(text: string): ByteString {
   return Buffer.from(text, "utf8").toString("latin1");
 }

@@ -17,15 +17,25 @@ export class Quota {
   constructor(private readonly limits: { readonly total: number; readonly each: number }) {}
 
   /** Returns the way to give it back, or nothing if there is not enough. */
-  take({ key, isGuest }: Sender, amount = 1): Stop | undefined {
-    const held = this.#bySender.get(key) ?? 0;
-    const total = isGuest ? this.limits.total / 2 : this.limits.total;
-    if (held + amount > this.limits.each || this.#total + amount > total) return undefined;
-    this.#adjust(key, amount);
+  take(sender: Sender, amount = 1): Stop | undefined {
+    if (!this.charge(sender, amount)) return undefined;
     return () => {
-      this.#adjust(key, -amount);
+      this.refund(sender, amount);
       amount = 0;
     };
+  }
+
+  /** Returns false, and takes nothing, if there is not enough. */
+  charge({ key, isGuest }: Sender, amount: number): boolean {
+    const held = this.#bySender.get(key) ?? 0;
+    const total = isGuest ? this.limits.total / 2 : this.limits.total;
+    if (held + amount > this.limits.each || this.#total + amount > total) return false;
+    this.#adjust(key, amount);
+    return true;
+  }
+
+  refund({ key }: Sender, amount: number): void {
+    this.#adjust(key, -amount);
   }
 
   #adjust(key: string, change: number): void {

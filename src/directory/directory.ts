@@ -1,6 +1,7 @@
 import { MultiMap } from "../core/collections.js";
+import { CompactIndex } from "../core/compact-index.js";
 import type { Stop } from "../core/platform.js";
-import type { Name } from "../dns/name.js";
+import { type Name, sharedName } from "../dns/name.js";
 import { NameTree } from "../dns/name-tree.js";
 import { isReverseName } from "../dns/reverse.js";
 import { typeNamed } from "../dnssd/names.js";
@@ -14,10 +15,10 @@ const ANY_NAME = "";
 /** Every name that the home knows. Sources write here; outlets read through a View. */
 export class Directory {
   readonly ownership = new Ownership();
-  readonly #byName = new MultiMap<Entry>();
+  readonly #byName = new CompactIndex<Entry>();
   /** For what lies below a name. A device adds only its types here, so it cannot grow the tree deep. */
   readonly #outline = new NameTree<Entry>();
-  readonly #servicesByHost = new MultiMap<Entry>();
+  readonly #servicesByHost = new CompactIndex<Entry>();
   readonly #listeners = new Set<() => void>();
   readonly #listenersByName = new MultiMap<() => void>();
   #layout: Layout;
@@ -35,18 +36,25 @@ export class Directory {
     this.touchAll();
   }
 
-  /** Returns the way to take them out again. An entry with a forbidden name is not let in. */
-  add(offered: readonly Entry[]): Stop {
-    const entries = offered.filter(({ record }) => !isForbidden(this.#layout, record.name));
-    for (const entry of entries) this.#file(entry, "add");
-    return () => {
-      for (const entry of entries) this.#file(entry, "delete");
-    };
+  /** An entry with a forbidden name is not let in. */
+  add(entries: readonly Entry[]): void {
+    for (const entry of entries) {
+      if (!isForbidden(this.#layout, entry.record.name)) this.#file(entry, "add");
+    }
+  }
+
+  delete(entries: readonly Entry[]): void {
+    for (const entry of entries) this.#file(entry, "delete");
+  }
+
+  /** The same name, as an object that is filed already if there is one. */
+  shared(name: Name): Name {
+    return sharedName(name, this.#byName.first(name.key)?.record.name);
   }
 
   /** Every claim to the name, before ownership and policy. */
-  claimsAt(name: Name): Entry[] {
-    return [...this.#byName.get(name.key)];
+  claimsAt(name: Name): readonly Entry[] {
+    return this.#byName.get(name.key);
   }
 
   /** The names one label down that have something of the outline at or below them. */
@@ -55,7 +63,7 @@ export class Directory {
   }
 
   /** The SRV entries that name this host. */
-  servicesAt(host: Name): ReadonlySet<Entry> {
+  servicesAt(host: Name): readonly Entry[] {
     return this.#servicesByHost.get(host.key);
   }
 

@@ -101,7 +101,7 @@ export class Policy {
     const zone = host.source === "mdns" ? linkNamed(layout, host.link)?.zone : layout.domain;
     const target = zone && name.rebase(layout.domain, zone);
     if (!target) return false;
-    return [...this.directory.servicesAt(target)].some((service) => {
+    return this.directory.servicesAt(target).some((service) => {
       const shape = shapeOf(service.record.name, layout.domain);
       const reach = this.reach(service.link);
       return (

@@ -15,7 +15,7 @@ export class Reader {
     this.layout = directory.layout;
   }
 
-  claimsAt(name: Name): Entry[] {
+  claimsAt(name: Name): readonly Entry[] {
     this.#names.push(name);
     return this.directory.claimsAt(name);
   }
@@ -30,7 +30,7 @@ export class Reader {
     return this.directory.childrenOf(name);
   }
 
-  servicesAt(host: Name): ReadonlySet<Entry> {
+  servicesAt(host: Name): readonly Entry[] {
     this.#hasReadWidely = true;
     return this.directory.servicesAt(host);
   }

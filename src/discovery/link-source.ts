@@ -17,15 +17,14 @@ const ZONE_TYPES = new Set(["SOA", "NS", "DS", "DNAME", "NSEC", "NSEC3", "RRSIG"
 /** Keeps the directory in step with a link's mDNS cache, until stopped. */
 export function mirrorLink(querier: Querier, link: Link, directory: Directory): Stop {
   const { domain } = directory.layout;
-  const mirrored = new Map<
-    CachedRecord,
-    { readonly names: readonly Name[]; readonly remove: Stop }
-  >();
+  const mirrored = new Map<CachedRecord, readonly Entry[]>();
 
   const add = (cached: CachedRecord): void => {
     const record = translate(cached.record, link, domain);
     if (!record || isForbidden(directory.layout, record.name)) return;
-    const records = [record, reverseOf(cached.record, link)].filter((each) => each !== undefined);
+    const forward = { ...record, name: directory.shared(record.name) };
+    const reverse = reverseOf(cached.record, link);
+    const records = reverse ? [forward, reverse] : [forward];
     const entries = records.map((each): Entry => ({
       record: each,
       source: "mdns",
@@ -33,25 +32,23 @@ export function mirrorLink(querier: Querier, link: Link, directory: Directory): 
       link: link.name,
       heard: cached,
     }));
-    mirrored.set(cached, {
-      names: records.map(({ name }) => name),
-      remove: directory.add(entries),
-    });
+    mirrored.set(cached, entries);
+    directory.add(entries);
   };
 
   querier.cache.all().forEach(add);
   const stopObserving = querier.observe((change, cached) => {
     if (change === "added") add(cached);
     else if (change === "doomed" || change === "rescued")
-      mirrored.get(cached)?.names.forEach((name) => directory.touch(name));
+      mirrored.get(cached)?.forEach(({ record }) => directory.touch(record.name));
     else if (change === "removed") {
-      mirrored.get(cached)?.remove();
+      directory.delete(mirrored.get(cached) ?? []);
       mirrored.delete(cached);
     }
   });
   return () => {
     stopObserving();
-    for (const { remove } of mirrored.values()) remove();
+    for (const entries of mirrored.values()) directory.delete(entries);
   };
 }
 

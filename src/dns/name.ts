@@ -1,4 +1,4 @@
-import { type ByteString, foldCase, utf8 } from "../core/bytes.js";
+import { type ByteString, foldCase, joined, utf8 } from "../core/bytes.js";
 import { TextError } from "../core/errors.js";
 import { escapeLabel, unescapeText } from "./escapes.js";
 
@@ -78,7 +78,7 @@ export class Name {
     if (size > MAX_NAME_BYTES) {
       throw new TextError(`a name has ${size} bytes, and may have ${MAX_NAME_BYTES}`);
     }
-    return new Name(wire + this.wire);
+    return new Name(joined(wire, this.wire));
   }
 
   equals(other: Name): boolean {
@@ -101,9 +101,10 @@ export class Name {
   /** Swaps the suffix. Gives nothing if the name is not within `from`, or would grow too long. */
   rebase(from: Name, to: Name): Name | undefined {
     if (!this.isWithin(from)) return undefined;
-    const wire = this.wire.slice(0, -from.wire.length) + to.wire;
+    const wire = joined(this.wire.slice(0, -from.wire.length), to.wire);
     if (wire.length > MAX_NAME_BYTES) return undefined;
-    return new Name(wire, this.key.slice(0, -from.key.length) + to.key);
+    const isFolded = this.wire === this.key && to.wire === to.key;
+    return new Name(wire, isFolded ? wire : joined(this.key.slice(0, -from.key.length), to.key));
   }
 
   /** Printable ASCII with a final dot, which `parse` reads back to the same bytes. */
@@ -119,6 +120,11 @@ export class Name {
   #next(at: number): number {
     return at + 1 + this.wire.charCodeAt(at);
   }
+}
+
+/** The one that is kept already, if it is spelled the same, so that many records can share it. */
+export function sharedName(name: Name, kept: Name | undefined): Name {
+  return kept?.wire === name.wire ? kept : name;
 }
 
 export const LOCALHOST = Name.parse("localhost");

@@ -1,4 +1,4 @@
-import type { ByteString } from "../core/bytes.js";
+import { type ByteString, joined } from "../core/bytes.js";
 import { Class, type RecordType, typeCode, typeOfCode } from "./codes.js";
 import { Name } from "./name.js";
 import type { Field, ValueOf } from "./rdata/field.js";
@@ -120,7 +120,7 @@ export function rrsetKey({ name, type }: Pick<ResourceRecord, "name" | "type">):
 
 /** The same for records that differ only in TTL or in the case of their names (RFC 2181 §5). */
 export function recordKey(record: ResourceRecord): string {
-  return `${record.name.key}${record.type} ${dataBytes(record, "canonical")}`;
+  return joined(record.name.key, record.type, " ", dataBytes(record, "canonical"));
 }
 
 /** Swaps the suffix of each name that has it. Gives nothing if one would grow too long. */

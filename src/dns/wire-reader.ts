@@ -59,7 +59,8 @@ export class WireReader {
   repeat<Item>(read: () => Item): Item[] {
     const items: Item[] = [];
     while (this.remaining > 0) items.push(read());
-    return items;
+    // Growing has left room for many more.
+    return items.slice();
   }
 
   /** Has `read` use up exactly `length` bytes. Even if it fails, the reader ends up past them. */

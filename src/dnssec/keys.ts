@@ -1,5 +1,5 @@
 /** Signing and verifying with the keys of KEY and DNSKEY records (RFC 6605, RFC 8080). */
-import { createPublicKey, type KeyObject, sign, verify } from "node:crypto";
+import { createPrivateKey, createPublicKey, type KeyObject, sign, verify } from "node:crypto";
 import { type ByteString, fromByteString, toByteString } from "../core/bytes.js";
 import type { DataOf } from "../dns/record.js";
 
@@ -32,7 +32,9 @@ export interface Signer {
 
 /** Gives nothing for a kind of key that has no algorithm here. */
 export function signerOf(privateKey: KeyObject): Signer | undefined {
-  const { crv, x = "", y = "" } = privateKey.export({ format: "jwk" });
+  // From a copy, since Node 20 can deadlock when it collects garbage while giving a new key as a JWK.
+  const copy = createPrivateKey(privateKey.export({ type: "pkcs8", format: "pem" }));
+  const { crv, x = "", y = "" } = copy.export({ format: "jwk" });
   const found = [...ALGORITHMS].find(([, algorithm]) => algorithm.crv === crv);
   if (!found) return undefined;
   const [algorithm, { digest }] = found;

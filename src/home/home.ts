@@ -8,6 +8,7 @@ import type { Platform, Stop } from "../core/platform.js";
 import type { Store } from "../core/store.js";
 import { Warnings } from "../core/warnings.js";
 import { Directory } from "../directory/directory.js";
+import type { Entry } from "../directory/entry.js";
 import type { PlacedRecord } from "../dns/zone-file.js";
 import { Feeds } from "../push/feeds.js";
 import { Connections } from "../routing/connections.js";
@@ -54,7 +55,7 @@ export class Home {
   readonly #retry: Alarm;
   readonly #stopFollowing: Stop;
   #config: HomeConfig;
-  #unpublish?: Stop;
+  #published?: readonly Entry[];
   readonly #turns = new Turns();
 
   constructor(
@@ -128,13 +129,14 @@ export class Home {
     const statics = placeStaticNames(staticRecords, layout);
 
     // Not the first time, when start-up shows the links anyway.
-    const news = this.#unpublish ? linkNews(directory.layout.links, layout.links) : [];
+    const news = this.#published ? linkNews(directory.layout.links, layout.links) : [];
     for (const line of news) this.platform.log.info(line);
     this.#warnings.set("names", statics.warnings.map(formatProblem));
     this.leftOut = leftOut;
-    this.#unpublish?.();
+    directory.delete(this.#published ?? []);
     directory.layout = layout;
-    this.#unpublish = directory.add([...routerEntries(layout), ...statics.entries]);
+    this.#published = [...routerEntries(layout), ...statics.entries];
+    directory.add(this.#published);
     this.registry.followDomain();
     this.links.mirror();
     this.router.routes = buildRoutes({

@@ -1,13 +1,14 @@
 import type { Address, Family } from "../core/address.js";
-import { Alarm } from "../core/alarm.js";
-import { MultiMap } from "../core/collections.js";
+import type { ByteString } from "../core/bytes.js";
+import { CompactIndex } from "../core/compact-index.js";
+import { Deadlines } from "../core/deadlines.js";
 import { Lru } from "../core/lru.js";
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
 import { isMetaType } from "../dns/codes.js";
 import { footprintOf } from "../dns/footprint.js";
 import type { Question } from "../dns/message.js";
-import type { Name } from "../dns/name.js";
+import { type Name, sharedName } from "../dns/name.js";
 import { isReverseName } from "../dns/reverse.js";
 import { recordKey, rrsetKey, type ResourceRecord } from "../dns/record.js";
 import { type HeardRecord, LOCAL } from "./packet.js";
@@ -18,8 +19,8 @@ const MAX_TTL_SECONDS = 4500;
 /** How long a withdrawn record may yet be rescued, and how long a burst lasts (§10.1, §10.2). */
 const GRACE_MS = 1000;
 
-/** Its timer, and its places in the indexes here and in the directory. */
-const RECORD_OVERHEAD_BYTES = 3000;
+/** Its places in the indexes here and in the directory. */
+const RECORD_OVERHEAD_BYTES = 1000;
 const BYTES_PER_SENDER = 12 << 20;
 const BYTES_PER_LINK = 48 << 20;
 
@@ -39,14 +40,15 @@ export interface CachedRecord {
   readonly expiresAt: number;
   /** Its life was cut short, by its owner or on suspicion. Hearing it again restores it. */
   readonly doomed?: Doom;
-  readonly heardOn: { readonly [F in Family]?: boolean };
+  /** The one family that it has come by, unless it has come by both. */
+  readonly onlyOn?: Family;
 }
 
 type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
 
 interface Slot extends Writable<CachedRecord> {
-  readonly expiry: Alarm;
-  readonly release: Stop;
+  readonly sender: ByteString;
+  readonly cost: number;
 }
 
 export type CacheChange = "added" | "refreshed" | "doomed" | "rescued" | "removed";
@@ -54,13 +56,16 @@ export type CacheChange = "added" | "refreshed" | "doomed" | "rescued" | "remove
 /** What has been heard on one link. */
 export class MdnsCache {
   readonly #slots = new Lru<Slot>(BYTES_PER_LINK, (slot) => this.#remove(slot));
-  readonly #byName = new MultiMap<Slot>();
+  readonly #byName = new CompactIndex<Slot>();
+  readonly #expiries: Deadlines<Slot>;
   readonly #quota = new Quota({ total: Infinity, each: BYTES_PER_SENDER });
 
   constructor(
     private readonly clock: Clock,
     private readonly onChange: (change: CacheChange, cached: CachedRecord) => void,
-  ) {}
+  ) {
+    this.#expiries = new Deadlines(clock, (slot) => this.#remove(slot));
+  }
 
   get size(): number {
     return this.#slots.size;
@@ -72,7 +77,7 @@ export class MdnsCache {
 
   /** Everything that exists at the name. An NSEC record only tells what does not. */
   at(name: Name): CachedRecord[] {
-    return [...this.#byName.get(name.key)].filter(({ record }) => record.type !== "NSEC");
+    return this.#byName.get(name.key).filter(({ record }) => record.type !== "NSEC");
   }
 
   answersTo({ name, type }: Question): CachedRecord[] {
@@ -83,9 +88,11 @@ export class MdnsCache {
 
   /** Whether the name's owner has said that it has no such record (§6.1). */
   denies({ name, type }: Question): boolean {
-    return [...this.#byName.get(name.key)].some(
-      ({ record }) => record.type === "NSEC" && type !== "ANY" && !record.data.types.has(type),
-    );
+    return this.#byName
+      .get(name.key)
+      .some(
+        ({ record }) => record.type === "NSEC" && type !== "ANY" && !record.data.types.has(type),
+      );
   }
 
   /** Takes in a response. Returns how many records were refused for a limit. */
@@ -109,7 +116,7 @@ export class MdnsCache {
     const slot = cached as Slot;
     slot.doomed = reason;
     slot.expiresAt = Math.min(slot.expiresAt, this.clock.now() + delayMs);
-    slot.expiry.setTo(slot.expiresAt);
+    this.#expiries.set(slot, slot.expiresAt);
     this.onChange("doomed", slot);
   }
 
@@ -130,30 +137,40 @@ export class MdnsCache {
       return true;
     }
     const known = this.#slots.get(key);
-    const record = { ...heard, ttl: Math.min(heard.ttl, MAX_TTL_SECONDS) };
+    const ttl = Math.min(heard.ttl, MAX_TTL_SECONDS);
     const heardAt = this.clock.now();
-    const expiresAt = heardAt + 1000 * record.ttl;
-    const heardOn = { ...known?.heardOn, [sender.family]: true };
-    const news = { record, unique, heardAt, heardOn, expiresAt, doomed: undefined };
+    const expiresAt = heardAt + 1000 * ttl;
     if (known) {
       const change = known.doomed ? "rescued" : "refreshed";
+      const onlyOn = known.onlyOn === sender.family ? sender.family : undefined;
       // The first spelling is kept, and shared with whoever has copied the record's data.
-      Object.assign(known, news, { record: { ...known.record, ttl: record.ttl } });
-      known.expiry.setTo(known.expiresAt);
+      const record = { ...known.record, ttl };
+      Object.assign(known, { record, unique, heardAt, expiresAt, doomed: undefined, onlyOn });
+      this.#expiries.set(known, expiresAt);
       this.onChange(change, known);
       return true;
     }
 
-    const isFull = this.#byName.get(record.name.key).size >= MAX_RECORDS_PER_NAME;
-    if (isFull && !isListItem(record)) return false;
-    const cost = RECORD_OVERHEAD_BYTES + footprintOf(record) + key.length;
-    const release = this.#quota.take({ key: sender.bytes }, cost);
-    if (!release) return false;
-    const expiry = new Alarm(this.clock, () => this.#remove(slot));
-    const slot: Slot = { ...news, firstHeardAt: heardAt, key, expiry, release };
-    expiry.setTo(slot.expiresAt);
+    const isFull = this.#byName.count(heard.name.key) >= MAX_RECORDS_PER_NAME;
+    if (isFull && !isListItem(heard)) return false;
+    const cost = RECORD_OVERHEAD_BYTES + footprintOf(heard) + key.length;
+    if (!this.#quota.charge({ key: sender.bytes }, cost)) return false;
+    const name = sharedName(heard.name, this.#byName.first(heard.name.key)?.record.name);
+    const slot: Slot = {
+      key,
+      record: { ...heard, name, ttl },
+      unique,
+      firstHeardAt: heardAt,
+      heardAt,
+      expiresAt,
+      doomed: undefined,
+      onlyOn: sender.family,
+      sender: sender.bytes,
+      cost,
+    };
+    this.#expiries.set(slot, expiresAt);
     this.#slots.set(key, slot, cost);
-    this.#byName.add(record.name.key, slot);
+    this.#byName.add(name.key, slot);
     this.onChange("added", slot);
     return true;
   }
@@ -166,8 +183,8 @@ export class MdnsCache {
   }
 
   #remove(slot: Slot): void {
-    slot.expiry.cancel();
-    slot.release();
+    this.#expiries.delete(slot);
+    this.#quota.refund({ key: slot.sender }, slot.cost);
     this.#slots.delete(slot.key);
     this.#byName.delete(slot.record.name.key, slot);
     this.onChange("removed", slot);

@@ -187,7 +187,7 @@ export class Querier {
       // A device that speaks only one family never hears a query in the other.
       const expected = this.cache
         .answersTo(question)
-        .filter(({ key, heardOn }) => heardOn[family] && !theirs.has(key));
+        .filter(({ key, onlyOn = family }) => onlyOn === family && !theirs.has(key));
       for (const cached of expected) this.#noteExpected(cached);
 
       const series = this.#history.get(rrsetKey(question));

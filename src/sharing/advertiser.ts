@@ -3,7 +3,7 @@ import type { Clock, Stop } from "../core/platform.js";
 import type { Layout } from "../directory/layout.js";
 import { linkNamed } from "../directory/layout.js";
 import { Policy } from "../directory/policy.js";
-import type { Name } from "../dns/name.js";
+import type { Label, Name } from "../dns/name.js";
 import { makeRecord } from "../dns/record.js";
 import { TYPES_LABELS, typeNamed } from "../dnssd/names.js";
 import { supersede } from "../mdns/announcer.js";
@@ -15,12 +15,17 @@ import type { Registration } from "../srp/registration.js";
 import type { Vantage } from "./local-view.js";
 import { claimOn, offersOf, OTHER_TTL_SECONDS } from "./registered.js";
 
+/** When a link comes up, the rest wait as mere labels. */
+const HOSTS_PROBED_AT_ONCE = 256;
+
 /** The Advertising Proxy on one link: probes for registrations, announces them and takes them back. */
 export class Advertiser {
   #layout: Layout;
   /** Those whose new names were probed for here before they were accepted. */
   readonly #cleared = new WeakSet<Registration>();
   readonly #probing = new Set<Stop>();
+  /** The hosts whose turn to be probed for has not come, by their first labels in lower case. */
+  readonly #waiting = new Set<Label>();
 
   constructor(
     private readonly clock: Clock,
@@ -52,8 +57,8 @@ export class Advertiser {
   }
 
   publish(before: Registration | undefined, after: Registration): void {
-    if (this.#isOnAir)
-      this.#change(this.#offersOf(before), after, { isCleared: this.#cleared.has(after) });
+    const isCleared = this.#cleared.delete(after);
+    if (this.#isOnAir) this.#change(this.#offersOf(before), after, { isCleared });
   }
 
   /** Shows and hides registrations as the link's grants, or the other links' roles, have changed. */
@@ -71,20 +76,23 @@ export class Advertiser {
   startOver(): void {
     this.stop();
     const reach = reachFrom(this.#layout, this.vantage.link);
-    for (const { host, domain, link, tenancies } of this.#isOnAir
-      ? this.vantage.registry.all()
-      : []) {
-      if (reach(link) === "") continue;
-      this.#establish(
-        host.first,
-        tenancies.flatMap(({ name }) => name.rebase(domain, LOCAL) ?? []),
-      );
+    for (const { host, link } of this.#isOnAir ? this.vantage.registry.all() : []) {
+      if (reach(link) !== "") this.#waiting.add(host.folded.first);
     }
+    this.#admitWaiting();
+  }
+
+  /** @param name Under `.local`. */
+  hasYetToProbe(name: Name): boolean {
+    const filed = this.#waiting.size > 0 ? name.rebase(LOCAL, this.#layout.domain) : undefined;
+    const registration = filed && this.vantage.registry.find(filed);
+    return registration !== undefined && this.#waiting.has(registration.host.folded.first);
   }
 
   stop(): void {
     for (const stop of this.#probing) stop();
     this.#probing.clear();
+    this.#waiting.clear();
   }
 
   /** @param name Under `.local`. */
@@ -124,6 +132,17 @@ export class Advertiser {
     announcer.announce(withTypes(is.filter(({ key }) => !oldKeys?.has(key))));
   }
 
+  #admitWaiting(): void {
+    const { domain } = this.#layout;
+    for (const label of this.#waiting) {
+      if (this.#probing.size >= HOSTS_PROBED_AT_ONCE) return;
+      this.#waiting.delete(label);
+      const tenancies = this.vantage.registry.find(domain.prepend(label))?.tenancies ?? [];
+      const names = tenancies.flatMap(({ name }) => name.rebase(domain, LOCAL) ?? []);
+      if (names.length > 0) this.#establish(label, names);
+    }
+  }
+
   /** Probes for names of a registration that has already been accepted, and then announces it. */
   #establish(hostLabel: string, names: readonly Name[]): void {
     const current = (): Registration | undefined =>
@@ -143,6 +162,7 @@ export class Advertiser {
           const rest = names.filter((name) => !name.equals(lost));
           if (rest.length > 0) this.#establish(hostLabel, rest);
         }
+        this.#admitWaiting();
       },
     });
     this.#probing.add(stop);
@@ -175,6 +195,6 @@ function withTypes(offers: readonly Offer[]): Offer[] {
 
 /** How much of each link is seen from this one, as text that is empty for nothing. */
 function reachFrom(layout: Layout, link: string): (seen: string | undefined) => string {
-  const policy = new Policy({ layout, servicesAt: () => new Set() }, { kind: "link", link });
+  const policy = new Policy({ layout, servicesAt: () => [] }, { kind: "link", link });
   return (seen) => String(policy.reach(seen));
 }

@@ -64,7 +64,7 @@ export class Outlet implements Principal {
       registry,
       residents,
       scoutOf: (other) => home.scoutOf(other),
-      isSilentOn: (name) => mdns.responder.isSilentOn(name),
+      isSilentOn: (name) => mdns.responder.isSilentOn(name) || this.advertiser.hasYetToProbe(name),
     };
     this.advertiser = new Advertiser(clock, mdns, this.#vantage);
     this.#audience = new Audience(clock, {
@@ -126,7 +126,7 @@ export class Outlet implements Principal {
     const registration = filed && this.home.registry.find(filed);
     if (!registration) return undefined;
     const local = this.catalog();
-    if (local.yields(name)) return undefined;
+    if (local.yields(name) || this.advertiser.hasYetToProbe(name)) return undefined;
     const offers = local.view
       .entriesAt(filed)
       .filter(({ source }) => source === "srp")

@@ -110,7 +110,7 @@ export class Residents {
     return this.querier.cache.at(name).filter(({ doomed }) => doomed !== "withdrawn");
   }
 
-  #claimsAt(name: Name): Entry[] {
+  #claimsAt(name: Name): readonly Entry[] {
     const filed = name.rebase(LOCAL, this.directory.layout.domain);
     return filed ? this.directory.claimsAt(filed) : [];
   }

@@ -92,12 +92,14 @@ export function afterUpdate(
     endsAt,
     keyEndsAt,
   }));
-  const after = { ...basis, host: host.name, tenancies: [...granted, ...leftOut] };
+  const after = { host: host.name, tenancies: granted.concat(leftOut), ...basis };
   return asOf(withReversePointers(after, before ? reversePointersOf(before) : []), receivedAt);
 }
 
 /** No service outlives its host, nor its key the host's key. */
 export function asOf(registration: Registration, now: number): Registration {
+  if (registration.tenancies.every(({ endsAt, keyEndsAt }) => Math.min(endsAt, keyEndsAt) > now))
+    return registration;
   const [host] = registration.tenancies;
   const tenancies = registration.tenancies.flatMap((tenancy) => {
     if (!host || Math.min(tenancy.keyEndsAt, host.keyEndsAt) <= now) return [];

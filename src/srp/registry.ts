@@ -1,9 +1,10 @@
-import { Alarm } from "../core/alarm.js";
+import { Deadlines } from "../core/deadlines.js";
 import { traceOf } from "../core/errors.js";
 import { Locks } from "../core/locks.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
 import type { Store } from "../core/store.js";
 import type { Directory } from "../directory/directory.js";
+import type { Entry } from "../directory/entry.js";
 import { Rcode } from "../dns/codes.js";
 import type { Name } from "../dns/name.js";
 import { Allowance } from "./allowance.js";
@@ -30,8 +31,7 @@ interface Held {
   registration: Registration;
   /** What is on disk, if that is known. */
   saved?: Registration;
-  readonly expiry: Alarm;
-  readonly unfile: Stop;
+  readonly entries: readonly Entry[];
 }
 
 export type RegistryListener = (before: Registration | undefined, after: Registration) => void;
@@ -44,6 +44,7 @@ export class Registry {
   readonly #hosts = new Set<Held>();
   readonly #byName = new Map<string, Held>();
   readonly #locks = new Locks();
+  readonly #expiries: Deadlines<Held>;
   #isStopped = false;
 
   constructor(
@@ -51,6 +52,9 @@ export class Registry {
     private readonly store: Store,
     private readonly directory: Directory,
   ) {
+    this.#expiries = new Deadlines(platform.clock, ({ registration }) =>
+      this.#amend(registration.host, (current) => asOf(current, platform.clock.now())),
+    );
     const stored = Array.from(store.read("registrations"), (row) =>
       registrationIn(row, store.epoch, LEEWAY_MS),
     );
@@ -59,7 +63,8 @@ export class Registry {
       const current = inDomain(asOf(saved, platform.clock.now()), directory.layout.domain);
       // A name that was withdrawn while the disk was full may since have gone to a later row.
       const lost = current.tenancies.map(({ name }) => name).filter((name) => this.find(name));
-      this.#hold(without(current, lost), saved).expiry.setTo(nextChangeOf(saved));
+      const kept = lost.length > 0 ? without(current, lost) : current;
+      this.#expiries.set(this.#hold(kept, saved), nextChangeOf(saved));
     }
   }
 
@@ -117,7 +122,7 @@ export class Registry {
 
   stop(): void {
     this.#isStopped = true;
-    for (const { expiry } of this.#hosts) expiry.cancel();
+    for (const held of this.#hosts) this.#expiries.delete(held);
   }
 
   /** For changes that are true whether or not the disk takes them. */
@@ -187,24 +192,16 @@ export class Registry {
       tenancies,
     };
     if (isSaved) held.saved = held.registration;
-    held.expiry.setTo(nextChangeOf(renewed));
+    this.#expiries.set(held, nextChangeOf(renewed));
 
     if (tenancies.length === 0) this.#release(held);
   }
 
   #hold(registration: Registration, saved: Registration | undefined): Held {
-    const { clock } = this.platform;
     const { host, tenancies } = registration;
-    const expiry = new Alarm(clock, () =>
-      this.#amend(host, (current) => asOf(current, clock.now())),
-    );
-    const held = {
-      registration,
-      saved,
-      expiry,
-      unfile: this.directory.add(entriesOf(registration)),
-    };
-    expiry.setTo(nextChangeOf(registration));
+    const held = { registration, saved, entries: entriesOf(registration) };
+    this.directory.add(held.entries);
+    this.#expiries.set(held, nextChangeOf(registration));
     this.#hosts.add(held);
     for (const name of [host, ...tenancies.map((each) => each.name)])
       this.#byName.set(name.key, held);
@@ -213,9 +210,9 @@ export class Registry {
   }
 
   #release(held: Held): void {
-    const { registration, expiry, unfile } = held;
-    expiry.cancel();
-    unfile();
+    const { registration, entries } = held;
+    this.#expiries.delete(held);
+    this.directory.delete(entries);
     this.#hosts.delete(held);
     for (const { key } of [registration.host, ...registration.tenancies.map((each) => each.name)]) {
       if (this.#byName.get(key) === held) this.#byName.delete(key);

@@ -64,7 +64,7 @@ export function registrationIn(value: unknown, epoch: number, leewayMs: number):
     const wire = new WireReader(Buffer.from(records, "base64"));
     const read = wire.repeat(() => readRecord(wire));
     return {
-      records: read.flatMap((record) => mapNames(record, shared) ?? []),
+      records: read.map((record) => mapNames(record, shared) ?? record),
       name: shared(Name.parse(name)),
       endsAt: endsAt - epoch + leewayMs,
       keyEndsAt: keyEndsAt - epoch + leewayMs,

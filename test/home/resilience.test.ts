@@ -142,7 +142,7 @@ describe("a device that talks too much", () => {
     for (let n = 0; n < 30; n++) say(noisy, `hollow${n} TXT ${'"" '.repeat(8000)}`);
     await clock.advance(5);
     // Each is 8 kB on the wire, and counts as over half a MiB of the sender's twelve.
-    expect(mdns().records).toBe(64 + 22);
+    expect(mdns().records).toBe(64 + 23);
   });
 
   test("cannot grow the directory's tree with deep names, which its link's zone still serves", async () => {
