@@ -143,22 +143,23 @@ async function measureAnswers(house: House, laptop: Host) {
   });
 }
 
-/** For a client that speaks only mDNS: first with a router that knows nothing, and then again. */
+/**
+ * For a client that speaks only mDNS: first with a router that knows nothing, and then again. An Avahi
+ * device keeps one random delay for ten seconds, so the routers take turns at each type.
+ */
 async function measureFirstResult(house: House, laptop: Host) {
-  const options = {
-    names: TYPES.map((type) => `${type}.local`),
-    pauseMs: 300,
-    address: "192.168.10.10",
-    expected: 1,
-  };
   const [cold, warm] = [{}, {}];
-  for (const [who, start] of Object.entries(routersFor(house))) {
-    const router = await start();
-    await sleep(3000);
-    for (const samples of [cold, warm]) {
-      samples[who] = (await probe(laptop, "browse", options, { rcode: 0 })).map(({ ms }) => ms);
+  for (const type of TYPES) {
+    const names = [`${type}.local`, `${type}.local`];
+    const options = { names, pauseMs: 1200, address: "192.168.10.10", expected: 1 };
+    for (const [who, start] of Object.entries(routersFor(house))) {
+      const router = await start();
+      await sleep(1000);
+      const [first, second] = await probe(laptop, "browse", options, { rcode: 0 });
+      (cold[who] ??= []).push(first.ms);
+      (warm[who] ??= []).push(second.ms);
+      await router.stop();
     }
-    await router.stop();
   }
   report("A far service by mDNS, first result, when the router knows nothing", "ms", 180, cold);
   report("A far service by mDNS, first result, when it has been asked before", "ms", 180, warm);
