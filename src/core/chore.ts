@@ -4,6 +4,9 @@ import type { Clock } from "./platform.js";
 /** After each run, this many times its length is left for other work. */
 const REST_FACTOR = 3;
 
+/** Rest that can be taken beforehand, so that a slow run now and then delays nothing. */
+const CREDIT_MS = 200;
+
 /** Work that the network can call for at any rate, and that must not crowd out the rest. */
 export class Chore {
   readonly #alarm: Alarm;
@@ -18,7 +21,8 @@ export class Chore {
       const start = clock.now();
       this.#dueAt = Infinity;
       work();
-      this.#restsUntil = clock.now() + REST_FACTOR * (clock.now() - start);
+      const restedFrom = Math.max(this.#restsUntil, start - CREDIT_MS);
+      this.#restsUntil = restedFrom + (1 + REST_FACTOR) * (clock.now() - start);
       this.dueBy(Infinity);
     });
   }
