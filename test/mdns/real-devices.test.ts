@@ -189,7 +189,7 @@ test("a bridge may have hundreds of instances, but no sender can fill the cache"
   expect(connection.replies[0].answers).toHaveLength(300);
   expect(ignored().overQuota).toBe(0);
 
-  for (let n = 0; n < 6000; n++) gadget.send(response(`junk${n} A 192.168.20.66`));
+  for (let n = 0; n < 12_000; n++) gadget.send(response(`junk${n} A 192.168.20.66`));
   iot.advertise("Inkjet._ipp._tcp");
   expect(await laptop.browse("_ipp._tcp")).toEqual(["Inkjet"]);
   expect(ignored().overQuota).toBeGreaterThan(1000);
