@@ -32,7 +32,6 @@ export function moveIn(stateDir: string, tenant: Tenant): Lodging {
   const others = (): Tenant[] => tenantsIn(folder, own);
   const housemates = (): Tenant[] => others().filter((other) => other.host === host);
 
-  mkdirSync(folder, { recursive: true, mode: 0o700 });
   if (others().some((other) => other.service === service)) {
     throw new Failure("This machine is already registering a service with that name and type.");
   }
@@ -46,7 +45,7 @@ export function moveIn(stateDir: string, tenant: Tenant): Lodging {
   };
 }
 
-/** Clears away the files of those that have died. */
+/** Makes the folder if need be, and clears away the files of those that have died. */
 function tenantsIn(folder: string, except: string): Tenant[] {
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   return readdirSync(folder).flatMap((file) => {

@@ -79,6 +79,13 @@ export class House {
     host.resolver = `192.168.${n}.1`;
   }
 
+  /** Runs `hearth register` on a device, under its own name and with its own key. */
+  register(host, ...args: string[]) {
+    const state = this.lab.scratch.path(host.name);
+    const flags = ["--host", host.name, "--server", host.resolver, "--state-dir", state];
+    return host.hearth("register", ...args, ...flags);
+  }
+
   /** Returns the process, and the flags that make other commands find it. */
   async startHearth({
     settings = "",

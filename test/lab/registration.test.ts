@@ -13,19 +13,7 @@ describeIfAvailable("registration", labLacks("nsupdate", "python:dns"), () => {
   let running = [];
   const keep = (each) => (running.push(each.daemon ?? each), each);
   const path = (name: string) => house.lab.scratch.path(name);
-  const register = (host, ...args: string[]) =>
-    keep(
-      host.hearth(
-        "register",
-        ...args,
-        "--host",
-        host.name,
-        "--server",
-        host.resolver,
-        "--state-dir",
-        path(host.name),
-      ),
-    );
+  const register = (host, ...args: string[]) => keep(house.register(host, ...args));
 
   beforeAll(async () => {
     house = await House.build();

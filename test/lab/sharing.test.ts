@@ -20,19 +20,7 @@ describeIfAvailable("sharing between links", labLacks("avahi-browse", "dbus-daem
   let running = [];
   const keep = (each) => (running.push(each.daemon ?? each), each);
   const register = async (host, ...args: string[]) => {
-    const state = house.lab.scratch.path(`${host.name}-state`);
-    const requester = keep(
-      host.hearth(
-        "register",
-        ...args,
-        "--host",
-        host.name,
-        "--server",
-        host.resolver,
-        "--state-dir",
-        state,
-      ),
-    );
+    const requester = keep(house.register(host, ...args));
     await requester.prints(/Registered/);
     return requester;
   };
