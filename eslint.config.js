@@ -8,14 +8,19 @@ const LAYERS = [
   "core",
   "dns",
   "dnssec",
+  "ip",
   "net",
   "store",
   "config",
+  "dnsmasq",
   "dnssd",
   "mdns",
   "resolver",
   "directory",
   "discovery",
+  "ndp",
+  "dhcp",
+  "devices",
   "srp",
   "sharing",
   "push",
@@ -27,7 +32,7 @@ const LAYERS = [
 ];
 
 /** The rest get time, chance and sockets from a Platform, and so can run in the simulator. */
-const MAY_DO_IO = ["net", "store", "config", "daemon", "client", "cli"];
+const MAY_DO_IO = ["net", "store", "config", "dnsmasq", "daemon", "client", "cli"];
 
 function rulesOfLayer(layer, index) {
   const above = LAYERS.slice(index + 1).map((name) => `**/${name}/*`);

@@ -16,6 +16,8 @@ const KINDS: Record<string, string> = {
   record: "a table",
 };
 
+const LISTS_OF_TABLES = ["upstreams", "devices"];
+
 export function complaintsAbout(issue: z.core.$ZodIssue, document: unknown): Complaint[] {
   const { path } = issue;
   if (issue.code === "unrecognized_keys") {
@@ -29,13 +31,15 @@ export function formatPath(path: KeyPath): string {
 }
 
 function explain(issue: z.core.$ZodIssue, value: unknown): string {
+  if (issue.code === "custom") return issue.message;
   if (value === undefined) return "this must be given";
   if (issue.code === "invalid_value" && issue.values.length > 1) {
     return `this must be ${issue.values.map((each) => JSON.stringify(each)).join(" or ")}`;
   }
   const kind = issue.code === "invalid_type" ? KINDS[issue.expected] : undefined;
   if (kind === undefined) return issue.message;
-  return issue.path.join() === "upstreams" ? "write it as [[upstreams]]" : `this must be ${kind}`;
+  const key = issue.path.join();
+  return LISTS_OF_TABLES.includes(key) ? `write it as [[${key}]]` : `this must be ${kind}`;
 }
 
 function unknownKey(table: KeyPath, key: string): string {
@@ -53,8 +57,9 @@ function unknownKey(table: KeyPath, key: string): string {
 
 function describeTable(table: readonly string[]): string {
   if (table.length === 0) return "at the top, before the first table";
-  return table[0] === "upstreams"
-    ? "under [[upstreams]]"
+  const [first = ""] = table;
+  return LISTS_OF_TABLES.includes(first)
+    ? `under [[${first}]]`
     : `under [${table.join(".").replace("*", "NAME")}]`;
 }
 

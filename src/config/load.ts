@@ -2,14 +2,16 @@ import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, resolve } from "node:path";
 import type { Endpoint } from "../core/endpoint.js";
-import type { Problem } from "../core/errors.js";
+import type { Place, Problem } from "../core/errors.js";
 
+import { Name } from "../dns/name.js";
 import type { SourceFile } from "../dns/zone-file.js";
+import { knownDeviceOf, linkSettingsOf } from "./link-schema.js";
 import { defaultHostName, defaultSettingsFile, defaultStateDir } from "./machine.js";
 import type { LinkSettings, Settings } from "./settings.js";
 import { parseSettingsFile, parseToml } from "./settings-file.js";
 import { readTextFile } from "./text-file.js";
-import { valueAt } from "./toml-lines.js";
+import { type KeyPath, lineOf, valueAt } from "./toml-lines.js";
 
 /** What the command line may say. It overrides the file. */
 export interface Flags {
@@ -56,16 +58,17 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
   const { contents, warnings } = parseSettingsFile(source, flags.link);
   const besideFile = (path: string): string => beside(source, path);
 
+  const placeOf =
+    (...path: KeyPath) =>
+    (): Place => ({ file: source.file, line: lineOf(source.text, path) });
+
   const described = new Map(Object.entries(contents.links));
   const links = (flags.link ?? [...described.keys()]).map((name): [string, LinkSettings] => {
     const link = described.get(name);
-    return [
-      name,
-      { role: link?.role ?? "home", sees: link?.sees, displayName: link?.["display-name"] },
-    ];
+    return [name, link ? linkSettingsOf(link) : { role: "home" }];
   });
 
-  const { dns, mdns, srp } = contents;
+  const { dns, mdns, srp, upstreams } = contents;
   const [certificate, key] = [dns["tls-certificate"], dns["tls-key"]];
   const settings: Settings = {
     name: contents.name ?? defaultHostName(),
@@ -73,6 +76,12 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     stateDir: resolve(flags.stateDir ?? besideFile(contents["state-dir"] ?? defaultStateDir())),
     hostsFiles: contents["hosts-files"].map(besideFile),
     zoneFiles: contents["zone-files"].map(besideFile),
+    leaseFiles: contents["lease-files"].map(besideFile),
+    records: contents.records.map((text, index) => ({ text, place: placeOf("records", index) })),
+    addresses: contents.addresses.map(({ key, ...fixed }) => ({
+      ...fixed,
+      place: placeOf("addresses", key),
+    })),
     dns: {
       port: flags.port ?? dns.port,
       tlsPort: flags.tlsPort ?? dns["tls-port"],
@@ -93,7 +102,13 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     tsr: { forms: mdns["send-tsr"], codePoints: contents["code-points"] },
     resolver: { forwardLocalZones: contents.resolver["forward-local-zones"] },
     links: new Map(links),
-    upstreams: flags.upstream ? [{ servers: flags.upstream }] : contents.upstreams,
+    devices: contents.devices.map(knownDeviceOf),
+    pvds: upstreams.flatMap(({ pvd, prefixes }) =>
+      pvd === undefined ? [] : [{ id: Name.parse(pvd), prefixes }],
+    ),
+    upstreams: flags.upstream
+      ? [{ servers: flags.upstream }, ...upstreams.filter(({ domains }) => domains)]
+      : upstreams,
   };
   return { settings, warnings };
 }

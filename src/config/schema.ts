@@ -1,29 +1,11 @@
 import * as z from "zod";
-import { TextError } from "../core/errors.js";
+
 import { CODE_POINTS } from "../dns/code-points.js";
 import { DNS_PORT, DNS_TLS_PORT, typeOfCode } from "../dns/codes.js";
 import { Name } from "../dns/name.js";
+import { oneOrMore, parsed, path, text, whole } from "./fields.js";
+import { deviceSchema, linkSchema } from "./link-schema.js";
 import * as values from "./values.js";
-
-/** A string that one of our own parsers reads. */
-function text<Value>(parse: (text: string) => Value): z.ZodType<Value, string> {
-  return z.string().transform((input, context) => {
-    try {
-      return parse(input.trim());
-    } catch (error) {
-      if (!(error instanceof TextError)) throw error;
-      context.addIssue({ code: "custom", message: error.message });
-      return z.NEVER;
-    }
-  });
-}
-
-const path = z.string().min(1, "a path cannot be empty");
-
-function whole(least: number, most: number, otherwise = ""): z.ZodInt {
-  const message = `this must be a whole number from ${least} to ${most}${otherwise}`;
-  return z.int(message).min(least, message).max(most, message);
-}
 
 const seconds = whole(1, 2 ** 31 - 1);
 const OR_FALSE = ", or false for no TLS";
@@ -31,18 +13,20 @@ const OR_FALSE = ", or false for no TLS";
 /** Keys kept for parts of Hearth that this version lacks. They are accepted, with a warning. */
 const reserved = z.unknown().optional();
 
-const link = z.strictObject({
-  role: z.enum(["home", "guest"]).default("home"),
-  sees: z.array(text(values.parseGrant)).optional(),
-  "display-name": text(values.parseDisplayName).optional(),
-  dhcp: reserved,
-  ra: reserved,
-});
-
 const provider = z.strictObject({
   pvd: text((input) => Name.parse(input).toPlainString()).optional(),
   servers: z.array(text(values.parseServer)).min(1, "name at least one server"),
+  domains: oneOrMore(values.parseAnyDomain).optional(),
+  prefixes: oneOrMore(values.parsePrefix).optional(),
 });
+
+const addresses = z.record(z.string(), oneOrMore(values.parseAddress)).transform((table, context) =>
+  Object.entries(table).map(([key, list]) => ({
+    key,
+    name: parsed(context, () => values.parseAnyDomain(key), [key]),
+    addresses: list,
+  })),
+);
 
 export const fileSchema = z.strictObject({
   name: text(values.parseRouterName).optional(),
@@ -50,6 +34,9 @@ export const fileSchema = z.strictObject({
   "state-dir": path.optional(),
   "hosts-files": z.array(path).default([]),
   "zone-files": z.array(path).default([]),
+  "lease-files": z.array(path).default([]),
+  records: z.array(z.string()).default([]),
+  addresses: addresses.prefault({}),
   dns: z
     .strictObject({
       port: whole(0, 0xffff).default(DNS_PORT),
@@ -98,9 +85,10 @@ export const fileSchema = z.strictObject({
       "root-hints": reserved,
     })
     .prefault({}),
-  links: z.record(z.string(), link).default({}),
+  links: z.record(z.string(), linkSchema).default({}),
+  devices: z.array(deviceSchema).default([]),
   upstreams: z.array(provider).default([]),
-  "lease-files": reserved,
+
   hncp: reserved,
   public: reserved,
   admin: reserved,

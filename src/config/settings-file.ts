@@ -1,11 +1,11 @@
 import { parse, TomlError } from "smol-toml";
-import { foldCase } from "../core/bytes.js";
-import { InputError, messageOf, type Problem } from "../core/errors.js";
+
+import { InputError, type Problem } from "../core/errors.js";
 import type { SourceFile } from "../dns/zone-file.js";
-import { type Complaint, complaintsAbout, formatPath, nearest } from "./complaints.js";
+import { type Complaint, complaintsAbout, formatPath } from "./complaints.js";
+import { crossCheck } from "./cross-checks.js";
 import { fileSchema, keysInTable, type SettingsFile } from "./schema.js";
 import { type KeyPath, lineOf } from "./toml-lines.js";
-import { parseInterfaceName } from "./values.js";
 
 /**
  * @param otherLinks Links named outside the file, which its grants may mention.
@@ -25,7 +25,7 @@ export function parseSettingsFile(
   if (error) {
     throw new InputError(place(error.issues.flatMap((issue) => complaintsAbout(issue, document))));
   }
-  const complaints = checkLinks(data.links, otherLinks);
+  const complaints = crossCheck(data, otherLinks);
   if (complaints.length > 0) throw new InputError(place(complaints));
   return { contents: data, warnings: place(reservedKeysIn(document, [])) };
 }
@@ -38,32 +38,6 @@ export function parseToml({ file, text }: SourceFile): unknown {
     const [summary = ""] = error.message.replace(/^Invalid TOML document: /, "").split("\n");
     throw new InputError([{ file, line: error.line, message: `this is not TOML: ${summary}` }]);
   }
-}
-
-function checkLinks(links: SettingsFile["links"], otherLinks: readonly string[]): Complaint[] {
-  const names = [...Object.keys(links), ...otherLinks];
-  const displayNames = new Set<string>();
-  const complaints: Complaint[] = [];
-  for (const [name, link] of Object.entries(links)) {
-    const complain = (message: string, ...keys: KeyPath): void =>
-      void complaints.push({ path: ["links", name, ...keys], message });
-    try {
-      parseInterfaceName(name);
-    } catch (error) {
-      complain(messageOf(error));
-    }
-    for (const [index, grant] of (link.sees ?? []).entries()) {
-      if (grant.link === undefined || names.includes(grant.link)) continue;
-      const advice = `Add [links.${grant.link}], or did you mean "${nearest(grant.link, names)}"?`;
-      complain(`sees: there is no link "${grant.link}". ${advice}`, "sees", index);
-    }
-    const displayName = link["display-name"];
-    if (displayName === undefined) continue;
-    if (displayNames.has(foldCase(displayName)))
-      complain("another link has this name", "display-name");
-    displayNames.add(foldCase(displayName));
-  }
-  return complaints;
 }
 
 function reservedKeysIn(value: unknown, path: KeyPath): Complaint[] {

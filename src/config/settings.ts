@@ -1,4 +1,8 @@
+import type { Address } from "../core/address.js";
+import type { ByteString } from "../core/bytes.js";
 import type { Endpoint } from "../core/endpoint.js";
+import type { Place } from "../core/errors.js";
+import type { Mac } from "../core/mac.js";
 import type { Prefix } from "../core/prefix.js";
 import type { CodePoints } from "../dns/code-points.js";
 import type { Label, Name } from "../dns/name.js";
@@ -16,12 +20,79 @@ export interface LinkSettings {
   /** Absent for the role's default. */
   readonly sees?: readonly Grant[];
   readonly displayName?: Label;
+  /** For a link that this machine has no interface on, and reaches through another router. */
+  readonly relayedSubnets?: readonly Prefix[];
+  readonly dhcp?: DhcpSettings;
+  readonly ra?: {
+    /** Absent to go by whether this machine routes. */
+    readonly routerLifetimeSeconds?: number;
+  };
+  /** True if absent. */
+  readonly slaacNames?: boolean;
+}
+
+/** IPv4, with both ends in it. */
+export interface AddressRange {
+  readonly first: Address;
+  readonly last: Address;
+}
+
+/** The bytes of each, by its code. */
+export type DhcpOptions = ReadonlyMap<number, ByteString>;
+
+export interface DhcpSettings {
+  /** Empty to serve reserved addresses only. */
+  readonly ranges: readonly AddressRange[];
+  /** May be Infinity. */
+  readonly leaseSeconds: number;
+  /** Absent to have it worked out. */
+  readonly gateway?: Address | false;
+  readonly options: DhcpOptions;
+  readonly bootFile?: ByteString;
+  readonly bootServer?: Address;
+  readonly checksAddresses: boolean;
+  readonly isAuthoritative: boolean;
+}
+
+/** One of `[[devices]]`. With no MAC and no client identifier, it is whoever asks for the name. */
+export interface KnownDevice {
+  readonly macs: readonly Mac[];
+  readonly clientId?: ByteString;
+  readonly name?: Label;
+  readonly address?: Address;
+  readonly isServed: boolean;
+  readonly leaseSeconds?: number;
+  readonly options: DhcpOptions;
+  /** Absent to go by the link. */
+  readonly slaacNames?: boolean;
+}
+
+/** Which of the home's IPv6 prefixes come from one internet provider (RFC 8801). */
+export interface ProvisioningDomain {
+  readonly id: Name;
+  /** Absent for every global prefix that no other provider has. */
+  readonly prefixes?: readonly Prefix[];
+}
+
+/** One of `records`: a line of a zone file. `place` is slow, and meant for complaints. */
+export interface InlineRecord {
+  readonly text: string;
+  readonly place: () => Place;
+}
+
+/** One of `[addresses]`: the answer for a name and all below it. With no address, they do not exist. */
+export interface FixedAddresses {
+  readonly name: Name;
+  readonly addresses: readonly Address[];
+  readonly place: () => Place;
 }
 
 /** The resolvers of one internet provider. */
 export interface Provider {
   readonly pvd?: string;
   readonly servers: readonly Endpoint[];
+  /** If given, these servers are asked for these domains, and for nothing else. */
+  readonly domains?: readonly Name[];
 }
 
 /** In seconds. */
@@ -46,6 +117,9 @@ export interface Settings {
   readonly stateDir: string;
   readonly hostsFiles: readonly string[];
   readonly zoneFiles: readonly string[];
+  readonly leaseFiles: readonly string[];
+  readonly records: readonly InlineRecord[];
+  readonly addresses: readonly FixedAddresses[];
   readonly dns: {
     readonly port: number;
     readonly tlsPort: number | false;
@@ -61,6 +135,8 @@ export interface Settings {
   readonly resolver: { readonly forwardLocalZones: readonly Name[] };
   /** By interface. Empty to have links detected. */
   readonly links: ReadonlyMap<string, LinkSettings>;
-  /** Empty for the system's resolvers. */
+  readonly devices: readonly KnownDevice[];
+  readonly pvds: readonly ProvisioningDomain[];
+  /** With none for all domains, the system's resolvers are asked. */
   readonly upstreams: readonly Provider[];
 }

@@ -1,8 +1,9 @@
 /** The values that flags and settings share. Each parser throws a TextError that says what fits. */
+import { Address } from "../core/address.js";
 import { foldCase, utf8 } from "../core/bytes.js";
 import { type Endpoint, parseEndpoint } from "../core/endpoint.js";
 import { TextError } from "../core/errors.js";
-import { Prefix, scopeOf } from "../core/prefix.js";
+import { isRoutable, Prefix, scopeOf } from "../core/prefix.js";
 import { DNS_PORT } from "../dns/codes.js";
 import { isHostLabel } from "../dns/host-label.js";
 import { type Label, MAX_LABEL_BYTES, Name } from "../dns/name.js";
@@ -34,6 +35,11 @@ export function parseDomain(text: string): Name {
     refuse(text, "free to be a home's domain. Use home.arpa, or a domain that you own");
   }
   return domain;
+}
+
+export function parseAnyDomain(text: string): Name {
+  if (/^[\w-]+(\.[\w-]+)*\.?$/.test(text)) return Name.parse(foldCase(text));
+  return refuse(text, "a domain such as example.com");
 }
 
 export function parseDisplayName(text: string): Label {
@@ -76,6 +82,16 @@ function withZoneIfNeeded(text: string, { address, port, zone }: Endpoint): Endp
 
 export function parsePrefix(text: string): Prefix {
   return Prefix.parse(text) ?? refuse(text, "a prefix such as 10.8.0.0/24");
+}
+
+export function parseSubnet(text: string): Prefix {
+  const subnet = text.includes("/") ? Prefix.parse(text) : undefined;
+  if (subnet && subnet.length >= 8 && isRoutable(subnet.base)) return subnet;
+  return refuse(text, "a subnet such as 192.168.50.0/24 or fd00:0:0:50::/64");
+}
+
+export function parseAddress(text: string): Address {
+  return Address.parse(text) ?? refuse(text, "an IP address");
 }
 
 export function parseGrant(text: string): Grant {

@@ -24,6 +24,23 @@ export class Address {
     return this.bytes.length === 4 ? 4 : 6;
   }
 
+  /** For IPv4 only. */
+  static ofNumber(number: number): Address {
+    return new Address(
+      String.fromCharCode(
+        number >>> 24,
+        (number >>> 16) & 0xff,
+        (number >>> 8) & 0xff,
+        number & 0xff,
+      ),
+    );
+  }
+
+  /** For IPv4 only. */
+  get number(): number {
+    return this.octets.reduce((sum, octet) => 256 * sum + octet);
+  }
+
   get octets(): number[] {
     return Array.from(this.bytes, (byte) => byte.charCodeAt(0));
   }

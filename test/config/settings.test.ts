@@ -144,9 +144,9 @@ test.each([
 
 test("a reserved key is said to have no effect", () => {
   expect(
-    load('[links.lan0]\ndhcp = "a-b"\nra = false\n[hncp]\ntrust = "open"').warnings,
+    load('[resolver]\nroot-hints = "a"\nvalidate = false\n[hncp]\ntrust = "open"').warnings,
   ).toMatchObject([
-    { line: 2, message: "links.lan0.dhcp has no effect in this version" },
+    { line: 2, message: "resolver.root-hints has no effect in this version" },
     { line: 4, message: "hncp has no effect in this version" },
   ]);
 });

@@ -1,0 +1,88 @@
+/** Faults that show only when one setting is held against another. */
+import type { Address } from "../core/address.js";
+import { foldCase } from "../core/bytes.js";
+import { messageOf } from "../core/errors.js";
+import { type Complaint, nearest } from "./complaints.js";
+import type { SettingsFile } from "./schema.js";
+import type { AddressRange } from "./settings.js";
+import type { KeyPath } from "./toml-lines.js";
+import { parseInterfaceName } from "./values.js";
+
+type LinkTable = SettingsFile["links"][string];
+type Fault = readonly [message: string, ...keys: KeyPath];
+
+/** @param otherLinks Links named outside the file, which its grants may mention. */
+export function crossCheck(
+  { links, devices }: SettingsFile,
+  otherLinks: readonly string[],
+): Complaint[] {
+  const names = [...Object.keys(links), ...otherLinks];
+  const tables = Object.values(links);
+  const under = (table: KeyPath, faults: Iterable<Fault>): Complaint[] =>
+    Array.from(faults, ([message, ...keys]) => ({ path: [...table, ...keys], message }));
+  return [
+    ...Object.entries(links).flatMap(([name, link], index) =>
+      under(
+        ["links", name],
+        [...faultsOfNames(name, link, names), ...faultsOfLink(link, tables.slice(0, index))],
+      ),
+    ),
+    ...under(["devices"], faultsOfDevices(devices)),
+  ];
+}
+
+function* faultsOfNames(
+  name: string,
+  { sees = [] }: LinkTable,
+  names: readonly string[],
+): Iterable<Fault> {
+  try {
+    parseInterfaceName(name);
+  } catch (error) {
+    yield [messageOf(error)];
+  }
+  for (const [index, { link }] of sees.entries()) {
+    if (link === undefined || names.includes(link)) continue;
+    const advice = `Add [links.${link}], or did you mean "${nearest(link, names)}"?`;
+    yield [`sees: there is no link "${link}". ${advice}`, "sees", index];
+  }
+}
+
+function* faultsOfLink(link: LinkTable, earlier: readonly LinkTable[]): Iterable<Fault> {
+  const displayNameOf = (table: LinkTable): string => foldCase(table["display-name"] ?? "");
+  if (link["display-name"] && earlier.map(displayNameOf).includes(displayNameOf(link))) {
+    yield ["another link has this name", "display-name"];
+  }
+
+  const rangesOf = ({ dhcp }: LinkTable): AddressRange[] => (Array.isArray(dhcp) ? dhcp : []);
+  const taken = earlier.flatMap(rangesOf);
+  for (const range of rangesOf(link)) {
+    const { first, last } = range;
+    if (
+      taken.some((other) => other.first.number <= last.number && first.number <= other.last.number)
+    ) {
+      yield ["dhcp: this range overlaps another", "dhcp"];
+    }
+    if (link.subnets?.some((subnet) => subnet.contains(first) && subnet.contains(last)) === false) {
+      yield ["dhcp: this range is not within one of the link's subnets", "dhcp"];
+    }
+    taken.push(range);
+  }
+  if (link.subnets && link.ra)
+    yield ["ra: a relayed link gets its advertisements from its own router", "ra"];
+}
+
+function* faultsOfDevices(devices: SettingsFile["devices"]): Iterable<Fault> {
+  const reserved = new Set<Address["bytes"]>();
+  for (const [index, { address }] of devices.entries()) {
+    if (!address) continue;
+    if (reserved.has(address.bytes)) {
+      yield [
+        `${address.toString()} is reserved twice. For one device with two MACs, give mac a list`,
+        index,
+        "address",
+      ];
+    }
+    reserved.add(address.bytes);
+  }
+}
