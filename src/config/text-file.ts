@@ -33,15 +33,22 @@ export function decodeText(bytes: Buffer, file: string): string {
 }
 
 function toText(bytes: Buffer): string {
+  return fromUtf16(bytes) ?? bytes.toString("utf8");
+}
+
+/** The text, if a mark or a zero in the first character shows that it is UTF-16. */
+export function fromUtf16(bytes: Buffer): string | undefined {
+  if (bytes.length < 2) return undefined;
   const [first, second] = bytes;
-  const isEven = bytes.length % 2 === 0;
-  if ((first === 0xff && second === 0xfe) || (isEven && first !== 0 && second === 0)) {
-    return bytes.toString("utf16le");
+  const pairs = bytes.subarray(0, bytes.length - (bytes.length % 2));
+  const halfCharacter = pairs.length < bytes.length ? "\uFFFD" : "";
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) {
+    return pairs.toString("utf16le") + halfCharacter;
   }
-  if (isEven && ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0))) {
-    return Buffer.from(bytes).swap16().toString("utf16le");
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) {
+    return Buffer.from(pairs).swap16().toString("utf16le") + halfCharacter;
   }
-  return bytes.toString("utf8");
+  return undefined;
 }
 
 /** Cuts at a `#` or `;` that starts a word outside quotes. */
