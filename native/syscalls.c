@@ -7,6 +7,7 @@
 #define NAPI_VERSION 8
 
 #include <errno.h>
+#include <linux/filter.h>
 #include <netinet/in.h>
 #include <node_api.h>
 #include <stdbool.h>
@@ -92,6 +93,16 @@ static napi_value js_setsockopt(napi_env env, napi_callback_info info) {
   int fd = int_at(&c, 0), level = int_at(&c, 1), option = int_at(&c, 2);
   bytes value = bytes_at(&c, 3);
   RETURN_SYSCALL(c, setsockopt(fd, level, option, value.data, value.length));
+}
+
+/* The one option whose value holds a pointer. */
+static napi_value js_filter(napi_env env, napi_callback_info info) {
+  call c = begin(env, info);
+  int fd = int_at(&c, 0);
+  bytes code = bytes_at(&c, 1);
+  c.valid &= code.length <= BPF_MAXINSNS * sizeof(struct sock_filter);
+  struct sock_fprog program = {code.length / sizeof(struct sock_filter), code.data};
+  RETURN_SYSCALL(c, setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof program));
 }
 
 static napi_value js_bind(napi_env env, napi_callback_info info) {
@@ -292,6 +303,7 @@ NAPI_MODULE_INIT() {
   const napi_property_descriptor functions[] = {
       EXPORT(socket), EXPORT(setsockopt), EXPORT(bind), EXPORT(connect), EXPORT(getsockname),
       EXPORT(close),  EXPORT(receive),    EXPORT(send), EXPORT(watch),   EXPORT(unwatch),
+      EXPORT(filter),
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
   return exports;

@@ -3,7 +3,11 @@ import { loadStaticFiles } from "../config/static-files.js";
 import { readTextFile } from "../config/text-file.js";
 import { loadTlsFiles } from "../config/tls-files.js";
 import { formatProblem, InputError, type Problem } from "../core/errors.js";
+import { formatHex } from "../core/mac.js";
+import { readLeaseFile } from "../daemon/lease-files.js";
 import { plainLog } from "../daemon/log.js";
+import { foldHostName } from "../dhcp/client-name.js";
+import { Scope } from "../dhcp/scope.js";
 import { LinkChooser } from "../home/link-choice.js";
 import { planLayout } from "../home/plan-layout.js";
 import { placeStaticNames } from "../home/static-names.js";
@@ -23,6 +27,12 @@ interface Findings {
   }[];
   /** The hosts files and zone files as they were understood, in zone-file form. */
   readonly records: readonly string[];
+  /** Those in the lease files, expired ones too. */
+  readonly leases: readonly {
+    readonly address: string;
+    readonly mac: string | null;
+    readonly name: string | null;
+  }[];
   readonly warnings: readonly Problem[];
 }
 
@@ -50,19 +60,32 @@ function examine(flags: ReportFlags): Findings {
     interfaces,
   );
   const absent = layout.links
-    .filter((link) => !link.interface)
+    .filter((link) => !link.interface && !link.relayedSubnets)
     .map(({ name }) => ({
       file: file ?? "--link",
       message: `there is no interface ${name} at the moment`,
     }));
+  const unserved = layout.links
+    .flatMap((link) => (link.dhcp ? new Scope(link, link.dhcp).warnings : []))
+    .map((message) => ({ file: file ?? "", message }));
+  const leaseFiles = settings.leaseFiles.map((path) => readLeaseFile(path).contents);
   return {
     file,
     domain: layout.domain.toPlainString(),
     links: layout.links.map(({ name, zone, role }) => ({ name, zone: zone.toPlainString(), role })),
     records: statics.records.map(({ record }) => formatRecord(record)),
+    leases: leaseFiles
+      .flatMap(({ leases }) => leases)
+      .map(({ address, mac, hostName = "" }) => ({
+        address: address.toString(),
+        mac: mac === undefined ? null : formatHex(mac),
+        name: foldHostName(hostName) ?? null,
+      })),
     warnings: [
       ...warnings,
       ...absent,
+      ...unserved,
+      ...leaseFiles.flatMap(({ problems }) => problems),
       ...statics.warnings,
       ...placeStaticNames(statics.records, layout).warnings,
     ],

@@ -1,7 +1,7 @@
 import { groupBy } from "../core/collections.js";
 import { askDaemon } from "../daemon/control-client.js";
 import type { DaemonFacts } from "../daemon/control-server.js";
-import type { Status } from "../home/status.js";
+import type { LinkStatus, Status } from "../home/status.js";
 import { type ReportFlags, stateDirOf } from "./flags.js";
 import { count, print, printJson, table } from "./output.js";
 
@@ -20,6 +20,7 @@ function describe(report: Status & DaemonFacts): string[] {
     port,
     tlsPort,
     registrations,
+    dhcp,
     listening,
     routers,
     counters,
@@ -46,6 +47,14 @@ function describe(report: Status & DaemonFacts): string[] {
         "Registered",
         `${count(registrations.hosts, "host")}, ${count(registrations.services, "service")}`,
       ],
+      ...(dhcp.leases + dhcp.received > 0
+        ? [
+            [
+              "DHCP",
+              `${count(dhcp.leases, "lease")}; ${count(dhcp.received, "message")}, ${dhcp.malformed} malformed`,
+            ],
+          ]
+        : []),
       ["Queries", `${counters.queries}, besides ${refused}`],
       ["Cache", count(counters.cachedAnswers, "answer")],
     ]),
@@ -53,17 +62,29 @@ function describe(report: Status & DaemonFacts): string[] {
 }
 
 export function describeLinks({ links, leftOut }: Pick<Status, "links" | "leftOut">): string[] {
-  const rows = links.map(({ name, zone, role, state, subnets, sees }) => [
+  const rows = links.map(({ name, zone, role, state, subnets, sees, ...link }) => [
     name,
     zone,
     role,
     state === "missing" ? "no such interface" : state,
     sees.join(", ").replace(/^\*$/, "home links") || (role === "home" ? "itself" : "nothing"),
     subnets.join(", "),
+    describeAddressing(link),
   ]);
   const served =
     links.length > 0
-      ? table([["LINK", "ZONE", "ROLE", "STATE", "SEES", "SUBNETS"], ...rows])
+      ? table([
+          [
+            "LINK",
+            "ZONE",
+            "ROLE",
+            "STATE",
+            "SEES",
+            "SUBNETS",
+            links.some(describeAddressing) ? "SERVES" : "",
+          ],
+          ...rows,
+        ])
       : ["No link was found, so only this machine is served, on loopback."];
   if (leftOut.length === 0 && links.length > 0) return served;
   return [
@@ -74,6 +95,11 @@ export function describeLinks({ links, leftOut }: Pick<Status, "links" | "leftOu
     ),
     "To choose the links yourself, pass --link for each one.",
   ];
+}
+
+function describeAddressing({ dhcp, ra }: Pick<LinkStatus, "dhcp" | "ra">): string {
+  const use = dhcp?.listening ? `${dhcp.leases} of ${dhcp.poolSize} leased` : "not listening";
+  return [...(dhcp ? [`DHCP (${use})`] : []), ...(ra ? ["RA"] : [])].join(", ");
 }
 
 export function describeUpstreams({ upstreams }: Pick<Status, "upstreams">): string[] {

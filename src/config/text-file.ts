@@ -8,14 +8,17 @@ const READ_FAILURES: Record<string, string> = {
   EISDIR: "this is a folder, not a file",
 };
 
+export function whyUnreadable(error: unknown): string {
+  return READ_FAILURES[codeOf(error) ?? ""] ?? messageOf(error);
+}
+
 /** Reads a file however an editor has saved it. @throws InputError */
 export function readTextFile(file: string): SourceFile {
   let bytes: Buffer;
   try {
     bytes = readFileSync(file);
   } catch (error) {
-    const message = READ_FAILURES[codeOf(error) ?? ""] ?? messageOf(error);
-    throw new InputError([{ file, message }]);
+    throw new InputError([{ file, message: whyUnreadable(error) }]);
   }
   return { file, text: decodeText(bytes, file) };
 }

@@ -1,11 +1,17 @@
 import type { Address } from "./address.js";
 import type { Endpoint } from "./endpoint.js";
+import type { LinkLayer } from "./link-layer.js";
+import type { Mac } from "./mac.js";
 import type { Stop } from "./platform.js";
 import type { Prefix } from "./prefix.js";
 
 export interface InterfaceAddress {
   readonly address: Address;
   readonly subnet: Prefix;
+  readonly isDeprecated?: boolean;
+  readonly isTemporary?: boolean;
+  /** By the monotonic clock. They change without notice. */
+  readonly lifetimes?: { readonly preferredUntil: number; readonly validUntil: number };
 }
 
 export interface NetworkInterface {
@@ -17,7 +23,12 @@ export interface NetworkInterface {
   readonly up: boolean;
   readonly multicast: boolean;
   readonly mtu: number;
+  /** Absent unless it is Ethernet, or acts as if it were. */
+  readonly mac?: Mac;
   readonly hasDefaultRoute: boolean;
+  /** The IPv4 routers that its default routes lead to. */
+  readonly gateways?: readonly Address[];
+  readonly routesIpv6?: boolean;
   readonly addresses: readonly InterfaceAddress[];
 }
 
@@ -80,6 +91,8 @@ export interface Stream {
 
 /** Opening a socket fails with an error whose `code` is the system's, such as EADDRINUSE. */
 export interface Network {
+  /** Absent without the addon. */
+  readonly linkLayer?: LinkLayer;
   interfaces(): readonly NetworkInterface[];
   onInterfacesChange(listener: () => void): Stop;
   bindUdp(local: Endpoint, receive: Receiver): Promise<BoundSocket>;

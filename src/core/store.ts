@@ -5,7 +5,7 @@ export interface Change {
   readonly value?: unknown;
 }
 
-export type Table = "registrations";
+export type Table = "registrations" | "leases" | "suffixes" | "addresses";
 
 /** What outlives the process. */
 export interface Store {

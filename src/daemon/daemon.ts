@@ -11,6 +11,7 @@ import { claimStateDir, type DaemonFacts, serveControl } from "./control-server.
 import { FileWatcher } from "./file-watcher.js";
 import { guardedClock } from "./guarded-clock.js";
 import { type HomeFiles, readHomeFiles } from "./home-files.js";
+import type { LeaseFiles } from "./lease-files.js";
 import { ownIdentity } from "./own-identity.js";
 import { takeDnsPort, takeTlsPort, withPort } from "./ports.js";
 import { VERSION } from "./version.js";
@@ -31,6 +32,7 @@ export class Daemon {
   readonly #stateDir: string;
   readonly #warnings: Warnings;
   readonly #watcher: FileWatcher;
+  #leaseFiles?: LeaseFiles;
   /** As the user gave them. The home's own copy has the ports that were really taken. */
   #settings: Settings;
   #stopControl?: Stop;
@@ -80,6 +82,7 @@ export class Daemon {
       try {
         await this.#apply(loaded);
       } catch (error) {
+        await this.#followLeaseFiles(before.settings.leaseFiles);
         await this.home.configure(before);
         throw error;
       }
@@ -93,6 +96,7 @@ export class Daemon {
     this.#watcher.stop();
     this.#stopControl?.();
     await this.#work;
+    this.#leaseFiles?.stop();
     await this.home.stop();
     await this.#store.close();
   }
@@ -103,6 +107,8 @@ export class Daemon {
     const { port, tlsPort } = settings.dns;
     const { settings: running, tls } = this.home.config;
     const keptTls = tlsPort === this.wanted.tlsPort ? tls : undefined;
+    // Before DHCP is served, so that no address in these files is given to another.
+    await this.#followLeaseFiles(settings.leaseFiles);
     await takeDnsPort(
       this.home,
       withPort({ ...config, tls: keptTls }, port === this.wanted.port ? running.dns.port : port),
@@ -117,6 +123,15 @@ export class Daemon {
     this.#settings = settings;
     this.#watcher.watch(stamps);
     this.#warnings.set("files", warnings);
+  }
+
+  async #followLeaseFiles(files: readonly string[]): Promise<void> {
+    if (files.length > 0)
+      this.#leaseFiles ??= new (await import("./lease-files.js")).LeaseFiles(
+        this.home.addressing.foreign,
+        this.log,
+      );
+    this.#leaseFiles?.follow(files);
   }
 
   async #rereadFiles(): Promise<void> {

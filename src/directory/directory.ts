@@ -15,6 +15,8 @@ const ANY_NAME = "";
 /** Every name that the home knows. Sources write here; outlets read through a View. */
 export class Directory {
   readonly ownership = new Ownership();
+  /** Hears of each entry that is added. */
+  onClaim: (entry: Entry) => void = () => undefined;
   readonly #byName = new CompactIndex<Entry>();
   /** For what lies below a name. A device adds only its types here, so it cannot grow the tree deep. */
   readonly #outline = new NameTree<Entry>();
@@ -39,7 +41,9 @@ export class Directory {
   /** An entry with a forbidden name is not let in. */
   add(entries: readonly Entry[]): void {
     for (const entry of entries) {
-      if (!isForbidden(this.#layout, entry.record.name)) this.#file(entry, "add");
+      if (isForbidden(this.#layout, entry.record.name)) continue;
+      this.#file(entry, "add");
+      this.onClaim(entry);
     }
   }
 
@@ -105,7 +109,7 @@ export class Directory {
   #isInOutline(entry: Entry): boolean {
     const { name } = entry.record;
     if (!isFromDevice(entry) || typeNamed(name, this.#layout.domain)) return true;
-    // A registered address may be in no link's subnet, and then nothing else leads to it.
-    return entry.source === "srp" && isReverseName(name);
+    // A registered or leased address may be in no link's subnet, and then nothing else leads to it.
+    return (entry.source === "srp" || entry.link === undefined) && isReverseName(name);
   }
 }

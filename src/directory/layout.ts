@@ -5,7 +5,7 @@ import type { Prefix } from "../core/prefix.js";
 import type { Name } from "../dns/name.js";
 
 export interface Link extends LinkSettings {
-  /** Its interface's name. */
+  /** Its interface's name, unless it is relayed. */
   readonly name: string;
   /** Absent while there is no such interface. */
   readonly interface?: NetworkInterface;
@@ -54,6 +54,12 @@ export function linkNamed({ links }: Layout, name: string | undefined): Link | u
 
 export function isOnLink({ subnets }: Link, address: Address): boolean {
   return subnets.some((subnet) => subnet.contains(address));
+}
+
+/** Whether what comes in by one link may be from a host on the other. Guests speak only for guests. */
+export function leadsTo(arrival: Link, link: Link): boolean {
+  if (arrival.name === link.name) return true;
+  return link.relayedSubnets !== undefined && (arrival.role === "home" || link.role === "guest");
 }
 
 export function linkOf({ links }: Layout, address: Address): Link | undefined {

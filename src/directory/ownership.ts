@@ -58,6 +58,7 @@ export class Ownership {
     const incumbent = this.incumbentOf(name);
     const [winner] = claims.toSorted(
       (a, b) =>
+        Number(a.isStandIn ?? false) - Number(b.isStandIn ?? false) ||
         SOURCES.indexOf(a.source) - SOURCES.indexOf(b.source) ||
         Number(b.owner === incumbent) - Number(a.owner === incumbent) ||
         (a.heard?.firstHeardAt ?? 0) - (b.heard?.firstHeardAt ?? 0),

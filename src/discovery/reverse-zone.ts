@@ -10,7 +10,7 @@ import { SHORT_PATIENCE_MS } from "./broker.js";
 import { DirectoryZone } from "./directory-zone.js";
 import type { Scout } from "./scout.js";
 
-/** A reverse zone of the home. An address that no file names is asked for on its link (RFC 8766 §5.4). */
+/** A reverse zone of the home. An address that has no name of its own is asked for on its link (RFC 8766 §5.4). */
 export function reverseZone(apex: Name, scouts: readonly Scout[]): Answerer {
   return (question, view, inquiry): Answer => {
     const zone = new DirectoryZone(apex, view, (name) => leadsToSubnet(name, view));
@@ -19,7 +19,7 @@ export function reverseZone(apex: Name, scouts: readonly Scout[]): Answerer {
     const address = addressOfReverseName(question.name);
     const link = address && linkOf(view.layout, address);
     const scout = scouts.find((each) => each.link === link?.name);
-    if (answer.authoritative && view.entriesAt(question.name).length === 0) {
+    if (answer.authoritative && view.entriesAt(question.name).every(({ isStandIn }) => isStandIn)) {
       const errand = { view, inquiry, patienceMs: SHORT_PATIENCE_MS };
       scout?.pursue(makeQuestion(question.name, "PTR"), errand);
     }

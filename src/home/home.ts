@@ -18,6 +18,7 @@ import { type ListenAddress, Listeners, type ListenFailure } from "../routing/li
 import { Router } from "../routing/router.js";
 import { Registrar } from "../srp/registrar.js";
 import { Registry } from "../srp/registry.js";
+import { Addressing } from "./addressing.js";
 import { type LeftOut, LinkChooser } from "./link-choice.js";
 import { linkNews } from "./link-news.js";
 import { listenAddresses } from "./listen-addresses.js";
@@ -48,6 +49,7 @@ export class Home {
   readonly service: DnsService;
   readonly listeners: Listeners;
   readonly links: ProxiedLinks;
+  readonly addressing: Addressing;
   leftOut: readonly LeftOut[] = [];
   readonly #connections: Connections;
   readonly #chooser = new LinkChooser();
@@ -71,11 +73,13 @@ export class Home {
       registry,
       tsr: () => this.#config.settings.tsr,
     });
+    this.addressing = new Addressing(platform, store, directory, () => this.#config.settings);
     this.router = new Router(platform, directory);
     const registrar = new Registrar(platform, {
       directory,
       registry,
       settings: () => this.#config.settings.srp,
+      seenAt: (address) => this.addressing.stationAt(address),
       servesZone: (apex) => this.router.routes.hasZone(apex),
       probe: (before, after) => this.links.probe(before, after),
     });
@@ -106,6 +110,7 @@ export class Home {
     this.#stopFollowing();
     return this.#turns.take(async () => {
       this.#retry.cancel();
+      this.addressing.stop();
       await this.listeners.listenOn([]);
       this.#connections.stop();
       this.registry.stop();
@@ -138,6 +143,7 @@ export class Home {
     this.#published = [...routerEntries(layout), ...statics.entries];
     directory.add(this.#published);
     this.registry.followDomain();
+    this.addressing.followLayout();
     this.links.mirror();
     this.router.routes = buildRoutes({
       directory,
@@ -158,7 +164,9 @@ export class Home {
     // What a link said before it was joined afresh may have been only part of the truth.
     if (joined.changed) this.directory.touchAll();
     const failures = await this.listeners.listenOn(this.#listenAddresses());
-    this.#retry.setTo(joined.settled && failures.length === 0 ? Infinity : clock.now() + RETRY_MS);
+    const isAddressing = await this.addressing.openSockets();
+    const isSettled = joined.settled && isAddressing && failures.length === 0;
+    this.#retry.setTo(isSettled ? Infinity : clock.now() + RETRY_MS);
 
     // Last, because a probe for a loop has to find us listening.
     const { upstreams } = settings;

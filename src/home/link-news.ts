@@ -1,6 +1,7 @@
 import type { Link } from "../directory/layout.js";
 
-export function stateOf(link: Link): "up" | "down" | "missing" {
+export function stateOf(link: Link): "up" | "down" | "missing" | "relayed" {
+  if (link.relayedSubnets) return "relayed";
   if (!link.interface) return "missing";
   return link.interface.up ? "up" : "down";
 }

@@ -22,14 +22,17 @@ export function planLayout(
   };
 
   const links = [...chosen].map(([name, settings]): Link => {
-    const found = interfaces.find((each) => each.name === name);
+    const found = settings.relayedSubnets
+      ? undefined
+      : interfaces.find((each) => each.name === name);
     const addresses = found?.addresses.filter(({ address }) => scopeOf(address) !== "link-local");
     return {
       ...settings,
       name,
       interface: found,
       zone: domain.prepend(claim(toHostLabel(`${routerName}-${name}`))),
-      subnets: distinct(addresses?.map(({ subnet }) => subnet) ?? [], String),
+      subnets:
+        settings.relayedSubnets ?? distinct(addresses?.map(({ subnet }) => subnet) ?? [], String),
     };
   });
   return {

@@ -1,5 +1,6 @@
 import type { Grant } from "../config/settings.js";
 import { formatEndpoint, formatHost } from "../core/endpoint.js";
+import type { DhcpServer } from "../dhcp/server.js";
 import type { Link } from "../directory/layout.js";
 import { grantsOf } from "../directory/policy.js";
 import type { MdnsLink } from "../mdns/link.js";
@@ -27,6 +28,8 @@ export interface Status {
   }[];
   /** Those whose leases are running. */
   readonly registrations: { readonly hosts: number; readonly services: number };
+  /** The leases that are running, whoever granted them, and the DHCPv4 messages that have come. */
+  readonly dhcp: { readonly leases: number } & DhcpServer["counters"];
   readonly counters: DnsService["counters"] & { readonly cachedAnswers: number };
 }
 
@@ -38,6 +41,16 @@ export interface LinkStatus {
   readonly addresses: readonly string[];
   readonly subnets: readonly string[];
   readonly sees: readonly string[];
+  readonly dhcp: {
+    readonly listening: boolean;
+    readonly leases: number;
+    readonly poolSize: number;
+  } | null;
+  readonly ra: {
+    readonly sent: number;
+    readonly dhcpv6Replies: number;
+    readonly malformed: number;
+  } | null;
   readonly mdns: {
     readonly families: readonly number[];
     readonly records: number;
@@ -72,12 +85,16 @@ export function statusOf(home: Home): Status {
       hosts: leases.length,
       services: leases.reduce((sum, count) => sum + count - 1, 0),
     },
+    dhcp: { leases: home.addressing.roster.all().length, ...home.addressing.dhcp.counters },
     counters: { ...home.service.counters, cachedAnswers: forwarder.cache.size },
   };
 }
 
 function linkStatus(home: Home, link: Link): LinkStatus {
   const mdns = home.links.mdnsOf(link.name);
+  const { dhcp, roster } = home.addressing;
+  const ipv6 = home.addressing.ipv6.get(link.name);
+  const scope = dhcp.scopes.find((each) => each.link.name === link.name);
   const formatGrant = ({ link = "*", type }: Grant): string => (type ? `${link}/${type}` : link);
   return {
     name: link.name,
@@ -87,6 +104,20 @@ function linkStatus(home: Home, link: Link): LinkStatus {
     addresses: link.interface?.addresses.map(({ address }) => address.toString()) ?? [],
     subnets: link.subnets.map(String),
     sees: grantsOf(link).map(formatGrant),
+    dhcp: scope
+      ? {
+          listening: dhcp.isListeningFor(link),
+          leases: roster.all().filter(({ lease }) => lease.link === link.name).length,
+          poolSize: scope.pool.size,
+        }
+      : null,
+    ra: link.ra
+      ? {
+          sent: ipv6?.advertiser?.sent ?? 0,
+          dhcpv6Replies: ipv6?.counters.answered ?? 0,
+          malformed: ipv6 ? ipv6.wire.malformed + ipv6.counters.malformed : 0,
+        }
+      : null,
     mdns: {
       families: mdns?.families ?? [],
       records: mdns?.querier.cache.size ?? 0,

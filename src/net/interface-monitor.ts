@@ -12,6 +12,13 @@ export interface InterfaceSource {
 const SETTLE_MS = 30;
 const RETRY_MS = 1000;
 
+/** Lifetimes move with every advertisement from upstream, and whoever needs them reads them afresh. */
+function fingerprintOf(interfaces?: readonly NetworkInterface[]): string {
+  return JSON.stringify(interfaces, (key, value: unknown) =>
+    key === "lifetimes" ? undefined : value,
+  );
+}
+
 /** Keeps the list of interfaces, and tells of real changes only. */
 export class InterfaceMonitor {
   readonly #listeners = new Set<() => void>();
@@ -45,14 +52,14 @@ export class InterfaceMonitor {
   #lookIn(delayMs: number): void {
     this.#timer ??= setTimeout(() => {
       this.#timer = undefined;
-      const before = JSON.stringify(this.#current);
+      const before = fingerprintOf(this.#current);
       try {
         this.#current = this.source.read();
       } catch (error) {
         this.log.warn(`Cannot list the network interfaces: ${messageOf(error)}`);
         this.#lookIn(RETRY_MS);
       }
-      if (JSON.stringify(this.#current) === before) return;
+      if (fingerprintOf(this.#current) === before) return;
       for (const listener of this.#listeners) listener();
     }, delayMs);
   }

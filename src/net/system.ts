@@ -4,6 +4,7 @@ import type { Clock, Log, Platform } from "../core/platform.js";
 import { InterfaceMonitor } from "./interface-monitor.js";
 import { type Addon, loadAddon } from "./native/addon.js";
 import { netlinkInterfaces } from "./native/interfaces.js";
+import { NativeLinkLayer } from "./native/link-layer.js";
 import { NativeUdp } from "./native/udp.js";
 import { polledInterfaces } from "./portable/interfaces.js";
 import { bindUdp, connectUdp, joinGroup } from "./portable/udp.js";
@@ -62,6 +63,7 @@ function nativeNetwork(addon: Addon, log: Log): Network {
     bindUdp: (local, receive) => promised(() => udp.bind(local, receive)),
     connectUdp: (remote, receive, fail) => promised(() => udp.connect(remote, receive, fail)),
     joinGroup: (group, on, receive) => promised(() => udp.join(group, on, receive)),
+    linkLayer: new NativeLinkLayer(addon, udp, () => monitor.current, log),
   };
 }
 

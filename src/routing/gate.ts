@@ -3,7 +3,14 @@ import type { Endpoint } from "../core/endpoint.js";
 import type { NetworkInterface } from "../core/network.js";
 import { type Prefix, scopeOf } from "../core/prefix.js";
 import type { Sender } from "../core/quota.js";
-import { isOnLink, type Layout, type Link, linkNamed, linkOf } from "../directory/layout.js";
+import {
+  isOnLink,
+  type Layout,
+  leadsTo,
+  type Link,
+  linkNamed,
+  linkOf,
+} from "../directory/layout.js";
 import type { Viewer } from "../directory/policy.js";
 
 /** Says who a client is, or nothing for an outsider (draft-ietf-homenet-simple-naming §5.1). */
@@ -50,8 +57,9 @@ export function makeGate(
 
     const link = arrivedOn === undefined ? linkOf(layout, address) : linkNamed(layout, arrivedOn);
     if (link && (scope === "link-local" || isOnLink(link, address))) return admit(address, link);
-    if (linkOf(layout, address) || !allow.some((prefix) => prefix.contains(address)))
-      return undefined;
+    const origin = linkOf(layout, address);
+    if (origin) return link && leadsTo(link, origin) ? admit(address, origin) : undefined;
+    if (!allow.some((prefix) => prefix.contains(address))) return undefined;
     return admit(address, link?.role === "guest" ? link : undefined);
   };
 }

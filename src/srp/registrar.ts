@@ -3,7 +3,6 @@ import type { Address } from "../core/address.js";
 import { groupBy } from "../core/collections.js";
 import type { Platform } from "../core/platform.js";
 import { Quota, type Sender } from "../core/quota.js";
-import type { Directory } from "../directory/directory.js";
 import { isFromDevice } from "../directory/entry.js";
 import { linkOf } from "../directory/layout.js";
 import { isReserved } from "../directory/ownership.js";
@@ -22,8 +21,7 @@ import { type Lease, leaseIn, leaseOption } from "./lease.js";
 import { prescan, zoneOf } from "./prescan.js";
 import { Refusal, refuse } from "./refusal.js";
 import { afterUpdate, haveSameRecords, type Registration, without } from "./registration.js";
-import type { Registry } from "./registry.js";
-import { afterReverseUpdate, holdersOf } from "./reverse.js";
+import { afterReverseUpdate, holdersOf, type Witnesses } from "./reverse.js";
 import { type Description, readUpdate, type SrpUpdate } from "./update.js";
 
 /** Updates that are being probed for or written, or are waiting their turn. */
@@ -40,9 +38,7 @@ interface Request extends Requester {
   readonly signed?: SignedRequest;
 }
 
-export interface RegistrarParts {
-  readonly registry: Registry;
-  readonly directory: Directory;
+export interface RegistrarParts extends Witnesses {
   settings(): SrpSettings;
   servesZone(apex: Name): boolean;
   /** Resolves to whether the new names are free on every link that may see them. */

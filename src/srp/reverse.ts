@@ -24,11 +24,19 @@ export interface ReverseUpdate {
   readonly from: Address;
 }
 
+export interface Witnesses {
+  readonly registry: Registry;
+  readonly directory: Directory;
+  /** Tells devices apart, by their leases and the neighbour table. */
+  readonly seenAt: (address: Address) => string | undefined;
+}
+
 /** The host's registration after the update, and those of any hosts that lose a pointer. @throws Refusal */
 export function afterReverseUpdate(
   { updates, registration, from }: ReverseUpdate,
-  { registry, directory }: { registry: Registry; directory: Directory },
+  witnesses: Witnesses,
 ): [Registration, ...Registration[]] {
+  const { registry, directory } = witnesses;
   const { host, domain } = registration;
   const had = reversePointersOf(registration);
   const pointers = new Map(had.map((record) => [record.name.key, record]));
@@ -44,7 +52,7 @@ export function afterReverseUpdate(
     if (isAddition(record)) {
       if (!isOwn) refuse("a pointer must lead to the host that signs it");
       const isNew = !had.some((each) => each.name.equals(name));
-      if (isNew) checkIsFree(address, name, { registration, from, registry, directory });
+      if (isNew) checkIsFree(address, name, { registration, from, ...witnesses });
       pointers.set(name.key, makeRecord(name, "PTR", ttl, { target: host }));
     } else if (isOwn || record.class === Class.ANY) pointers.delete(name.key);
   }
@@ -78,12 +86,7 @@ export function holdersOf(
 function checkIsFree(
   address: Address,
   name: Name,
-  {
-    registration,
-    from,
-    registry,
-    directory,
-  }: Omit<ReverseUpdate, "updates"> & { registry: Registry; directory: Directory },
+  { registration, from, registry, directory, seenAt }: Omit<ReverseUpdate, "updates"> & Witnesses,
 ): void {
   const claims = directory.claimsAt(name);
   if (claims.some(({ source }) => source === "router" || source === "static")) {
@@ -91,10 +94,14 @@ function checkIsFree(
   }
   if (from.equals(address)) return;
 
+  const station = seenAt(address);
+  if (station !== undefined && station === seenAt(from)) return;
+
   const link = linkOf(directory.layout, address)?.name;
   const isNamesake = (other: Name): boolean =>
     other.folded.first === registration.host.folded.first;
   const isAnothers =
+    station !== undefined ||
     (link !== undefined && link !== registration.link) ||
     claims.some(({ record }) => record.type === "PTR" && !isNamesake(record.data.target)) ||
     registry

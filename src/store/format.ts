@@ -7,10 +7,13 @@ export const APPLICATION_ID = 0x48525448;
 export const MIGRATIONS: readonly string[] = [
   `CREATE TABLE clock (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
    CREATE TABLE registrations (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
+  `CREATE TABLE leases (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
+   CREATE TABLE suffixes (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
+   CREATE TABLE addresses (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
 ];
 
 /** What the last step leaves. */
-export const TABLES = ["clock", "registrations"];
+export const TABLES = ["clock", "registrations", "leases", "suffixes", "addresses"];
 
 export function versionOf(database: Database): number {
   return database.pragma("user_version", { simple: true }) as number;

@@ -8,6 +8,7 @@ import type { Platform } from "../core/platform.js";
 import type { Change, Store, Table } from "../core/store.js";
 import { Warnings } from "../core/warnings.js";
 import { openDatabase } from "./database.js";
+import { TABLES } from "./format.js";
 import { type Boot, currentBoot, type Reading, resumeFrom } from "./lease-clock.js";
 
 /** A power cut can make the stored time fall behind by this much, and so lengthen a lease. */
@@ -111,13 +112,16 @@ export class SqliteStore implements Store {
     let reason = isFull ? "the disk is full" : messageOf(error);
     if (isUnbuilt) reason = 'SQLite is not built. Run "npm rebuild better-sqlite3"';
     this.#warnings.set("disk", [
-      `Cannot write ${this.#file}: ${reason}. Registrations are refused, and answers go on.`,
+      `Cannot write ${this.#file}: ${reason}. Registrations and new DHCP leases are refused, and answers go on.`,
     ]);
   }
 }
 
 function holdsLeases(database: Database): boolean {
-  return database.prepare("SELECT 1 FROM registrations LIMIT 1").get() !== undefined;
+  return TABLES.some(
+    (table) =>
+      table !== "clock" && database.prepare(`SELECT 1 FROM ${table} LIMIT 1`).get() !== undefined,
+  );
 }
 
 function apply(database: Database, [table, changes]: Write): void {

@@ -35,9 +35,9 @@ export class House {
   }
 
   /** A bridge with one idle port, so that it has a carrier from the start. */
-  async addLink(link: LinkName) {
+  async addLink(link: LinkName, at = this.router) {
     const n = SUBNETS[link];
-    await this.router.sh(`
+    await at.sh(`
       ip link add ${link} address 02:00:00:00:${n}:01 type bridge mcast_snooping 0
       ip link add veth-${link} master ${link} up type veth peer veth-${link}-x
       ip link set veth-${link}-x up
@@ -65,6 +65,36 @@ export class House {
     );
     host.resolver = `192.168.${n}.1`;
     return host;
+  }
+
+  /** A device with no addresses set by hand. @param ipv6 Settings in /proc/sys/net/ipv6/conf/eth0. */
+  async plugIn(name: string, link: LinkName, { mac = "", ipv6 = {}, at = this.router } = {}) {
+    const host = await this.lab.addHost(name);
+    await at.sh(
+      `ip link add veth-${name} master ${link} up type veth peer eth0 ${mac && `address ${mac}`} netns ${name}`,
+    );
+    const settings = Object.entries(ipv6).map(
+      ([key, value]) => `echo ${value} > /proc/sys/net/ipv6/conf/eth0/${key}`,
+    );
+    await host.sh(`${settings.join("\n")}\nip link set eth0 up\n${untilReady("eth0")}`);
+    await at.sh(
+      `until bridge link show dev veth-${name} | grep -q forwarding; do sleep 0.05; done`,
+    );
+    host.resolver = `192.168.${SUBNETS[link]}.1`;
+    return host;
+  }
+
+  /** A second router on lan0, with attic0 behind it, where it is host 1. */
+  async addFarRouter() {
+    const far = await this.addDevice("far", "lan0", 2);
+    await far.sh(
+      "echo 1 > /proc/sys/net/ipv4/ip_forward; echo 1 > /proc/sys/net/ipv6/conf/all/forwarding",
+    );
+    await this.addLink("attic0", far);
+    await this.router.sh(`
+      ip route add 192.168.40.0/24 via 192.168.10.2
+      ip route add fd00:0:0:40::/64 via fd00:0:0:10::2`);
+    return far;
   }
 
   /** Plugs a device into another link, with that link's addresses. */

@@ -9,6 +9,7 @@ import { SimBrowser } from "./browser.js";
 import { SimClient } from "./client.js";
 import { type Habits, SimDevice } from "./device.js";
 import { SimRegistrant } from "./registrant.js";
+import { SimStation } from "./station.js";
 import { SimStore } from "./store.js";
 import { SimUpstream } from "./upstream.js";
 import { SimLink, World } from "./world.js";
@@ -89,6 +90,7 @@ class Place {
   readonly link: SimLink;
   readonly client: SimClient;
   #lastHost = 9;
+  #lastStation = 0;
 
   constructor(
     private readonly world: World,
@@ -111,6 +113,12 @@ class Place {
 
   device(name: string, { addresses, ...habits }: Habits & { addresses?: string[] } = {}) {
     return new SimDevice(this.host(name, addresses), habits);
+  }
+
+  /** A device that gets its address by DHCP. Their MACs count up from 02:00:00:00:N0:01. */
+  station(traits = {}) {
+    const mac = `02:00:00:00:${this.subnet}:${(++this.#lastStation).toString(16).padStart(2, "0")}`;
+    return new SimStation(this.router.linkLayer, this.link.name, { mac, ...traits });
   }
 
   /** A client on a host of its own. */

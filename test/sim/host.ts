@@ -3,6 +3,7 @@ import { type Endpoint, endpointOn, formatEndpoint } from "../../src/core/endpoi
 import type { Network, NetworkInterface, Receiver, Stream } from "../../src/core/network.js";
 import type { Platform } from "../../src/core/platform.js";
 import { Prefix, scopeOf } from "../../src/core/prefix.js";
+import { SimLinkLayer } from "./link-layer.js";
 import { SimStream } from "./stream.js";
 import type { SimLink, World } from "./world.js";
 
@@ -15,6 +16,7 @@ class Port implements NetworkInterface {
   multicast = true;
   mtu = 1500;
   hasDefaultRoute = false;
+  mac = "\x02\0\0\0\0\x01";
   addresses = [];
 
   constructor(
@@ -35,6 +37,7 @@ export class SimHost implements Platform, Network {
   readonly clock;
   readonly random;
   readonly network = this;
+  readonly linkLayer = new SimLinkLayer(this);
   readonly logged: string[] = [];
   readonly log = {
     info: (message) => this.logged.push(message),
@@ -62,7 +65,7 @@ export class SimHost implements Platform, Network {
   }
 
   get openSockets() {
-    return this.#udp.size + this.#tcp.size + this.#members.size;
+    return this.#udp.size + this.#tcp.size + this.#members.size + this.linkLayer.openSockets;
   }
 
   attach(name: string, link: SimLink | undefined, changes: PortChanges) {
@@ -76,7 +79,8 @@ export class SimHost implements Platform, Network {
     if (addresses) {
       port.addresses = addresses.map((text) => ({
         address: Address.of(text.split("/")[0]),
-        subnet: Prefix.of(text),
+        subnet: Prefix.of(text.split(" ")[0]),
+        isDeprecated: text.endsWith(" deprecated"),
       }));
     }
     for (const watcher of this.#watchers) this.clock.after(0, watcher);

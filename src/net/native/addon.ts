@@ -6,6 +6,7 @@ import { getSystemErrorName } from "node:util";
 export interface Addon {
   socket(domain: number, type: number, protocol: number): number;
   setsockopt(fd: number, level: number, option: number, value: Buffer): number;
+  filter(fd: number, program: Buffer): number;
   bind(fd: number, address: Buffer): number;
   connect(fd: number, address: Buffer): number;
   getsockname(fd: number, address: Buffer): number;

@@ -55,6 +55,10 @@ export class BatchSocket {
     check(this.addon.setsockopt(this.#fd ?? -1, level, option, value));
   }
 
+  setFilter(program: Buffer): void {
+    check(this.addon.filter(this.#fd ?? -1, program));
+  }
+
   bind(address: Buffer): void {
     check(this.addon.bind(this.#fd ?? -1, address));
   }

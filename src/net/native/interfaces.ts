@@ -3,26 +3,40 @@ import { toByteString } from "../../core/bytes.js";
 import type { InterfaceAddress, NetworkInterface } from "../../core/network.js";
 import { Prefix } from "../../core/prefix.js";
 import type { InterfaceSource } from "../interface-monitor.js";
+import { readSystemFile } from "../system-file.js";
 import type { Addon } from "./addon.js";
 import { attributesOf, dump, type Row, subscribe, TABLES } from "./netlink.js";
 
 const IFF = { up: 0x1, loopback: 0x8, pointToPoint: 0x10, running: 0x40, multicast: 0x1000 };
-const IFLA = { name: 3, mtu: 4, linkInfo: 18, kind: 1 };
-const IFA = { address: 1, local: 2, notYetUsable: 0x40 | 0x08 };
-const RTA = { interface: 4, multipath: 9 };
+const IFLA = { mac: 1, name: 3, mtu: 4, linkInfo: 18, kind: 1 };
+const IFA = { address: 1, local: 2, lifetimes: 6 };
+const IFA_FLAGS = { temporary: 0x01, deprecated: 0x20, notYetUsable: 0x40 | 0x08 };
+const FOR_EVER = 0xffffffff;
+const ARPHRD_ETHER = 1;
+const RTA = { interface: 4, gateway: 5, multipath: 9 };
 const RTN_UNICAST = 1;
+const MAIN_TABLE = 254;
 
-/** Links, and the addresses and routes of both families. */
-const NEWS_GROUPS = 0x1 | 0x10 | 0x40 | 0x100 | 0x400;
+/** Links, the addresses and routes of both families, and whether IPv6 is forwarded. */
+const NEWS_GROUPS = 0x1 | 0x10 | 0x40 | 0x100 | 0x400 | 0x1000000;
 
 const TUNNEL_KINDS = new Set(["tun", "wireguard", "ovpn", "ovpn-dco", "xfrm"]);
+
+interface DefaultRoute {
+  readonly index: number;
+  readonly gateway?: Buffer;
+}
 
 export function netlinkInterfaces(addon: Addon): InterfaceSource {
   return {
     read() {
       const addresses = dump(addon, TABLES.addresses);
-      const uplinks = new Set(dump(addon, TABLES.routes).flatMap(defaultRouteInterfaces));
-      return dump(addon, TABLES.links).map((link) => describe(link, addresses, uplinks));
+      const defaultRoutes = dump(addon, TABLES.routes).flatMap(defaultRoutesIn);
+      const routesIpv6 = Number(readSystemFile("/proc/sys/net/ipv6/conf/all/forwarding")) > 0;
+      return dump(addon, TABLES.links).map((link) => ({
+        ...describe(link, addresses, defaultRoutes),
+        routesIpv6,
+      }));
     },
     watch(onHint) {
       const socket = subscribe(addon, NEWS_GROUPS, onHint);
@@ -34,11 +48,13 @@ export function netlinkInterfaces(addon: Addon): InterfaceSource {
 function describe(
   { fixed, attributes }: Row,
   addresses: readonly Row[],
-  uplinks: ReadonlySet<number>,
+  defaultRoutes: readonly DefaultRoute[],
 ): NetworkInterface {
   const index = fixed.readUInt32LE(4);
   const has = (flag: number): boolean => (fixed.readUInt32LE(8) & flag) !== 0;
   const info = attributesOf(attributes.get(IFLA.linkInfo) ?? Buffer.alloc(0));
+  const ways = defaultRoutes.filter((route) => route.index === index);
+  const mac = fixed.readUInt16LE(2) === ARPHRD_ETHER ? attributes.get(IFLA.mac) : undefined;
   const isTunnel = has(IFF.pointToPoint) || TUNNEL_KINDS.has(textOf(info.get(IFLA.kind)));
   return {
     name: textOf(attributes.get(IFLA.name)),
@@ -47,7 +63,11 @@ function describe(
     up: has(IFF.up) && has(IFF.running),
     multicast: has(IFF.multicast),
     mtu: attributes.get(IFLA.mtu)?.readUInt32LE() ?? 1500,
-    hasDefaultRoute: uplinks.has(index),
+    mac: mac && toByteString(mac),
+    hasDefaultRoute: ways.length > 0,
+    gateways: ways.flatMap(({ gateway }) =>
+      gateway?.length === 4 ? [new Address(toByteString(gateway))] : [],
+    ),
     addresses: addresses.filter((row) => row.fixed.readUInt32LE(4) === index).flatMap(usable),
   };
 }
@@ -56,19 +76,35 @@ function describe(
 function usable({ fixed, attributes }: Row): InterfaceAddress[] {
   const bytes = attributes.get(IFA.local) ?? attributes.get(IFA.address);
   if (!bytes || ![4, 16].includes(bytes.length)) return [];
-  if (fixed.readUInt8(2) & IFA.notYetUsable) return [];
+  const has = (flag: number): boolean => (fixed.readUInt8(2) & flag) !== 0;
+  if (has(IFA_FLAGS.notYetUsable)) return [];
+  const endOf = (at: number): number => {
+    const seconds = attributes.get(IFA.lifetimes)?.readUInt32LE(at) ?? FOR_EVER;
+    return seconds === FOR_EVER ? Infinity : performance.now() + 1000 * seconds;
+  };
   const address = new Address(toByteString(bytes));
-  return [{ address, subnet: new Prefix(address, fixed.readUInt8(1)) }];
+  return [
+    {
+      address,
+      subnet: new Prefix(address, fixed.readUInt8(1)),
+      isDeprecated: has(IFA_FLAGS.deprecated),
+      isTemporary: address.family === 6 && has(IFA_FLAGS.temporary),
+      lifetimes: { preferredUntil: endOf(0), validUntil: endOf(4) },
+    },
+  ];
 }
 
-function defaultRouteInterfaces({ fixed, attributes }: Row): number[] {
+function defaultRoutesIn({ fixed, attributes }: Row): DefaultRoute[] {
   if (fixed.readUInt8(1) !== 0 || fixed.readUInt8(7) !== RTN_UNICAST) return [];
-  const indexes = [attributes.get(RTA.interface)?.readUInt32LE() ?? 0];
+  const index = attributes.get(RTA.interface)?.readUInt32LE() ?? 0;
+  // A gateway in another table is some policy's, and not this machine's own way out.
+  const gateway = fixed.readUInt8(4) === MAIN_TABLE ? attributes.get(RTA.gateway) : undefined;
+  const routes: DefaultRoute[] = [{ index, gateway }];
   const hops = attributes.get(RTA.multipath) ?? Buffer.alloc(0);
   for (let at = 0; at + 8 <= hops.length; at += Math.max(8, hops.readUInt16LE(at))) {
-    indexes.push(hops.readUInt32LE(at + 4));
+    routes.push({ index: hops.readUInt32LE(at + 4) });
   }
-  return indexes;
+  return routes;
 }
 
 function textOf(bytes: Buffer | undefined): string {

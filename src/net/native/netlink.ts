@@ -6,7 +6,7 @@ const AF_NETLINK = 16;
 const SOCK_RAW = 3;
 const HEADER_BYTES = 16;
 const NLMSG_ERROR = 2;
-const NLMSG_DONE = 3;
+
 const REQUEST_DUMP = 0x301;
 
 /** The request for each table, and the size of the fixed part of its rows. */
@@ -14,7 +14,10 @@ export const TABLES = {
   links: { request: 18, fixedBytes: 16 },
   addresses: { request: 22, fixedBytes: 8 },
   routes: { request: 26, fixedBytes: 12 },
+  neighbours: { request: 30, fixedBytes: 12 },
 } as const;
+
+type Table = (typeof TABLES)[keyof typeof TABLES];
 
 export interface Row {
   readonly fixed: Buffer;
@@ -22,34 +25,47 @@ export interface Row {
 }
 
 /** Reads a whole table. The kernel makes each batch as it is asked for, so this never waits. */
-export function dump(
-  addon: Addon,
-  { request, fixedBytes }: (typeof TABLES)[keyof typeof TABLES],
-): Row[] {
+export function dump(addon: Addon, table: Table): Row[] {
+  const { request, fixedBytes } = table;
   const rows: Row[] = [];
-  const handle = ({ payload }: { payload: Buffer }): void => {
-    for (const { type, body } of split(payload, { lengthBytes: 4, headerBytes: HEADER_BYTES })) {
-      if (type === NLMSG_ERROR) throw systemError(body.readInt32LE());
-      if (type === NLMSG_DONE || body.length < fixedBytes) continue;
-      rows.push({ fixed: body, attributes: attributesOf(body.subarray(fixedBytes)) });
-    }
-  };
+
   const socket = new BatchSocket(addon, AF_NETLINK, SOCK_RAW);
   try {
     const header = ints(HEADER_BYTES + fixedBytes, request | (REQUEST_DUMP << 16), 0, 0);
     socket.send(Buffer.concat([header, Buffer.alloc(fixedBytes)]));
-    while (socket.receive(handle) > 0);
+    while (socket.receive(({ payload }) => rows.push(...rowsIn(payload, table))) > 0);
     return rows;
   } finally {
     socket.close();
   }
 }
 
-/** Calls back when the kernel tells any of the `groups` of a change, or has dropped such news. */
-export function subscribe(addon: Addon, groups: number, onNews: () => void): BatchSocket {
+/**
+ * Calls back when the kernel tells any of the `groups` of a change, or has dropped such news.
+ * With `rows`, each new or changed row is passed on instead, and `onNews` hears only of what was dropped.
+ */
+export function subscribe(
+  addon: Addon,
+  groups: number,
+  onNews: () => void,
+  rows?: { table: Table; onRow: (row: Row) => void },
+): BatchSocket {
   return new BatchSocket(addon, AF_NETLINK, SOCK_RAW).configure((socket) => {
     socket.bind(ints(AF_NETLINK, 0, groups));
-    socket.listen(onNews, onNews);
+    socket.listen(
+      ({ payload }) => (rows ? rowsIn(payload, rows.table).forEach(rows.onRow) : onNews()),
+      onNews,
+    );
+  });
+}
+
+function rowsIn(payload: Buffer, { request, fixedBytes }: Table): Row[] {
+  // Each table's types run: new row, deleted row, request.
+  const newRow = request - 2;
+  return split(payload, { lengthBytes: 4, headerBytes: HEADER_BYTES }).flatMap(({ type, body }) => {
+    if (type === NLMSG_ERROR) throw systemError(body.readInt32LE());
+    if (type !== newRow || body.length < fixedBytes) return [];
+    return [{ fixed: body, attributes: attributesOf(body.subarray(fixedBytes)) }];
   });
 }
 

@@ -12,13 +12,15 @@ import { RECEIVE_BUFFER_BYTES } from "../portable/udp.js";
 import { type Addon, ints } from "./addon.js";
 import { BatchSocket, type RawDatagram } from "./batch-socket.js";
 
-const DOMAINS = { 4: 2, 6: 10 } as const;
-const SOCK_DGRAM = 2;
+export const DOMAINS = { 4: 2, 6: 10 } as const;
+export const SOCK_DGRAM = 2;
 
 /** Each option as its level and number, from the kernel's headers. */
 const SO_REUSEADDR = [1, 2] as const;
+const SO_BROADCAST = [1, 6] as const;
 const SO_RCVBUF = [1, 8] as const;
 const SO_REUSEPORT = [1, 15] as const;
+const SO_BINDTODEVICE = [1, 25] as const;
 const OPTIONS = {
   4: { arrival: [0, 8], join: [0, 35], sendFrom: [0, 32], hops: [0, 33], unicastHops: [0, 2] },
   6: {
@@ -37,23 +39,30 @@ export class NativeUdp {
     private readonly interfaces: () => readonly NetworkInterface[],
   ) {}
 
-  bind(local: Endpoint, receive: Receiver): BoundSocket {
+  /** @param only Keeps it to one interface, where it may also broadcast. */
+  bind(local: Endpoint, receive: Receiver, only?: NetworkInterface): BoundSocket {
     const socket = this.#open(local).configure((socket) => {
+      if (only) {
+        // A server for other interfaces, such as libvirt's, binds the whole port before it narrows down.
+        socket.setOption(SO_REUSEADDR, ints(1));
+        socket.setOption(SO_BINDTODEVICE, Buffer.from(only.name));
+        socket.setOption(SO_BROADCAST, ints(1));
+      }
       socket.setOption(OPTIONS[local.address.family].arrival, ints(1));
       socket.setOption(SO_RCVBUF, ints(RECEIVE_BUFFER_BYTES));
-      socket.bind(this.#encode(local));
+      socket.bind(this.encode(local));
       socket.listen((datagram) => this.#deliver(datagram, receive));
     });
     return {
       port: socket.localAddress().readUInt16BE(2),
-      send: (bytes, to) => socket.send(bytes, this.#encode(to)),
+      send: (bytes, to) => socket.send(bytes, this.encode(to)),
       close: () => socket.close(),
     };
   }
 
   connect(remote: Endpoint, receive: Receiver, fail: (error: Error) => void): Channel {
     const socket = this.#open(remote).configure((socket) => {
-      socket.connect(this.#encode(remote));
+      socket.connect(this.encode(remote));
       socket.listen((datagram) => this.#deliver(datagram, receive), fail);
     });
     return { send: (bytes) => socket.send(bytes), close: () => socket.close() };
@@ -62,7 +71,7 @@ export class NativeUdp {
   join(group: Endpoint, on: NetworkInterface, receive: Receiver): Membership {
     const { family, bytes } = group.address;
     const options = OPTIONS[family];
-    const destination = this.#encode({ ...group, zone: on.name });
+    const destination = this.encode({ ...group, zone: on.name });
     const index = family === 4 ? ints(0, on.index) : ints(on.index);
     const membership = Buffer.concat([fromByteString(bytes), index]);
     const socket = this.#open(group).configure((socket) => {
@@ -80,7 +89,7 @@ export class NativeUdp {
       });
     });
     return {
-      send: (payload, to) => socket.send(payload, to ? this.#encode(to) : destination),
+      send: (payload, to) => socket.send(payload, to ? this.encode(to) : destination),
       close: () => socket.close(),
     };
   }
@@ -91,7 +100,7 @@ export class NativeUdp {
 
   #deliver({ payload, address, interfaceIndex }: RawDatagram, receive: Receiver): void {
     const arrivedOn = interfaceIndex === 0 ? undefined : this.#nameOf(interfaceIndex);
-    receive({ bytes: payload, from: this.#decode(address), arrivedOn });
+    receive({ bytes: payload, from: this.decode(address), arrivedOn });
   }
 
   /** An interface too new to be known still gets a name, and one that matches no other. */
@@ -100,7 +109,7 @@ export class NativeUdp {
   }
 
   /** As `sockaddr_in` or `sockaddr_in6`. */
-  #encode({ address, port, zone }: Endpoint): Buffer {
+  encode({ address, port, zone }: Endpoint): Buffer {
     const encoded = Buffer.allocUnsafe(address.family === 4 ? 16 : 28).fill(0);
     encoded.writeUInt16LE(DOMAINS[address.family], 0);
     encoded.writeUInt16BE(port, 2);
@@ -111,7 +120,7 @@ export class NativeUdp {
     return encoded;
   }
 
-  #decode(encoded: Buffer): Endpoint {
+  decode(encoded: Buffer): Endpoint {
     const port = encoded.readUInt16BE(2);
     if (encoded.readUInt16LE(0) === DOMAINS[4]) {
       return { address: new Address(encoded.toString("latin1", 4, 8)), port };

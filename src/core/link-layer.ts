@@ -1,0 +1,49 @@
+import type { Address, Family } from "./address.js";
+import type { Mac } from "./mac.js";
+import type { BoundSocket, Network, NetworkInterface, Receiver } from "./network.js";
+import type { Stop } from "./platform.js";
+
+/** What a frame socket carries. Of IPv6 it hears only what hosts say of their addresses, and of IPv4 nothing. */
+export type FrameKind = "arp" | "ipv4" | "ipv6";
+
+/** Whole packets, to and from Ethernet addresses. */
+export interface FrameSocket {
+  send(packet: Uint8Array, to: Mac): void;
+  close(): void;
+}
+
+/** ICMP messages, routed as any packet is. It hears echo replies only. */
+export interface EchoSocket {
+  send(message: Uint8Array, to: Address): void;
+  close(): void;
+}
+
+/** A row of the system's neighbour table, which has both ARP's and IPv6's. */
+export interface Neighbour {
+  readonly interfaceName: string;
+  readonly address: Address;
+  readonly mac: Mac;
+}
+
+/** What it takes to talk to a host that has no address yet. Opening a socket throws, with the system's `code`. */
+export interface LinkLayer {
+  /** All IPv4 datagrams that come to the port by this interface, broadcasts too. */
+  bindPort(on: NetworkInterface, port: number, receive: Receiver): BoundSocket;
+  openFrames(
+    on: NetworkInterface,
+    kind: FrameKind,
+    receive?: (packet: Buffer, from: Mac) => void,
+  ): FrameSocket;
+  openEchoes(family: Family, receive: (message: Buffer, from: Address) => void): EchoSocket;
+  neighbours(): Neighbour[];
+  /** Tells of those that there are now, and then of each that comes or changes. */
+  watchNeighbours(listener: (neighbour: Neighbour) => void): Stop;
+}
+
+/** @throws Error where there is none. */
+export function linkLayerOf({ linkLayer }: Network): LinkLayer {
+  if (linkLayer) return linkLayer;
+  throw new Error(
+    'this needs the native addon, which "npm rebuild hearthdns" builds with a C compiler',
+  );
+}

@@ -1,0 +1,195 @@
+import type { Address } from "../core/address.js";
+import { Chore } from "../core/chore.js";
+import { remember } from "../core/collections.js";
+import { formatHex } from "../core/mac.js";
+import type { Clock } from "../core/platform.js";
+import type { Store } from "../core/store.js";
+import type { KnownDevices, Profile } from "../dhcp/known-devices.js";
+import type { Lease, LeaseListener } from "../dhcp/lease.js";
+import type { Directory } from "../directory/directory.js";
+import { type Entry, outranks } from "../directory/entry.js";
+import { isOnLink, linkNamed } from "../directory/layout.js";
+import { isReserved } from "../directory/ownership.js";
+import type { Name } from "../dns/name.js";
+import { type Device, entriesOf, holdingsOf, type Identity } from "./device.js";
+import { Labels } from "./labels.js";
+import type { SlaacFinder } from "./slaac/finder.js";
+
+export interface Tenancy {
+  readonly lease: Lease;
+  /** Absent if the lease gives no name. */
+  readonly device?: Device;
+}
+
+interface Household {
+  readonly directory: Directory;
+  readonly finder: SlaacFinder;
+  readonly known: () => KnownDevices;
+}
+
+/** Every running lease, whichever server granted it, and the names that they put in the directory. */
+export class Roster implements LeaseListener {
+  readonly #tenancies = new Map<string, Tenancy>();
+  readonly #devices = new Map<string, Device>();
+  readonly #labels: Labels;
+  /** Those whose names a file or a registration has just claimed. */
+  readonly #challenged = new Set<Device>();
+  readonly #rename: Chore;
+
+  constructor(
+    clock: Clock,
+    store: Store,
+    private readonly home: Household,
+  ) {
+    this.#labels = new Labels(clock, store, home.directory, home.known);
+    this.#rename = new Chore(clock, () =>
+      this.#challenged.forEach((device) => this.#publish(device)),
+    );
+    home.directory.onClaim = (entry) => this.#hearClaim(entry);
+    home.finder.onChange = ({ address }) => {
+      const device = this.at(address)?.device;
+      if (device) this.#publish(device);
+    };
+  }
+
+  all(): Tenancy[] {
+    return [...this.#tenancies.values()];
+  }
+
+  at(address: Address): Tenancy | undefined {
+    return this.#tenancies.get(address.bytes);
+  }
+
+  deviceNamed({ first }: Name): Device | undefined {
+    return this.#labels.holderOf(first);
+  }
+
+  nameAt(address: Address): Name | undefined {
+    const label = this.at(address)?.device?.label;
+    return label === undefined ? undefined : this.home.directory.layout.domain.prepend(label);
+  }
+
+  set(lease: Lease): void {
+    const { directory, finder, known } = this.home;
+    const link = linkNamed(directory.layout, lease.link);
+    const profile = known().profileOf(lease.client, lease.nameWish, link?.subnets ?? []);
+    const identity = this.#identify(lease, profile);
+    const before = this.at(lease.address);
+    if (before) this.#leave(before, identity);
+
+    const device =
+      identity &&
+      remember(this.#devices, identity.id, (): Device => ({
+        ...identity,
+        leases: [],
+        entries: [],
+      }));
+    this.#tenancies.set(lease.address.bytes, { lease, device });
+    if (device) device.leases = [...device.leases, lease];
+
+    const isSought =
+      device && lease.address.family === 4 && (profile.slaacNames ?? link?.slaacNames ?? true);
+    const isSameHost =
+      before?.lease.link === lease.link && before?.lease.client.mac === lease.client.mac;
+    if (before && !(isSought && isSameHost)) finder.forget(before.lease);
+    if (isSought) finder.follow(lease);
+    if (device) this.#publish(device);
+  }
+
+  delete(lease: Lease): void {
+    const tenancy = this.at(lease.address);
+    if (tenancy?.lease !== lease) return;
+    this.#tenancies.delete(lease.address.bytes);
+    this.home.finder.forget(lease);
+    this.#leave(tenancy);
+  }
+
+  /** Goes over every lease again, after the layout or the settings have changed. */
+  review(): void {
+    const { known } = this.home;
+    for (const device of this.#devices.values()) {
+      if (device.namedBy !== "settings" && known().keepsName(device.label ?? ""))
+        this.#labels.vacate(device);
+    }
+    for (const { lease } of this.all()) this.set(lease);
+  }
+
+  stop(): void {
+    this.#rename.cancel();
+    this.#labels.stop();
+  }
+
+  /** Guests get no names, and nor does an address that its link no longer has. */
+  #identify(lease: Lease, profile: Profile): Identity | undefined {
+    const { layout } = this.home.directory;
+    const { address, client, nameWish } = lease;
+    const link = linkNamed(layout, lease.link);
+    if (lease.link !== undefined && (link?.role !== "home" || !isOnLink(link, address)))
+      return undefined;
+
+    const hardware = formatHex(client.mac || client.key, "");
+    if (profile.name !== undefined)
+      return { id: profile.name, wanted: profile.name, namedBy: "settings", hardware };
+    if (nameWish === false) return undefined;
+    if (nameWish === undefined || isReserved(layout, layout.domain.prepend(nameWish))) {
+      const standIn = { id: `${hardware} `, wanted: `device-${hardware.slice(-6)}`, hardware };
+      return address.family === 4 ? { ...standIn, namedBy: "nobody" } : undefined;
+    }
+    // A host's DHCPv4 and DHCPv6 leases often have only its name and its link in common.
+    const holder = this.#labels.holderOf(nameWish);
+    const isKin = (other: Lease): boolean =>
+      other.link === lease.link &&
+      (other.address.family !== address.family || other.client.key === client.key);
+    const isHolders =
+      holder?.wanted === nameWish &&
+      holder.leases.every(isKin) &&
+      holder.leases.some((other) => other.address.family !== address.family);
+    return isHolders
+      ? holder
+      : { id: `${hardware} ${nameWish}`, wanted: nameWish, namedBy: "device", hardware };
+  }
+
+  /** @param next Whom the address is going to, who may be the same. */
+  #leave({ lease, device }: Tenancy, next?: Identity): void {
+    if (!device) return;
+    device.leases = device.leases.filter((each) => each !== lease);
+    if (device.id === next?.id) return;
+    if (device.leases.length > 0) {
+      this.#publish(device);
+      return;
+    }
+    this.#devices.delete(device.id);
+    this.#challenged.delete(device);
+    this.#labels.release(device);
+    this.home.directory.delete(device.entries);
+  }
+
+  /** A renewal leaves the directory alone, and so disturbs no cache and no watcher. */
+  #publish(device: Device): void {
+    const { directory, finder } = this.home;
+    this.#challenged.delete(device);
+    const holdings = holdingsOf(device, (lease) => finder.addressesOf(lease));
+    const label = this.#labels.grant(
+      device,
+      holdings.map(({ address }) => address),
+    );
+    const entries = entriesOf(device, directory.layout.domain.prepend(label), holdings);
+    if (entries.map(gistOf).join() === device.entries.map(gistOf).join()) return;
+    directory.delete(device.entries);
+    directory.add((device.entries = entries));
+  }
+
+  #hearClaim({ source, record }: Entry): void {
+    const holder = outranks(source, "dhcp")
+      ? this.#labels.holderOf(record.name.folded.first)
+      : undefined;
+    if (!holder) return;
+    this.#challenged.add(holder);
+    this.#rename.dueIn(0);
+  }
+}
+
+/** An address record follows its PTR, which tells the address. */
+function gistOf({ record, link = "" }: Entry): string {
+  return `${link} ${record.ttl} ${record.name.key}${record.type === "PTR" ? record.data.target.key : ""}`;
+}

@@ -1,0 +1,220 @@
+import { describe, expect, test } from "vitest";
+import { Option } from "../../src/dhcp/message.js";
+import { hostsOf } from "../../src/home/hosts.js";
+import { dhcpHome, RANGE, settingsWith } from "../dhcp/dhcp-home.js";
+import { hours, seconds } from "../sim/clock.js";
+
+const GUESTS = `${RANGE}\n[links.guest]\nrole = "guest"\ndhcp = "192.168.30.100-192.168.30.199"`;
+
+test("a lease gives A and PTR on every home link, and the name exists for other types", async () => {
+  const home = await dhcpHome();
+  await home.on("iot").station({ name: "Smart Plug_7" }).join();
+  expect(await home.lan.client.ask("smart-plug-7.home.arpa")).toMatchObject({
+    data: ["192.168.20.100"],
+    ttls: [60],
+  });
+  expect(await home.pointer("192.168.20.100")).toEqual(["smart-plug-7.home.arpa."]);
+  expect(await home.lan.client.ask("smart-plug-7.home.arpa", "AAAA")).toMatchObject({
+    rcode: "NOERROR",
+    data: [],
+  });
+});
+
+test("RFC 4702 §5: a TTL is at most a third of the lease", async () => {
+  const { lan } = await dhcpHome(`${RANGE}\nlease-time = 30`);
+  await lan.station({ name: "brief" }).join();
+  expect((await lan.client.ask("brief.home.arpa")).ttls).toEqual([10]);
+});
+
+test("a name that came only with the DHCPDISCOVER counts, and a renewal can change it", async () => {
+  const { lan } = await dhcpHome();
+  const station = lan.station();
+  const { address, server } = await station.send("discover", {
+    options: { [Option.hostName]: "old" },
+  });
+  await station.send("request", { requested: address, server });
+  expect(await lan.client.data("old.home.arpa")).toEqual([address]);
+  await station.send("request", { from: address, options: { [Option.hostName]: "new" } });
+  expect([await lan.client.data("old.home.arpa"), await lan.client.data("new.home.arpa")]).toEqual([
+    [],
+    [address],
+  ]);
+});
+
+test.each([undefined, "", "\xff\xfe", "wpad", "ISATAP", "localhost", "attic", "attic-iot"])(
+  "a device that asks for the name %j gets its lease, and a name made of its MAC",
+  async (name) => {
+    const home = await dhcpHome();
+    expect((await home.lan.station({ name }).join()).type).toBe("ack");
+    expect(await home.pointer("192.168.10.100")).toEqual(["device-001001.home.arpa."]);
+    if (/^\w/.test(name ?? ""))
+      expect(await home.lan.client.data(`${name}.home.arpa`)).not.toContain("192.168.10.100");
+  },
+);
+
+test("a made-up name yields the address to the name that the device has by mDNS", async () => {
+  const home = await dhcpHome();
+  await home.lan.station().join();
+  home.lan.device("camera", { addresses: ["192.168.10.100/24"] });
+  expect(await home.pointer("192.168.10.100")).toEqual(["camera.attic-lan.home.arpa."]);
+});
+
+test("RFC 4702 §4.1: a client that sets the N flag gets no name", async () => {
+  const home = await dhcpHome();
+  const ack = await home.lan
+    .station({ options: { [Option.clientFqdn]: "\x0c\0\0\x03shy" } })
+    .join();
+  expect(ack.options.get(Option.clientFqdn)).toBe("\x0c\xff\xff\x03shy");
+  expect([await home.pointer(ack.address), await home.lan.client.data("shy.home.arpa")]).toEqual([
+    [],
+    [],
+  ]);
+});
+
+describe("two devices with one name", () => {
+  test("the first keeps it, and the next has a suffix that outlasts restarts and the first", async () => {
+    const home = await dhcpHome();
+    const [first, second] = [
+      home.on("iot").station({ name: "iphone" }),
+      home.lan.station({ name: "iPhone" }),
+    ];
+    await first.join();
+    const ack = await second.join({ options: { [Option.clientFqdn]: "\x01\0\0iphone" } });
+    expect(ack.options.get(Option.clientFqdn)).toBe("\x01\xff\xffiphone-1001.home.arpa");
+    const both = async () => [
+      await home.lan.client.data("iphone.home.arpa"),
+      await home.lan.client.data("iphone-1001.home.arpa"),
+    ];
+
+    await home.clock.advance(hours(1));
+    await first.join();
+    await home.restart();
+    expect(await both()).toEqual([["192.168.20.100"], ["192.168.10.100"]]);
+    await first.release();
+    await home.restart();
+    await second.renew();
+    expect(await both()).toEqual([[], ["192.168.10.100"]]);
+    await first.join();
+    expect(await both()).toEqual([["192.168.20.100"], ["192.168.10.100"]]);
+  });
+
+  test("suffixes differ even where MACs end alike, and fit a label", async () => {
+    const home = await dhcpHome();
+    const name = "x".repeat(63);
+    for (const mac of ["02:00:00:01:aa:bb", "02:00:00:02:aa:bb", "02:00:00:03:aa:bb"])
+      await home.lan.station({ mac, name }).join();
+    expect(await home.pointer("192.168.10.101")).toEqual([`${"x".repeat(58)}-aabb.home.arpa.`]);
+    expect(await home.pointer("192.168.10.102")).toEqual([
+      `${"x".repeat(50)}-02000003aabb.home.arpa.`,
+    ]);
+  });
+
+  test("a laptop that moves to another link takes its name along", async () => {
+    const home = await dhcpHome();
+    const laptop = home.lan.station({ name: "laptop" });
+    await laptop.join();
+    laptop.link = "iot";
+    await laptop.join();
+    await home.restart();
+    expect(await home.lan.client.data("laptop.home.arpa")).toEqual(["192.168.20.100"]);
+  });
+
+  test("a hosts file wins, also if it comes later, and shares the name with the device that it means", async () => {
+    const home = await dhcpHome();
+    await home.lan.station({ name: "nas" }).join();
+    for (const [hosts, name] of [
+      ["192.168.10.5 nas", "nas-1001"],
+      ["", "nas"],
+      ["192.168.10.100 nas", "nas"],
+    ]) {
+      await home.reconfigure({ settings: settingsWith(), hosts });
+      expect(await home.pointer("192.168.10.100")).toEqual([`${name}.home.arpa.`]);
+    }
+  });
+
+  test("a registration outranks a lease, and a lease outranks mDNS", async () => {
+    const home = await dhcpHome();
+    home.on("iot").device("tv");
+    await home.lan.station({ name: "tv" }).join();
+    expect(await home.lan.client.data("tv.home.arpa")).toEqual(["192.168.10.100"]);
+    expect(await home.lan.client.data("tv.attic-iot.home.arpa")).toEqual(["192.168.20.10"]);
+
+    await home.lan.station({ name: "lamp" }).join();
+    await home.lan.registrant("lamp").register();
+    expect(await home.lan.client.data("lamp.home.arpa")).toEqual(["192.168.10.10"]);
+    expect(await home.pointer("192.168.10.101")).toEqual(["lamp-1002.home.arpa."]);
+  });
+
+  test("a name in the settings is taken from whoever had it, and kept while its device is away", async () => {
+    const home = await dhcpHome();
+    const [owner, rival] = [
+      home.lan.station({ name: "DiskStation" }),
+      home.lan.station({ name: "nas" }),
+    ];
+    await owner.join();
+    await rival.join();
+    await home.reconfigure({
+      settings: settingsWith(`${RANGE}\n[[devices]]\nmac = "02:00:00:00:10:01"\nname = "nas"`),
+    });
+    expect(await home.lan.client.data("nas.home.arpa")).toEqual([owner.address]);
+    expect((await owner.renew()).options.get(Option.hostName)).toBe("nas");
+    await owner.release();
+    await rival.release();
+    await rival.join();
+    expect(await home.pointer(rival.address)).toEqual(["nas-1002.home.arpa."]);
+  });
+});
+
+test("a guest gets a lease and no name, and sees no device's", async () => {
+  const home = await dhcpHome(GUESTS, { links: ["lan", "iot", "guest"] });
+  const guest = home.on("guest");
+  await guest.station({ name: "nas", mac: "02:00:00:00:10:01" }).join();
+  await home.lan.station({ name: "nas" }).join();
+  expect(await home.lan.client.data("nas.home.arpa")).toEqual(["192.168.10.100"]);
+  expect(await home.pointer("192.168.30.100")).toEqual([]);
+  expect(await guest.client.rcode("nas.home.arpa")).toBe("NXDOMAIN");
+  expect(await guest.client.rcode("100.10.168.192.in-addr.arpa", "PTR")).toBe("NXDOMAIN");
+});
+
+test("names follow a change of domain, and a renewal disturbs no watcher", async () => {
+  const home = await dhcpHome();
+  const station = home.lan.station({ name: "tv" });
+  await station.join();
+  await home.reconfigure({ settings: `domain = "house.example"\n${settingsWith()}` });
+  expect(await home.pointer(station.address)).toEqual(["tv.house.example."]);
+  await home.clock.advance(hours(6));
+  let changes = 0;
+  home.hearth.directory.onChange("any", () => changes++);
+  await station.renew();
+  expect(changes).toBe(0);
+});
+
+test("hearth hosts has one row for a device, over DHCP, neighbours, mDNS and SRP", async () => {
+  const home = await dhcpHome(GUESTS, { links: ["lan", "iot", "guest"] });
+  const station = home.lan.station({ name: "NPI4F", ipv6: ["fe80::1:2", "fd00:0:0:10::77"] });
+  await station.join();
+  station.use("fd00:0:0:10::77");
+  home.lan.advertise("Inkjet._ipp._tcp", { port: 631, addresses: ["192.168.10.100/24"] });
+  await home.lan.registrant("scanner", ["fd00:0:0:10::77/64"]).register();
+  home.lan.station().use("192.168.10.7");
+  await home.on("guest").station({ name: "visitor" }).join();
+  await home.clock.advance(seconds(5));
+
+  const rows = (await home.clock.until(hostsOf(home.hearth))).filter(
+    ({ source }) => source !== "router",
+  );
+  expect(rows).toMatchObject([
+    {
+      name: "scanner.home.arpa",
+      names: ["scanner.home.arpa", "npi4f.home.arpa", "inkjet.home.arpa"],
+      addresses: ["192.168.10.100", "fd00:0:0:10::77"],
+      sources: ["srp", "dhcp", "mdns", "neighbour"],
+      link: "lan",
+      mac: "02:00:00:00:10:01",
+      lease: { hostName: "npi4f" },
+      stability: { "fd00:0:0:10::77": "certain" },
+    },
+    { name: "192.168.10.7", names: [], source: "neighbour", lease: null },
+    { name: "192.168.30.100", names: [], link: "guest", lease: { hostName: "visitor" } },
+  ]);
+});
