@@ -107,6 +107,16 @@ export function describeUpstreams({ upstreams }: Pick<Status, "upstreams">): str
     return ["There is no upstream, so only the home's names resolve. Pass --upstream."];
   return table([
     ["UPSTREAM", "STATE", upstreams.some(({ pvd }) => pvd !== null) ? "PROVIDER" : ""],
-    ...upstreams.map(({ address, state, pvd }) => [address, state, pvd ?? ""]),
+    ...upstreams.map(({ address, state, pvd, domains }) => [
+      address,
+      state,
+      pvd ?? "",
+      onlyFor(domains),
+    ]),
   ]);
+}
+
+function onlyFor([first, ...others]: readonly string[] = []): string {
+  if (first === undefined) return "";
+  return `only for ${first}${others.length > 0 ? ` and ${count(others.length, "other")}` : ""}`;
 }

@@ -24,6 +24,7 @@ export interface Status {
   readonly upstreams: readonly {
     readonly address: string;
     readonly pvd: string | null;
+    readonly domains?: readonly string[];
     readonly state: Upstream["state"];
   }[];
   /** Those whose leases are running. */
@@ -76,9 +77,10 @@ export function statusOf(home: Home): Status {
     leftOut: home.leftOut,
     routers: [{ name: settings.name, self: true }],
     publicDomains: [],
-    upstreams: forwarder.upstreams.all.map(({ endpoint, pvd = null, state }) => ({
+    upstreams: forwarder.upstreams.all.map(({ endpoint, pvd = null, domains, state }) => ({
       address: formatEndpoint(endpoint),
       pvd,
+      domains: domains?.map((domain) => domain.toPlainString()),
       state,
     })),
     registrations: {

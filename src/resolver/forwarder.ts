@@ -49,13 +49,15 @@ export class Forwarder {
 
   lookUp(query: ForwardedQuery): Answer | Promise<Answer> {
     const { question, dnssecOk = false, checkingDisabled = false } = query;
-    const key = `${Number(dnssecOk)}${Number(checkingDisabled)}${rrsetKey(question)}`;
+    // In the key, so that a domain which gets servers of its own loses what the others said of it.
+    const domain = this.upstreams.domainOf(question.name);
+    const key = `${Number(dnssecOk)}${Number(checkingDisabled)}${domain.key}${rrsetKey(question)}`;
     if (this.#loops.intercepts(question.name)) return failure(Rcode.SERVFAIL);
     const cached = this.cache.get(key);
     if (cached) return cached;
 
     return (
-      this.#coalescer.join(key, query.sender, () => this.#launch(key, query)) ??
+      this.#coalescer.join(key, query.sender, () => this.#launch(key, query, domain)) ??
       failure(Rcode.SERVFAIL)
     );
   }
@@ -65,7 +67,7 @@ export class Forwarder {
     for (const stop of this.#flights.values()) stop();
   }
 
-  #launch(key: string, query: ForwardedQuery): Answer | Promise<Answer> {
+  #launch(key: string, query: ForwardedQuery, domain: Name): Answer | Promise<Answer> {
     const release = this.#flightQuota.take(query.sender);
     if (!release) return failure(Rcode.SERVFAIL);
     const { question, dnssecOk, checkingDisabled } = query;
@@ -76,12 +78,12 @@ export class Forwarder {
     });
 
     return new Promise((resolve) => {
-      const stop = ask(this.platform, this.upstreams.nextOrder(), message, (outcome) => {
+      const stop = ask(this.platform, this.upstreams.nextOrder(domain), message, (outcome) => {
         release();
         this.#flights.delete(key);
         this.upstreams.learnFrom(outcome);
         // A loop shows itself as silence: the query comes back to us and waits on itself.
-        for (const upstream of outcome.unresponsive) this.#loops.probe(upstream);
+        for (const upstream of outcome.unresponsive) this.#loops.probe(upstream, domain);
 
         const { reply, answeredBy } = outcome;
         const result =

@@ -1,3 +1,4 @@
+import { foldCase } from "../core/bytes.js";
 import { formatEndpoint } from "../core/endpoint.js";
 import type { Platform, Stop } from "../core/platform.js";
 import { makeMessage, makeQuestion } from "../dns/message.js";
@@ -6,7 +7,7 @@ import { exchange } from "./exchange.js";
 import type { Upstream } from "./upstreams.js";
 
 /** Not under `.test` or `.invalid`, which a resolver in the loop might answer by itself. */
-const PROBE_DOMAIN = Name.parse("hearth-loop-check");
+const PROBE_LABEL = "hearth-loop-check";
 
 /** How long a probe has to come back, and so how often a server can be probed. */
 const PROBE_MS = 5000;
@@ -16,6 +17,7 @@ const RECHECK_MS = 60_000;
 
 interface Probe {
   readonly name: Name;
+  readonly domain: Name;
   cameBack: boolean;
   stop: Stop;
 }
@@ -26,11 +28,13 @@ export class LoopDetector {
 
   constructor(private readonly platform: Platform) {}
 
-  probe(upstream: Upstream): void {
+  /** A server for some domains is probed within one: it may well send all other names back to us. */
+  probe(upstream: Upstream, domain = upstream.domains?.[0] ?? Name.ROOT): void {
     if (this.#probes.has(upstream)) return;
     const { clock, random } = this.platform;
     const token = [0, 1].map(() => random.below(2 ** 32).toString(16)).join("");
-    const name = PROBE_DOMAIN.prepend(token);
+    const name = Name.ROOT.prepend(token, PROBE_LABEL).rebase(Name.ROOT, domain);
+    if (!name) return;
     const query = makeMessage({
       flags: { recursionDesired: true },
       questions: [makeQuestion(name, "TXT")],
@@ -46,6 +50,7 @@ export class LoopDetector {
     });
     const probe: Probe = {
       name,
+      domain,
       cameBack: false,
       stop: () => [close, cancel].forEach((stop) => stop()),
     };
@@ -54,7 +59,7 @@ export class LoopDetector {
 
   /** Whether a query is a probe. If it is one of ours, it has been round a loop. */
   intercepts(name: Name): boolean {
-    if (!name.isWithin(PROBE_DOMAIN)) return false;
+    if (foldCase(name.parent.first) !== PROBE_LABEL) return false;
     const [upstream, probe] = [...this.#probes].find(([, each]) => each.name.equals(name)) ?? [];
     // Another Hearth's probe has to be passed on, or a loop through both would go unseen.
     if (!upstream || !probe) return false;
@@ -89,7 +94,7 @@ export class LoopDetector {
     }
     probe.stop = this.platform.clock.after(RECHECK_MS, () => {
       this.#probes.delete(upstream);
-      this.probe(upstream);
+      this.probe(upstream, probe.domain);
     });
   }
 }
