@@ -87,7 +87,7 @@ function examine(flags: ReportFlags): Findings {
       ...unserved,
       ...leaseFiles.flatMap(({ problems }) => problems),
       ...statics.warnings,
-      ...placeStaticNames(statics.records, layout).warnings,
+      ...placeStaticNames(statics.records, layout, settings.addresses).warnings,
     ],
   };
 }

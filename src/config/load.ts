@@ -77,7 +77,11 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     hostsFiles: contents["hosts-files"].map(besideFile),
     zoneFiles: contents["zone-files"].map(besideFile),
     leaseFiles: contents["lease-files"].map(besideFile),
-    records: contents.records.map((text, index) => ({ text, place: placeOf("records", index) })),
+    records: contents.records.map((text, index) => ({
+      file: source.file,
+      text,
+      place: placeOf("records", index),
+    })),
     addresses: contents.addresses.map(({ key, ...fixed }) => ({
       ...fixed,
       place: placeOf("addresses", key),

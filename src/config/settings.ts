@@ -76,6 +76,7 @@ export interface ProvisioningDomain {
 
 /** One of `records`: a line of a zone file. `place` is slow, and meant for complaints. */
 export interface InlineRecord {
+  readonly file: string;
   readonly text: string;
   readonly place: () => Place;
 }

@@ -4,11 +4,14 @@ import { Class } from "../dns/codes.js";
 import type { Name } from "../dns/name.js";
 import { isReverseName } from "../dns/reverse.js";
 import { parseZoneFile, type PlacedRecord, type SourceFile } from "../dns/zone-file.js";
-import { faultsInZone } from "../dns/zone-rules.js";
+import { faultsInZone, problemWith } from "../dns/zone-rules.js";
 import { parseHostsFile } from "./hosts-file.js";
+import { parseInlineRecords } from "./inline-records.js";
 import type { Settings } from "./settings.js";
 
-const DEFAULT_TTL_SECONDS = 300;
+export const DEFAULT_TTL_SECONDS = 300;
+
+type Sources = Pick<Settings, "domain" | "hostsFiles" | "zoneFiles" | "records">;
 
 export interface StaticFiles {
   readonly records: readonly PlacedRecord[];
@@ -16,11 +19,11 @@ export interface StaticFiles {
 }
 
 /**
- * Reads all the hosts files and zone files, and checks them against each other.
+ * Reads all the hosts files, zone files and `records`, and checks them against each other.
  * @throws InputError
  */
 export function loadStaticFiles(
-  { domain, hostsFiles, zoneFiles }: Pick<Settings, "domain" | "hostsFiles" | "zoneFiles">,
+  { domain, hostsFiles, zoneFiles, records: inline }: Sources,
   read: (file: string) => SourceFile,
 ): StaticFiles {
   const include = (path: string, from: string): SourceFile => {
@@ -39,6 +42,7 @@ export function loadStaticFiles(
       records: parseZoneFile(read(file), options),
       warnings: [],
     })),
+    () => ({ records: parseInlineRecords(inline, options), warnings: [] }),
   ];
 
   const problems: Problem[] = [];
@@ -53,28 +57,35 @@ export function loadStaticFiles(
   });
   const records = loaded.flatMap((each) => each.records);
   const faults =
-    problems.length > 0 ? problems : [...straysIn(records, domain), ...faultsInZone(records)];
-  if (faults.length > 0) throw new InputError(faults.slice(0, 20));
+    problems.length > 0
+      ? problems
+      : [...straysIn(records, domain, inline[0]?.file), ...faultsInZone(records)];
+  if (faults.length > 0) throw new InputError(faults.slice(0, 20).map((fault) => ({ ...fault })));
   return { records, warnings: loaded.flatMap((each): Problem[] => each.warnings) };
 }
 
-/** Records that no zone of ours can hold. */
-function straysIn(records: readonly PlacedRecord[], domain: Name): Problem[] {
+/** Records that no zone of ours can hold. Only the settings may give a single name outside them all. */
+function straysIn(
+  records: readonly PlacedRecord[],
+  domain: Name,
+  settingsFile?: string,
+): Problem[] {
   const apexes = [
     domain,
     ...records.flatMap(({ record }) => (record.type === "SOA" ? [record.name] : [])),
   ];
-  const faultOf = ({ record }: PlacedRecord): string | undefined => {
+  const faultOf = ({ record, file }: PlacedRecord): string | undefined => {
     const { name, type } = record;
     if (record.class !== Class.IN) return "is not of class IN, the only one that is served";
     if (type === "CNAME" && name.equals(domain))
       return "is the home domain, and cannot be an alias";
     if (isReverseName(name) || apexes.some((apex) => name.isWithin(apex))) return undefined;
+    const isSingle = name.first !== "*" && !name.isRoot && type !== "NS" && type !== "DNAME";
+    if (isSingle && file === settingsFile) return undefined;
     return `is not in ${domain.toPlainString()}. To serve another zone, give it an SOA record`;
   };
   return records.flatMap((placed) => {
     const fault = faultOf(placed);
-    const { file, line, record } = placed;
-    return fault ? [{ file, line, message: `${record.name.toPlainString()} ${fault}` }] : [];
+    return fault ? [problemWith(placed, fault)] : [];
   });
 }

@@ -32,7 +32,11 @@ export function lineOf(text: string, path: KeyPath): number | undefined {
   };
   const holdsKey = (count: number): boolean => {
     let document: unknown;
-    while ((document = through(count)) === undefined) count++;
+    while ((document = through(count)) === undefined) {
+      // No statement ends at a list's item, and trying each of thousands would take minutes.
+      do count++;
+      while (/^\s*(["']).*\1,\s*$/.test(lines[count - 1] ?? ""));
+    }
     return valueAt(document, path) !== undefined;
   };
 

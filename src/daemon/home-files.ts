@@ -44,7 +44,9 @@ export function readHomeFiles(settings: Settings): HomeFiles {
         ? statics
         : { ...statics, warnings: [...missing, ...statics.warnings] },
     identity: orFault(() => loadTlsFiles(settings, read)),
-    systemResolvers: settings.upstreams.length > 0 ? [] : systemResolvers(readSystem),
+    systemResolvers: settings.upstreams.some(({ domains }) => !domains)
+      ? []
+      : systemResolvers(readSystem),
     stamps,
   };
 }

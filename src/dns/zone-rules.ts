@@ -14,12 +14,24 @@ export function faultsInZone(placed: readonly PlacedRecord[]): Problem[] {
   );
   return groupBy(unique, ({ record }) => record.name.key).flatMap((node) => {
     const earlier = new Set<string>();
-    return node.flatMap(({ record, file, line }) => {
+    return node.flatMap((each) => {
+      const { record } = each;
       const fault = clashAtNode(record, earlier) ?? (dnames.size > 0 && clashAbove(record, dnames));
       earlier.add(record.type);
-      return fault ? [{ file, line, message: `${record.name.toPlainString()} ${fault}` }] : [];
+      return fault ? [problemWith(each, fault)] : [];
     });
   });
+}
+
+/** The line is looked up only if the problem is shown, since that may be slow. */
+export function problemWith(placed: PlacedRecord, fault: string): Problem {
+  return {
+    file: placed.file,
+    get line() {
+      return placed.line;
+    },
+    message: `${placed.record.name.toPlainString()} ${fault}`,
+  };
 }
 
 function clashAtNode({ name, type }: ResourceRecord, earlier: Set<string>): string | undefined {

@@ -131,7 +131,7 @@ export class Home {
     const interfaces = this.platform.network.interfaces();
     const { links, leftOut } = this.#chooser.choose(settings.links, interfaces);
     const layout = planLayout(settings, links, interfaces);
-    const statics = placeStaticNames(staticRecords, layout);
+    const statics = placeStaticNames(staticRecords, layout, settings.addresses);
 
     // Not the first time, when start-up shows the links anyway.
     const news = this.#published ? linkNews(directory.layout.links, layout.links) : [];
@@ -149,6 +149,7 @@ export class Home {
       directory,
       scouts: this.links.scouts,
       statics,
+      upstreams: settings.upstreams,
       ...settings.resolver,
       port: settings.dns.port,
       tlsPort: tls?.port,
@@ -171,7 +172,9 @@ export class Home {
     // Last, because a probe for a loop has to find us listening.
     const { upstreams } = settings;
     this.router.forwarder.configure(
-      upstreams.length > 0 ? upstreams : [{ servers: systemResolvers }],
+      upstreams.some(({ domains }) => !domains)
+        ? upstreams
+        : [{ servers: systemResolvers }, ...upstreams],
     );
     return failures;
   }

@@ -1,7 +1,7 @@
+import type { Provider } from "../config/settings.js";
 import { Prefix, scopeOf } from "../core/prefix.js";
 import type { Directory } from "../directory/directory.js";
 import { zonesOf } from "../directory/layout.js";
-import type { Policy } from "../directory/policy.js";
 import { Broker } from "../discovery/broker.js";
 import { aliasZone } from "../discovery/alias-zone.js";
 import { discoveryProxy } from "../discovery/discovery-proxy.js";
@@ -13,6 +13,8 @@ import { isReverseName, reverseZones } from "../dns/reverse.js";
 import { DEFAULT_SERVICE_ARPA, ZONE_SERVICES } from "../dnssd/names.js";
 import { FIXED_ZONES, HOME_ARPA, PRIVATE_REVERSE_ZONES } from "../routing/local-zones.js";
 import { type Route, Routes, routeToZone } from "../routing/routes.js";
+import { planDetours, seesHome } from "./detours.js";
+import { withFallback } from "./fixed-addresses.js";
 import type { StaticNames } from "./static-names.js";
 
 /** A ULA is handed out as a /48, which is one zone (draft-ietf-homenet-simple-naming §5.5). */
@@ -23,15 +25,14 @@ interface Parts {
   readonly scouts: readonly Scout[];
   readonly statics: StaticNames;
   readonly forwardLocalZones: readonly Name[];
+  readonly upstreams: readonly Provider[];
   readonly port: number;
   readonly tlsPort?: number;
 }
 
-const seesHome = (policy: Policy): boolean => policy.reach(undefined) === "all";
-
 /** Every zone that this router answers for itself, weakest first. */
 export function buildRoutes(parts: Parts): Routes {
-  const { directory, scouts, statics, forwardLocalZones } = parts;
+  const { directory, scouts, statics, upstreams, forwardLocalZones } = parts;
   const { domain, links } = directory.layout;
   const isKept = ({ apex }: Route): boolean =>
     !forwardLocalZones.some((zone) => apex.isWithin(zone));
@@ -59,18 +60,25 @@ export function buildRoutes(parts: Parts): Routes {
         parent: "ours",
       })),
   );
+  const broker = new Broker(directory, scouts).answer;
+  const fallback = statics.fixed.find(({ name }) => name.equals(domain));
   const home = advertised(
-    { apex: domain, answerer: new Broker(directory, scouts).answer, parent: "upstream" },
+    {
+      apex: domain,
+      answerer: fallback ? withFallback(broker, fallback) : broker,
+      parent: "upstream",
+    },
     parts,
   );
   const others = [...furtherReverseRoutes(parts, privateReverse), ...privateReverse, ...fromFiles];
-  return new Routes([
+  const zones = [
     ...fixed.filter(isKept),
     { apex: DEFAULT_SERVICE_ARPA, answerer: aliasZone(DEFAULT_SERVICE_ARPA, home.answerer) },
     ...others.map((route) => advertised(route, parts)),
     home,
     ...ofLinks.map((route) => advertised(route, parts)),
-  ]);
+  ];
+  return new Routes(zones, planDetours(statics, upstreams, directory.layout));
 }
 
 /** Every zone offers Push. The home domain takes registrations, and a reverse zone their pointers. */

@@ -1,6 +1,7 @@
 import type { Policy } from "../directory/policy.js";
 import type { Answerer } from "../discovery/answerer.js";
 import { answerFromZone, type ZoneData } from "../dns/authority.js";
+import { makeQuestion, type Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import type { ForwardedQuery } from "../resolver/forwarder.js";
 import { emptyZone, isStrayDomainEnumeration } from "./local-zones.js";
@@ -17,23 +18,35 @@ export interface Route {
   readonly parent?: "ours" | "upstream";
 }
 
+/** Takes some of the questions at and below a name away from whatever would have had them. */
+export interface Detour extends Pick<Route, "apex" | "admits"> {
+  readonly takes: (question: Question, apex: Name) => boolean;
+  /** Absent to send them upstream. */
+  readonly answerer?: Answerer;
+}
+
 export function routeToZone(zone: ZoneData): Route {
   return { apex: zone.soa.name, answerer: (question) => answerFromZone(zone, question) };
 }
 
 /** Which of our zones a name is in (draft-ietf-homenet-simple-naming §6). */
 export class Routes {
-  readonly #byApex: ReadonlyMap<string, Route>;
+  readonly #byApex = new Map<string, (Route | Detour)[]>();
 
-  /** Of two routes with one apex, the later is kept. */
-  constructor(routes: readonly Route[] = []) {
-    this.#byApex = new Map(routes.map((route) => [route.apex.key, route]));
+  /** Of two routes with one apex, the later is kept. Detours go before it, the later ones first. */
+  constructor(routes: readonly Route[] = [], detours: readonly Detour[] = []) {
+    for (const route of routes) this.#byApex.set(route.apex.key, [route]);
+    for (const detour of detours) {
+      const { key } = detour.apex;
+      this.#byApex.set(key, [detour, ...(this.#byApex.get(key) ?? [])]);
+    }
   }
 
   /** Gives nothing for a query that goes upstream. */
   find({ question, dnssecOk }: ForwardedQuery, policy: Policy): Answerer | undefined {
-    for (const route of this.#enclosing(question.name)) {
+    for (const route of this.#enclosing(question)) {
       if (route.admits?.(policy) === false) continue;
+      if (isDetour(route)) return route.answerer;
       const isParents = question.type === "DS" && route.apex.equals(question.name);
       if (isParents && route.parent === "ours") continue;
       return isParents && route.parent === "upstream" && dnssecOk ? undefined : route.answerer;
@@ -43,21 +56,32 @@ export class Routes {
   }
 
   hasZone(apex: Name): boolean {
-    return this.#byApex.has(apex.key);
+    return this.#byApex.get(apex.key)?.some((route) => !isDetour(route)) ?? false;
   }
 
-  /** Whether the name is in a zone that is ours for every client. */
+  /** Whether the name is in a zone that is ours for every client, and no upstream has been given it. */
   isOurs(name: Name): boolean {
-    return this.#enclosing(name).some(({ admits }) => !admits);
+    const nearest = this.#enclosing(makeQuestion(name, "ANY")).find((route) =>
+      isDetour(route) ? !route.answerer : !route.admits,
+    );
+    return nearest?.answerer !== undefined;
   }
 
   /** Nearest first. */
-  #enclosing({ key }: Name): Route[] {
-    const routes: Route[] = [];
+  #enclosing(question: Question): (Route | Detour)[] {
+    const { key } = question.name;
+    const routes: (Route | Detour)[] = [];
     for (let at = 0; at < key.length; at += 1 + key.charCodeAt(at)) {
-      const route = this.#byApex.get(key.slice(at));
-      if (route) routes.push(route);
+      const atApex = this.#byApex.get(key.slice(at));
+      if (!atApex) continue;
+      for (const route of atApex) {
+        if (!isDetour(route) || route.takes(question, route.apex)) routes.push(route);
+      }
     }
     return routes;
   }
+}
+
+function isDetour(route: Route | Detour): route is Detour {
+  return "takes" in route;
 }

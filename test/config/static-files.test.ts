@@ -12,7 +12,7 @@ const domain = Name.parse("home.arpa");
 function load({ hosts = "", zone = "" }) {
   const read = (file) => ({ file, text: decodeText(Buffer.from({ hosts, zone }[file]), file) });
   const { records, warnings } = loadStaticFiles(
-    { domain, hostsFiles: ["hosts"], zoneFiles: ["zone"] },
+    { domain, hostsFiles: ["hosts"], zoneFiles: ["zone"], records: [] },
     read,
   );
   return { records: records.map(({ record }) => brief(record)), warnings };
