@@ -8,6 +8,7 @@ import { VERSION } from "../daemon/version.js";
 import { parseServiceType } from "../dnssd/names.js";
 import type { BrowseFlags } from "./browse.js";
 import { EXIT, type ReportFlags } from "./flags.js";
+import type { ImportFlags } from "./import.js";
 import type { RegisterFlags } from "./register.js";
 
 /** Has commander report a parser's complaint as wrong usage. */
@@ -125,6 +126,16 @@ report("register", "publish a service by SRP, until stopped")
         { name, type, port, txt },
         self.optsWithGlobals<RegisterFlags>(),
       ),
+  );
+
+command("import", "convert another server's settings")
+  .command("dnsmasq")
+  .description("write Hearth's settings for dnsmasq's, and list what is left out")
+  .argument("<file...>", "dnsmasq's configuration, and any folder that its command line adds")
+  .option("--output <file>", "write the settings to this new file")
+  .option("--json", "print JSON")
+  .action(async (files: string[], _: unknown, self: Command) =>
+    (await import("./import.js")).importCommand(files, self.optsWithGlobals<ImportFlags>()),
   );
 
 function exitCodeFor(error: unknown): number {

@@ -52,7 +52,7 @@ function parseAddress(text: string, names: readonly string[]): Address {
 }
 
 /** A system's own hosts file has lines for loopback and multicast, which mean nothing elsewhere. */
-function isForOthers(address: Address): boolean {
+export function isForOthers(address: Address): boolean {
   return !address.equals(IP6_LOCALNET) && !["loopback", "none"].includes(scopeOf(address));
 }
 

@@ -1,0 +1,105 @@
+/** Says why each of the remaining lines has no counterpart. */
+import type { Ledger } from "./ledger.js";
+import { FORBIDDEN_LABELS } from "./name-book.js";
+import { type Line, wordsOf } from "./syntax.js";
+import { conditionOf } from "./values.js";
+
+type Reasons = readonly (readonly [options: string, reason: string])[];
+
+const NEEDLESS: Reasons = [
+  ["bind-interfaces bind-dynamic", "Hearth binds each address, and follows changes"],
+  ["local-service", "Hearth answers only the home"],
+  ["expand-hosts dhcp-fqdn", "every host's name is in the home domain"],
+  ["domain-needed", "clients add the home domain to a bare name themselves"],
+  ["bogus-priv", "Hearth never forwards private reverse zones"],
+  ["localise-queries", "Hearth puts the addresses on the client's own link first"],
+  ["dns-loop-detect", "Hearth always looks for loops"],
+  ["no-ident", "Hearth never tells its version"],
+  ["dhcp-no-override", "Hearth keeps the boot fields for booting"],
+  ["no-poll clear-on-reload", "Hearth follows the system's resolvers by itself"],
+  [
+    "user group pid-file no-daemon keep-in-foreground enable-dbus enable-ubus",
+    "it is about dnsmasq's own process",
+  ],
+  [
+    "log-facility log-async log-debug log-dhcp quiet-dhcp quiet-dhcp6 quiet-ra quiet-tftp",
+    "it is about dnsmasq's own log",
+  ],
+  [
+    "cache-size cache-rr dns-forward-max edns-packet-max dhcp-lease-max max-tcp-connections",
+    "Hearth has limits of its own",
+  ],
+  ["rebind-localhost-ok rebind-domain-ok", "Hearth filters no answers, so none needs an exception"],
+];
+
+const LOST: Reasons = [
+  [
+    "dnssec trust-anchor dnssec-check-unsigned dnssec-no-timecheck dnssec-timestamp dnssec-limits proxy-dnssec",
+    "Hearth passes signatures on, and does not validate them",
+  ],
+  [
+    "enable-tftp tftp-root tftp-unique-root tftp-secure tftp-no-fail tftp-max tftp-mtu tftp-no-blocksize tftp-lowercase tftp-port-range tftp-single-port",
+    "Hearth has no TFTP server. Run another, and name it in boot-server",
+  ],
+  ["pxe-prompt pxe-service dhcp-pxe-vendor", "Hearth has no boot menu"],
+  [
+    "dhcp-match dhcp-mac dhcp-vendorclass dhcp-userclass dhcp-circuitid dhcp-remoteid dhcp-subscrid dhcp-name-match tag-if",
+    "Hearth tells clients apart only by link and by [[devices]]",
+  ],
+  [
+    "dhcp-script dhcp-luascript dhcp-scriptuser script-arp script-on-renewal conf-script leasefile-ro",
+    "Hearth runs no scripts",
+  ],
+  ["dhcp-relay dhcp-proxy", "Hearth is not a DHCP relay"],
+  [
+    "stop-dns-rebind bogus-nxdomain ignore-address alias filterwin2k filter-A filter-AAAA filter-rr",
+    "Hearth does not filter or change its upstreams' answers",
+  ],
+  [
+    "ipset nftset conntrack connmark-allowlist connmark-allowlist-enable",
+    "Hearth does not work with the firewall",
+  ],
+  ["strict-order all-servers fast-dns-retry", "Hearth asks its upstreams in turn"],
+  [
+    "no-negcache neg-ttl max-ttl max-cache-ttl min-cache-ttl use-stale-cache",
+    "Hearth caches an answer for as long as its TTL says",
+  ],
+  ["local-ttl dhcp-ttl", "Hearth has its own TTLs, though each of records may give one"],
+  [
+    "auth-server auth-zone auth-ttl auth-soa auth-sec-servers auth-peer",
+    "Hearth answers only the home",
+  ],
+  [
+    "interface-name dynamic-host synth-domain naptr-record dns-rr selfmx localmx",
+    "it has no direct counterpart. Write what it stands for in records",
+  ],
+  ["log-queries dumpfile dumpmask", "Hearth keeps no log of queries"],
+  ["add-mac add-subnet add-cpe-id umbrella", "Hearth tells its upstreams nothing about the client"],
+];
+
+export function explainLeftovers(ledger: Ledger): void {
+  const harmless = forbiddenNameLines(ledger);
+  for (const line of ledger.untaken) {
+    const reasonIn = (reasons: Reasons): string | undefined =>
+      reasons.find(([options]) => options.split(" ").includes(line.option))?.[1];
+    const needless = harmless.has(line)
+      ? "Hearth lets no device have such a name"
+      : reasonIn(NEEDLESS);
+    if (needless === undefined)
+      ledger.note(line, "lost", reasonIn(LOST) ?? "Hearth has no such setting");
+    else ledger.note(line, "needless", needless);
+  }
+}
+
+/** OpenWrt and Pi-hole tag the clients that ask to be called wpad, so as to ignore that name. */
+function forbiddenNameLines({ untaken }: Ledger): Set<Line> {
+  const matches = untaken.filter(
+    (line) =>
+      line.option === "dhcp-name-match" && FORBIDDEN_LABELS.includes(wordsOf(line)[1] ?? ""),
+  );
+  const tags = matches.map((line) => conditionOf(wordsOf(line)[0] ?? ""));
+  const ignores = untaken.filter(
+    ({ option, value }) => option === "dhcp-ignore-names" && tags.includes(conditionOf(value)),
+  );
+  return new Set([...matches, ...ignores]);
+}
