@@ -2,7 +2,7 @@
 // Usage: probe.js KIND OPTIONS-AS-JSON
 import { spawn } from "node:child_process";
 import { createSocket } from "node:dgram";
-import { once } from "node:events";
+import { on, once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -88,6 +88,22 @@ const probes = {
     for await (const label of createInterface({ input: process.stdin }))
       console.log(label, packets);
     return [];
+  },
+
+  /** From udhcpc's first DISCOVER until its name has an AAAA record, asking every 10 ms. */
+  async named({ command: [program, ...args], server, name }) {
+    const socket = createSocket("udp4");
+    const client = spawn(program, args);
+    for await (const line of createInterface({ input: client.stderr }))
+      if (line.includes("discover")) break;
+    const start = performance.now();
+    setInterval(() => socket.send(query(name, "AAAA", UNICAST), 53, server), 10);
+    for await (const [reply] of on(socket, "message")) {
+      const addresses = decodeMessage(reply).answers.map(({ data }) => String(data.address));
+      if (addresses.length === 0) continue;
+      client.kill();
+      return [{ ms: performance.now() - start, addresses }];
+    }
   },
 
   /** From starting a server to its first reply, and its resident memory after a rest. */

@@ -3,6 +3,7 @@ import { cpus } from "node:os";
 import { House } from "../test/lab/house.js";
 import { labLacks } from "../test/lab/lab.js";
 import { measureDns } from "./answers.js";
+import { measureLeases, measureNaming } from "./dhcp.js";
 import { measureDiscovered, measurePush, measureRegistered } from "./scale.js";
 import { measureTraffic } from "./traffic.js";
 
@@ -12,10 +13,12 @@ const SUITES = {
   push: measurePush,
   registered: measureRegistered,
   discovered: measureDiscovered,
+  naming: measureNaming,
+  leases: measureLeases,
 };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SUITES);
-const lacking = labLacks("unbound", "avahi-browse", "dbus-daemon");
+const lacking = labLacks("unbound", "avahi-browse", "dbus-daemon", "udhcpc");
 if (lacking || !chosen.every((name) => name in SUITES)) {
   console.error(
     lacking

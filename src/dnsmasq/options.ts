@@ -68,8 +68,6 @@ function readOption(line: Line, clients: Clients, context: Context): Pending[] {
         const link = each instanceof LinkPlan ? each : clients.linkOf(each);
         each.options.set(...optionEntry(code, fields, link?.ownAddress));
       });
-      if (line.option.endsWith("force"))
-        ledger.note(line, "partial", "it is sent like any other option, and not forced");
     }
   };
   return [{ line, audience, apply }];

@@ -108,6 +108,6 @@ function explain(file: string, error: unknown): Failure | undefined {
 function damaged(file: string, how: string): Failure {
   return new Failure(
     `${file} is damaged: ${how}. It has not been changed.\n` +
-      "Restore it from a backup, or move it and any -wal file beside it away. Devices then register again as they renew.",
+      "Restore it from a backup, or move it and any -wal file beside it away. Devices then register again, and keep their addresses, as they renew.",
   );
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { NAMED_OPTIONS } from "../../src/config/dhcp-options.js";
 import { settingsFrom } from "../../src/config/load.js";
 import { KNOWN_KEYS } from "../../src/config/schema.js";
 import { ROOT } from "../support/process.js";
@@ -19,4 +20,18 @@ test("every key is in the reference", () => {
   expect(
     keys.filter((key) => !new RegExp(`[\`.]${key}[\`.]`).test(page("docs/settings.md"))),
   ).toEqual([]);
+});
+
+test.each(["docs/dhcp.md", "docs/devices.md", "docs/advertisements.md"])(
+  "every example in %s is valid",
+  (file) => {
+    const examples = Array.from(page(file).matchAll(/```toml\n([^]*?)```/g), ([, text]) => text);
+    expect(examples.map((text) => settingsFrom({ file, text }, {}).warnings)).toContainEqual([]);
+  },
+);
+
+test("every named DHCP option is in the reference", () => {
+  expect(NAMED_OPTIONS.filter(([name]) => !page("docs/dhcp.md").includes(`\`${name}\``))).toEqual(
+    [],
+  );
 });

@@ -83,6 +83,42 @@ test("flags override the file, and a link named by a flag keeps its role", () =>
 });
 
 test.each([
+  ["[links.a]\ndhcp = true", 2, "links.a.dhcp: give a range such as"],
+  ['[links.a]\ndhcp = "10.0.0.9-10.0.0.1"', 2, "the lower address comes first"],
+  ['[links.a]\ndhcp = "10.0.0.1-10.9.0.1"', 2, "a range of up to 65536 addresses"],
+  [
+    '[links.a]\ndhcp = [\n"10.0.0.1-10.0.0.9",\n"10.0.0.100-199"]',
+    4,
+    '"10.0.0.100-199" is not a range',
+  ],
+  [
+    '[links.a]\ndhcp = "10.0.0.1-10.0.0.9"\n[links.b]\ndhcp = "10.0.0.9-10.0.0.20"',
+    4,
+    "overlaps another",
+  ],
+  [
+    '[links.a]\nsubnets = "10.1.0.0/24"\ndhcp = "10.0.0.1-10.0.0.9"',
+    3,
+    "not within one of the link's subnets",
+  ],
+  ['[links.a]\nsubnets = "10.1.0.0/24"\nra = true', 3, "a relayed link gets its advertisements"],
+  ['[links.a]\nlease-time = "1 fortnight"', 2, "is not a time of 10 seconds or more"],
+  ['[links.a]\ngateway = "fd00::1"', 2, "is not a host's IPv4 address"],
+  ['[links.a.dhcp-options]\nmtu = 1500\n6 = "10.0.0.2"', 3, "Hearth sets this option itself"],
+  [
+    '[links.a.dhcp-options]\nntp-server = "pool.example"',
+    2,
+    '"pool.example" is not an IPv4 address',
+  ],
+  ["[links.a.dhcp-options]\n224 = 5", 2, "give its bytes"],
+  ['[[devices]]\nmac = "02:00:00:00:00"', 2, "is not a MAC address"],
+  ['\n[[devices]]\naddress = "10.0.0.5"', 2, "give a mac, a client-id or a name"],
+  [
+    '[[devices]]\nname = "a"\naddress = "10.0.0.5"\n[[devices]]\nname = "b"\naddress = "10.0.0.5"',
+    6,
+    "reserved twice",
+  ],
+  ['[devices]\nname = "a"', 1, "write it as [[devices]]"],
   ['\ndomian = "x"', 2, 'unknown key "domian". Did you mean "domain"?'],
   ["hosts_files = []", 1, 'unknown key "hosts_files". Did you mean "hosts-files"?'],
   ["[dns]\n\nprot = 53", 3, 'unknown key "prot". Did you mean "port"?'],

@@ -55,7 +55,7 @@ test.each([undefined, "", "\xff\xfe", "wpad", "ISATAP", "localhost", "attic", "a
 test("a made-up name yields the address to the name that the device has by mDNS", async () => {
   const home = await dhcpHome();
   await home.lan.station().join();
-  home.lan.device("camera", { addresses: ["192.168.10.100/24"] });
+  home.lan.device("camera", { addresses: ["192.168.10.100/24"], answersReverse: true });
   expect(await home.pointer("192.168.10.100")).toEqual(["camera.attic-lan.home.arpa."]);
 });
 

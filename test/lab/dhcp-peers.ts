@@ -1,6 +1,8 @@
 /** Other people's DHCP clients, with scripts that set the address and leave the machine's files alone. */
 import { chmodSync } from "node:fs";
+import { join } from "node:path";
 import type { Running } from "../support/process.js";
+import type { House } from "./house.js";
 import type { Host } from "./lab.js";
 
 export const DHCP_TOOLS = ["udhcpc", "dhclient", "dhcrelay", "rdisc6", "tshark", "ping"];
@@ -75,4 +77,26 @@ export async function ipv6AddressesOf(host: Host, ...flags: string[]) {
     `ip -6 -o address show dev eth0 scope global -tentative ${flags.join(" ")}`,
   );
   return Array.from(text.matchAll(/inet6 ([^/]+)/g), ([, address]) => address).sort();
+}
+
+/** Widens iot0 to 10.0.0.0/16, and returns a way to have many clients join it. */
+export async function addCrowd(house: House) {
+  const relay = await house.addDevice("crowd", "iot0", 2);
+  await house.router.sh("ip address add 10.0.0.1/16 dev iot0");
+  await relay.sh("ip address add 10.0.0.2/16 dev eth0");
+  return (first: number, count: number, atOnce: number) => {
+    const program = [
+      process.execPath,
+      join(import.meta.dirname, "dhcp-load.js"),
+      "10.0.0.2",
+      "10.0.0.1",
+    ];
+    const load = relay.start([...program, ...[first, count, atOnce].map(String)]);
+    const leases = () =>
+      Array.from(load.stdout.matchAll(/^(\d+) (\S+)\n/gm), ([, number, address]) => ({
+        name: `host-${number}`,
+        address,
+      }));
+    return Object.assign(load, { leases });
+  };
 }

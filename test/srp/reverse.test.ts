@@ -100,6 +100,25 @@ test("registering another host's address gives no right to its pointer", async (
     expect((await point(thief, address)).rcode, address).toBe("REFUSED");
 });
 
+test("a lease or the neighbour table tells whose an address is", async () => {
+  const { on, point, nameOf } = await setUp({
+    settings: '[links.lan]\n[links.iot]\ndhcp = "192.168.20.100-192.168.20.199"',
+  });
+  const [leased, silent] = [on("iot").station({ name: "host" }), on("iot").station()];
+  await leased.join();
+  silent.use("fd00:0:0:20::77");
+  const host = on("iot").registrant("host");
+  const [own] = host.addresses;
+  host.addresses = [own, leased.address, "fd00:0:0:20::77"];
+  await host.register();
+  for (const address of host.addresses.slice(1))
+    expect((await point(host, address)).rcode).toBe("REFUSED");
+
+  leased.use(own);
+  expect((await point(host, leased.address)).rcode).toBe("NOERROR");
+  expect(await nameOf(leased.address)).toEqual(["host.home.arpa."]);
+});
+
 test("a host that sends from an address takes its pointer from whoever had it before", async () => {
   const home = await setUp();
   const { on, point, nameOf } = home;
