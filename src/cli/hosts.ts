@@ -7,17 +7,23 @@ export async function hosts(flags: ReportFlags): Promise<void> {
   const found = await askDaemon<Host[]>(await stateDirOf(flags), { command: "hosts" });
   if (flags.json) printJson(found);
   else
-    print(table([["NAME", "LINK", "SOURCE", "MAC", "LEASE", "ADDRESSES"], ...found.map(cellsOf)]));
+    print(
+      table([
+        ["NAME", "LINK", "SOURCE", "ADDRESSES", "MAC", "LEASE", "OTHER NAMES"],
+        ...found.map(cellsOf),
+      ]),
+    );
 }
 
-function cellsOf({ names, link, sources, mac, lease, addresses }: Host): string[] {
+function cellsOf({ names, link, source, mac, lease, addresses }: Host): string[] {
   return [
     names[0] ?? (lease?.hostName ? `(${lease.hostName})` : "-"),
     link ?? "-",
-    sources.join("+"),
+    source,
+    addresses.join(", "),
     mac ?? "-",
     lease ? formatTime(lease.secondsLeft) : "-",
-    addresses.join(", ") + (names.length > 1 ? `; also ${names.slice(1).join(", ")}` : ""),
+    names.slice(1).join(", "),
   ];
 }
 

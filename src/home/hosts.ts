@@ -59,6 +59,7 @@ export async function hostsOf(home: Home): Promise<Host[]> {
   const leased = cluesFromLeases(home);
   const clues = [...cluesFromNames(home), ...leased, ...cluesFromNeighbours(home, leased)];
   return devicesAmong(clues)
+    .filter((group) => group.some(isWorthShowing))
     .map((group) => rowOf(group, home.platform.clock.now()))
     .sort(
       (a, b) =>
@@ -152,6 +153,11 @@ function devicesAmong(clues: readonly Clue[]): [Clue, ...Clue[]][] {
   return groupBy(clues, anchorOf);
 }
 
+/** Every host has a link-local address, and one that leads to no other is mostly a host that has a row already. */
+function isWorthShowing({ source, address }: Clue): boolean {
+  return source !== "neighbour" || scopeOf(address) !== "link-local";
+}
+
 function rowOf(group: [Clue, ...Clue[]], now: number): Host {
   const rankOf = ({ source }: Clue): number => WITNESSES.indexOf(source);
   const [first] = group.sort((a, b) => rankOf(a) - rankOf(b));
@@ -162,13 +168,7 @@ function rowOf(group: [Clue, ...Clue[]], now: number): Host {
     named.flatMap(({ name }) => name ?? []),
     ({ key }) => key,
   ).map(displayName);
-  // Every host has a link-local address, which is worth showing only if it has no other or has published it.
-  const shown = group.filter(
-    ({ source, address }) => source !== "neighbour" || scopeOf(address) !== "link-local",
-  );
-  const addresses = displayAddresses(
-    (shown.length > 0 ? shown : group).map(({ address }) => address),
-  );
+  const addresses = displayAddresses(group.filter(isWorthShowing).map(({ address }) => address));
   const mac = group.find((clue) => clue.mac !== undefined)?.mac;
   const [lease] = group
     .flatMap((clue) => clue.lease ?? [])

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { hostsOf } from "../../src/home/operator.js";
+import { hostsOf } from "../../src/home/hosts.js";
 import { minutes, seconds } from "../sim/clock.js";
 import { simulatedHome } from "../sim/home.js";
 

@@ -208,9 +208,9 @@ for (const sockets of ["native", "portable"]) {
 
       const { stdout } = await house.router.hearth("hosts", ...hearth.flags).result();
       expect(stdout).toMatch(
-        /^inkjet\.home\.arpa +iot0 +mdns +192\.168\.20\.10, fd00:0:0:20::10$/m,
+        /^inkjet\.home\.arpa +iot0 +mdns +192\.168\.20\.10, fd00:0:0:20::10 +\S+ +-$/m,
       );
-      expect(stdout).toMatch(/^telly\.home\.arpa +iot0 +mdns +192\.168\.20\.11$/m);
+      expect(stdout).toMatch(/^telly\.home\.arpa +iot0 +mdns +192\.168\.20\.11 +\S+ +-$/m);
       expect((await hearth.ask("status")).upstreams).toEqual([
         { address: `${UPSTREAM}:53`, pvd: null, state: "answering" },
       ]);

@@ -151,7 +151,7 @@ describeIfAvailable("registration", labLacks("nsupdate", "python:dns"), () => {
         "The registrar answered SERVFAIL (the router cannot write to its disk).\n",
       ]);
       await daemon.prints(
-        /hearth\.db: the disk is full\. Registrations are refused, and answers go on/,
+        /hearth\.db: the disk is full\. Registrations and new DHCP leases are refused, and answers go on/,
       );
     };
 

@@ -4,7 +4,7 @@ import { encodeMessage } from "../../src/dns/encode.js";
 import { fromByteString } from "../../src/core/bytes.js";
 import { Name } from "../../src/dns/name.js";
 import { dataBytes } from "../../src/dns/record.js";
-import { hostsOf } from "../../src/home/operator.js";
+import { hostsOf } from "../../src/home/hosts.js";
 import { statusOf } from "../../src/home/status.js";
 import { hours, minutes, seconds } from "../sim/clock.js";
 import { simulatedHome } from "../sim/home.js";
@@ -43,6 +43,11 @@ test("a registration in default.service.arpa is found in the home domain, from a
     addresses: ["192.168.20.10"],
     link: "iot",
     source: "srp",
+    names: ["lamp.home.arpa"],
+    sources: ["srp"],
+    mac: null,
+    lease: null,
+    stability: {},
   });
   expect(statusOf(hearth)).toMatchObject({
     registrations: { hosts: 1, services: 1 },

@@ -196,5 +196,7 @@ test("a file that goes bad while it is open is complained of, and nothing throws
     throw new Error("disk I/O error");
   };
   await store.close().finally(() => (Database.prototype.prepare = prepare));
-  expect(warnings).toEqual([expect.stringMatching(/disk I\/O error. Registrations are refused/)]);
+  expect(warnings).toEqual([
+    expect.stringMatching(/disk I\/O error. Registrations and new DHCP leases are refused/),
+  ]);
 });
