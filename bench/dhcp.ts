@@ -14,7 +14,7 @@ function serversFor(house: House, { link, first, last, checks }) {
       const settings = `[links.${link}]\ndhcp = "${first}-${last}"\nra = true\ncheck-addresses = ${checks}`;
       return (await house.startHearth({ settings })).daemon;
     },
-    dnsmasq: () =>
+    dnsmasq: (leases = "") =>
       startDnsmasq(
         house.router,
         ...[
@@ -30,7 +30,7 @@ function serversFor(house: House, { link, first, last, checks }) {
         ],
         ...[
           "--dhcp-lease-max=65000",
-          `--dhcp-leasefile=${house.lab.scratch.path(`leases-${++runs}`)}`,
+          `--dhcp-leasefile=${house.lab.scratch.write(`leases-${++runs}`, leases)}`,
         ],
         ...(checks ? [] : ["--no-ping"]),
       ),
@@ -105,30 +105,43 @@ export async function measureLeases(house: House) {
     last: "10.0.255.254",
     checks: false,
   });
-  const rates = { 1000: { Hearth: [], dnsmasq: [] }, 10_000: { Hearth: [], dnsmasq: [] } };
-  const megabytes = { Hearth: [], dnsmasq: [] };
+  const rateOf = async (first: number, count: number) => {
+    const load = crowd(first, count, 32);
+    const { stdout } = await load.result();
+    assert.equal(new Set(load.leases().map(({ address }) => address)).size, count);
+    return (1000 * count) / Number(/took (\S+)/.exec(stdout)[1]);
+  };
+  const startHolding = {
+    async Hearth(count: number) {
+      const server = await servers.Hearth();
+      await rateOf(1, count);
+      // The same 500 several times over, so that the figure is not one of cold code.
+      for (let round = 0; round < 6; round++) await rateOf(1, 500);
+      return server;
+    },
+    // It would take a quarter of an hour to grant them itself.
+    dnsmasq(count: number) {
+      const lineOf = (n: number) =>
+        `0 02:66:00:00:${hex(n >> 8)}:${hex(n & 255)} 10.0.${1 + (n >> 8)}.${n & 255} old-${n} *\n`;
+      return servers.dnsmasq(Array.from({ length: count }, (_, n) => lineOf(n)).join(""));
+    },
+  };
+
+  const samples = () => ({ Hearth: [], dnsmasq: [] });
+  const [rates, megabytes] = [{ 1000: samples(), 10_000: samples() }, samples()];
   for (let round = 0; round < 5; round++) {
-    for (const [who, start] of Object.entries(servers)) {
-      const server = await start();
-      const given = new Map();
-      const rateOf = async (first: number, count: number) => {
-        const load = crowd(first, count, 32);
-        const { stdout } = await load.result();
-        for (const { name, address } of load.leases()) given.set(address, name);
-        assert.equal(given.size, Math.max(500, first + count - 1));
-        return (1000 * count) / Number(/took (\S+)/.exec(stdout)[1]);
-      };
-      // The same 500 several times over, so that the first figure is not one of cold code.
-      for (let count = 0; count < 6; count++) await rateOf(1, 500);
-      rates[1000][who].push(await rateOf(501, 1000));
-      await rateOf(1501, 8000);
-      rates[10_000][who].push(await rateOf(9501, 1000));
-      megabytes[who].push(residentMegabytes(server.pid));
-      await server.stop();
+    for (const [size, byServer] of Object.entries(rates)) {
+      for (const [who, start] of Object.entries(startHolding)) {
+        const server = await start(Number(size) - 250);
+        byServer[who].push(await rateOf(100_000, 500));
+        if (size === "10000") megabytes[who].push(residentMegabytes(server.pid));
+        await server.stop();
+      }
     }
   }
-  for (const [size, samples] of Object.entries(rates)) {
-    report(`New leases, with about ${size} held`, "a second", 1000, samples, "over");
-  }
-  report("Resident with 10,500 leases", "MB", 150, megabytes);
+  for (const [size, byServer] of Object.entries(rates))
+    report(`New leases, with ${size} held`, "a second", 1000, byServer, "over");
+  report("Resident with 10,250 leases", "MB", 150, megabytes);
 }
+
+const hex = (byte: number) => byte.toString(16).padStart(2, "0");

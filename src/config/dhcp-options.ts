@@ -7,6 +7,7 @@ import { Prefix } from "../core/prefix.js";
 import { refuse } from "./values.js";
 
 const MAX_OPTION_BYTES = 1024;
+const STATIC_ROUTE = 33;
 
 /** Encodes one item of a value. A list is its items end to end. */
 type Kind = (item: string) => ByteString;
@@ -62,7 +63,7 @@ export const NAMED_OPTIONS: readonly (readonly [name: string, code: number, kind
   ["mtu", 26, integer(2)],
   ["broadcast", 28, address],
   ["router-discovery", 31, flag],
-  ["static-route", 33, address],
+  ["static-route", STATIC_ROUTE, address],
   ["arp-timeout", 35, integer(4)],
   ["nis-domain", 40, text],
   ["nis-server", 41, address],
@@ -108,10 +109,15 @@ export function parseDhcpOption(key: string, value: unknown): [code: number, byt
   const [, code, kind] = named ?? [key, /^[1-9]\d*$/.test(key) ? Number(key) : NaN, guess];
   if (!(code < 255)) refuse(key, "an option's name, such as ntp-server, or a number from 1 to 254");
 
-  const bytes = [value]
-    .flat()
-    .map((item) => encodeItem(item, kind))
-    .join("");
+  const items = [value].flat();
+  const bytes = items.map((item) => encodeItem(item, kind)).join("");
+  const isRaw = items.some((item) => String(item).startsWith("hex:"));
+
+  if (bytes === "") throw new TextError("an option cannot be empty");
+  if (!isRaw && items.length > 1 && ![address, route, guess].includes(kind))
+    throw new TextError("this takes one value, not a list");
+  if (code === STATIC_ROUTE && bytes.length % 8 !== 0)
+    throw new TextError("this takes pairs of a destination and a router");
   if (bytes.length > MAX_OPTION_BYTES)
     throw new TextError(`an option may have ${MAX_OPTION_BYTES} bytes`);
   return [code, bytes];

@@ -26,8 +26,8 @@ export interface NetworkInterface {
   /** Absent unless it is Ethernet, or acts as if it were. */
   readonly mac?: Mac;
   readonly hasDefaultRoute: boolean;
-  /** The IPv4 routers that its default routes lead to. */
-  readonly gateways?: readonly Address[];
+  /** What is reached by it through another IPv4 router. */
+  readonly routes?: readonly { readonly to: Prefix; readonly via: Address }[];
   readonly routesIpv6?: boolean;
   readonly addresses: readonly InterfaceAddress[];
 }

@@ -22,7 +22,11 @@ export class FileWatcher {
   #asRead: ReadonlyMap<string, string> = new Map();
   #lastSeen = "";
 
-  constructor(private readonly onChange: () => void) {}
+  /** @param waitsForCalm False for files that may never stop changing. */
+  constructor(
+    private readonly onChange: () => void,
+    private readonly waitsForCalm = true,
+  ) {}
 
   /** @param stamps Each file's stamp from just before it was read. */
   watch(stamps: ReadonlyMap<string, string>): void {
@@ -36,7 +40,7 @@ export class FileWatcher {
   #look(): void {
     const now = new Map(Array.from(this.#asRead.keys(), (file) => [file, stampOf(file)]));
     const seen = [...now.values()].join(" ");
-    const isSteady = seen === this.#lastSeen;
+    const isSteady = seen === this.#lastSeen || !this.waitsForCalm;
     this.#lastSeen = seen;
     if (!isSteady || seen === [...this.#asRead.values()].join(" ")) return;
     this.#asRead = now;

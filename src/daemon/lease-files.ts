@@ -29,7 +29,7 @@ export function readLeaseFile(file: string): { contents: LeaseFile; writtenAt: n
 
 /** Follows other servers' lease files. They change too often for the whole home to be set up again each time. */
 export class LeaseFiles {
-  readonly #watcher = new FileWatcher(() => this.follow(this.#files));
+  readonly #watcher = new FileWatcher(() => this.follow(this.#files), false);
   readonly #warnings: Warnings;
   #files: readonly string[] = [];
 

@@ -38,17 +38,24 @@ export interface Holding {
 }
 
 /** A laptop that has moved still has its lease on the old link, where its name must not lead. */
-export function holdingsOf(
-  { leases }: Device,
-  foundFor: (lease: Lease) => readonly FoundAddress[],
-): Holding[] {
+export function currentLeasesOf({ leases }: Device): readonly Lease[] {
   const [newest] = leases.toSorted(
     (a, b) => a.address.family - b.address.family || b.since - a.since || b.endsAt - a.endsAt,
   );
-  const holdings = leases.flatMap((lease): Holding[] => {
+  return leases.filter(
+    (lease) => lease === newest || (lease.address.family === 6 && lease.link === newest?.link),
+  );
+}
+
+export function holdingsOf(
+  device: Device,
+  foundFor: (lease: Lease) => readonly FoundAddress[],
+): Holding[] {
+  const current = currentLeasesOf(device);
+  const holdings = device.leases.flatMap((lease): Holding[] => {
     const { address, link } = lease;
     const ttl = Math.max(1, Math.min(TTL_SECONDS, Math.floor(lease.seconds / 3)));
-    const isCurrent = lease === newest || (address.family === 6 && link === newest?.link);
+    const isCurrent = current.includes(lease);
     return [
       { address, link, ttl, isForward: isCurrent },
       ...foundFor(lease).map(({ address, stability }) => ({

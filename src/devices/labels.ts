@@ -1,4 +1,5 @@
 import type { Address } from "../core/address.js";
+import { MultiMap } from "../core/collections.js";
 import { Notebook } from "../core/notebook.js";
 import type { Clock } from "../core/platform.js";
 import type { Store } from "../core/store.js";
@@ -10,9 +11,13 @@ import { type Label, MAX_LABEL_BYTES } from "../dns/name.js";
 import { isAddressRecord } from "../dns/record.js";
 import type { Device } from "./device.js";
 
+const WRITE_GAP_MS = 1000;
+
 /** Which device has which name. The first to ask keeps it, and the next gets the end of its MAC added. */
 export class Labels {
   readonly #holders = new Map<Label, Device>();
+  /** By the name that they want, and that a file or a registration has. */
+  readonly #displaced = new MultiMap<Device>();
   /** Who came second, which a restart would otherwise decide afresh. */
   readonly #suffixed: Notebook<Label>;
 
@@ -22,11 +27,17 @@ export class Labels {
     private readonly directory: Directory,
     private readonly known: () => KnownDevices,
   ) {
-    this.#suffixed = new Notebook(clock, store, "suffixes");
+    this.#suffixed = new Notebook(clock, store, "suffixes", WRITE_GAP_MS);
   }
 
   holderOf(label: Label): Device | undefined {
     return this.#holders.get(label);
+  }
+
+  /** Those whose names may change when a stronger claim to this one comes or goes. */
+  concernedBy(label: Label): Device[] {
+    const holder = this.holderOf(label);
+    return [...(holder ? [holder] : []), ...this.#displaced.get(label)];
   }
 
   /** @param addresses All of the device's. */
@@ -37,10 +48,9 @@ export class Labels {
     const kept = this.#suffixed.get(device.id);
     let label = kept !== undefined && isFree(kept) ? kept : device.wanted;
     for (let attempt = 0; !isFree(label); attempt++) label = withSuffix(device, attempt);
-    this.#suffixed.set(
-      device.id,
-      label === kept || this.#holders.has(device.wanted) ? label : undefined,
-    );
+    const cameSecond = label === kept || this.#holders.has(device.wanted);
+    this.#suffixed.set(device.id, cameSecond ? label : undefined);
+    if (!cameSecond && label !== device.wanted) this.#displaced.add(device.wanted, device);
     this.#holders.set(label, device);
     return (device.label = label);
   }
@@ -48,6 +58,7 @@ export class Labels {
   /** Frees its name for the moment. */
   vacate(device: Device): void {
     if (device.label !== undefined) this.#holders.delete(device.label);
+    this.#displaced.delete(device.wanted, device);
     device.label = undefined;
   }
 

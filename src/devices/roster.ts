@@ -10,7 +10,7 @@ import type { Directory } from "../directory/directory.js";
 import { type Entry, outranks } from "../directory/entry.js";
 import { isOnLink, linkNamed } from "../directory/layout.js";
 import { isReserved } from "../directory/ownership.js";
-import type { Name } from "../dns/name.js";
+import type { Label, Name } from "../dns/name.js";
 import { type Device, entriesOf, holdingsOf, type Identity } from "./device.js";
 import { Labels } from "./labels.js";
 import type { SlaacFinder } from "./slaac/finder.js";
@@ -32,7 +32,7 @@ export class Roster implements LeaseListener {
   readonly #tenancies = new Map<string, Tenancy>();
   readonly #devices = new Map<string, Device>();
   readonly #labels: Labels;
-  /** Those whose names a file or a registration has just claimed. */
+  /** Those whose names a file or a registration has just claimed or given up. */
   readonly #challenged = new Set<Device>();
   readonly #rename: Chore;
 
@@ -124,8 +124,12 @@ export class Roster implements LeaseListener {
     const { layout } = this.home.directory;
     const { address, client, nameWish } = lease;
     const link = linkNamed(layout, lease.link);
-    if (lease.link !== undefined && (link?.role !== "home" || !isOnLink(link, address)))
-      return undefined;
+    // An address on no link may be on a guest link whose interface has yet to come.
+    const isAtHome =
+      lease.link === undefined
+        ? layout.links.every(({ role, subnets }) => role === "home" || subnets.length > 0)
+        : link?.role === "home" && isOnLink(link, address);
+    if (!isAtHome) return undefined;
 
     const hardware = formatHex(client.mac || client.key, "");
     if (profile.name !== undefined)
@@ -135,18 +139,22 @@ export class Roster implements LeaseListener {
       const standIn = { id: `${hardware} `, wanted: `device-${hardware.slice(-6)}`, hardware };
       return address.family === 4 ? { ...standIn, namedBy: "nobody" } : undefined;
     }
-    // A host's DHCPv4 and DHCPv6 leases often have only its name and its link in common.
-    const holder = this.#labels.holderOf(nameWish);
-    const isKin = (other: Lease): boolean =>
-      other.link === lease.link &&
-      (other.address.family !== address.family || other.client.key === client.key);
-    const isHolders =
-      holder?.wanted === nameWish &&
-      holder.leases.every(isKin) &&
-      holder.leases.some((other) => other.address.family !== address.family);
-    return isHolders
-      ? holder
-      : { id: `${hardware} ${nameWish}`, wanted: nameWish, namedBy: "device", hardware };
+    const id = `${hardware} ${nameWish}`;
+    return (
+      this.#devices.get(id) ??
+      this.#kinOf(lease, nameWish) ?? { id, wanted: nameWish, namedBy: "device", hardware }
+    );
+  }
+
+  /** A host's DHCPv4 and DHCPv6 leases often have only its name in common. */
+  #kinOf({ address, client }: Lease, wanted: Label): Device | undefined {
+    const holder = this.#labels.holderOf(wanted);
+    const alike = holder?.leases.filter((other) => other.address.family === address.family) ?? [];
+    const isKin =
+      holder?.wanted === wanted &&
+      alike.length < holder.leases.length &&
+      alike.every((other) => other.client.key === client.key);
+    return isKin ? holder : undefined;
   }
 
   /** @param next Whom the address is going to, who may be the same. */
@@ -180,12 +188,10 @@ export class Roster implements LeaseListener {
   }
 
   #hearClaim({ source, record }: Entry): void {
-    const holder = outranks(source, "dhcp")
-      ? this.#labels.holderOf(record.name.folded.first)
-      : undefined;
-    if (!holder) return;
-    this.#challenged.add(holder);
-    this.#rename.dueIn(0);
+    if (!outranks(source, "dhcp")) return;
+    for (const device of this.#labels.concernedBy(record.name.folded.first))
+      this.#challenged.add(device);
+    if (this.#challenged.size > 0) this.#rename.dueIn(0);
   }
 }
 

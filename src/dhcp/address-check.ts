@@ -1,4 +1,5 @@
 import type { Address } from "../core/address.js";
+import { MultiMap } from "../core/collections.js";
 import { BROADCAST_MAC, type Mac } from "../core/mac.js";
 import type { Clock, Stop } from "../core/platform.js";
 import type { Echoes } from "../ip/echoes.js";
@@ -9,11 +10,15 @@ import type { Visit } from "./visit.js";
 const CALLS = 2;
 const CALL_GAP_MS = 250;
 
-const MAX_UNDERWAY = 4096;
+const MAX_UNDERWAY_ON_A_LINK = 2048;
+
+/** @param occupant Its MAC, which is empty if that is unknown. Absent if the address is free. */
+type Outcome = (occupant?: Mac) => void;
 
 interface Check {
+  readonly link: string;
   readonly client: Mac;
-  readonly finish: (isFree: boolean) => void;
+  readonly finish: Outcome;
   readonly cancel: Stop;
 }
 
@@ -23,22 +28,23 @@ interface Check {
  */
 export class AddressChecks {
   readonly #underway = new Map<string, Check>();
+  readonly #byLink = new MultiMap<Check>();
 
   constructor(
     private readonly clock: Clock,
     private readonly echoes: Echoes,
   ) {}
 
-  get isBusy(): boolean {
-    return this.#underway.size >= MAX_UNDERWAY;
+  isBusyOn(link: string): boolean {
+    return this.#byLink.get(link).size >= MAX_UNDERWAY_ON_A_LINK;
   }
 
-  start({ scope, port, client }: Visit, address: Address, done: (isFree: boolean) => void): void {
+  start({ scope: { link }, port, client }: Visit, address: Address, done: Outcome): void {
     this.#underway.get(address.bytes)?.cancel();
-    const ownMac = scope.link.interface?.mac;
+    const ownMac = link.interface?.mac;
     const caller =
       ownMac === undefined
-        ? this.echoes.caller((from) => from.equals(address) && check.finish(false))
+        ? this.echoes.caller(({ from }) => from.equals(address) && check.finish(""))
         : undefined;
     let stopWaiting: Stop;
     const call = (left: number): void => {
@@ -49,29 +55,32 @@ export class AddressChecks {
           BROADCAST_MAC,
         );
       stopWaiting = this.clock.after(CALL_GAP_MS, () =>
-        left > 1 ? call(left - 1) : check.finish(true),
+        left > 1 ? call(left - 1) : check.finish(),
       );
     };
     const check: Check = {
+      link: link.name,
       client: client.mac,
       cancel: () => {
         stopWaiting();
         caller?.hangUp();
         this.#underway.delete(address.bytes);
+        this.#byLink.delete(link.name, check);
       },
-      finish(isFree) {
+      finish(occupant) {
         check.cancel();
-        done(isFree);
+        done(occupant);
       },
     };
     this.#underway.set(address.bytes, check);
+    this.#byLink.add(link.name, check);
     call(CALLS);
   }
 
   /** The client itself may still be using the address that it asks for. */
-  hearArp({ address, mac }: Station): void {
+  hearArp(link: string, { address, mac }: Station): void {
     const check = this.#underway.get(address.bytes);
-    check?.finish(mac === check.client);
+    if (check?.link === link) check.finish(mac === check.client ? undefined : mac);
   }
 
   stop(): void {

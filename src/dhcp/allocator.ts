@@ -3,6 +3,7 @@ import type { Directory } from "../directory/directory.js";
 import { reverseName } from "../dns/reverse.js";
 import type { Holds } from "./holds.js";
 import type { KnownDevices } from "./known-devices.js";
+import type { Client } from "./lease.js";
 import type { LeaseBook } from "./lease-book.js";
 import type { Visit } from "./visit.js";
 
@@ -38,6 +39,14 @@ export class Allocator {
   mayHave(visit: Visit, address: Address): boolean {
     const { scope, profile, client } = visit;
     const { book, holds, known } = this.records;
+    // An offer stands, though the request may bring a name that has another address reserved.
+    const offered = holds.for(client, scope.link.name);
+    if (
+      visit.kind === "selecting" &&
+      offered?.reason === "offered" &&
+      offered.address.equals(address)
+    )
+      return this.#isFree(visit, address);
     // A client whose reserved address is still leased to another makes do until that ends.
     if (profile.address && this.#isFree(visit, profile.address))
       return profile.address.equals(address);
@@ -63,16 +72,22 @@ export class Allocator {
     return lease !== undefined && lease.client.key !== client.key;
   }
 
-  #isFree({ scope, client, profile, message }: Visit, address: Address): boolean {
+  #isFree({ scope, client, profile, message, kind }: Visit, address: Address): boolean {
     if (!scope.isLeasable(address) || message.relay?.equals(address)) return false;
+    // One machine can go by several identifiers as it boots, and the latest to start has its reservation.
+    const isHeir =
+      profile.isReservedByMac === true &&
+      profile.address?.equals(address) === true &&
+      kind !== "renewing";
+    const isIts = (other: Client): boolean =>
+      other.key === client.key || (isHeir && other.mac === client.mac);
+
     const [lease, hold] = [this.records.book.runningAt(address), this.records.holds.at(address)];
-    // One machine can go by several identifiers as it boots, and its reservation is for all of them.
-    const isReserved = client.mac !== "" && profile.address?.equals(address) === true;
-    const isAnothers = [lease, hold].some(
-      (each) =>
-        each && each.client.key !== client.key && !(isReserved && each.client.mac === client.mac),
-    );
-    return !isAnothers && hold?.reason !== "occupied" && hold?.reason !== "saving";
+    if (lease && !isIts(lease.client)) return false;
+    if (hold?.reason !== "occupied")
+      return !hold || (isIts(hold.client) && ["checking", "offered"].includes(hold.reason));
+    // The host that was found there may be an earlier server's client.
+    return hold.client.mac ? hold.client.mac === client.mac : kind === "renewing";
   }
 
   /** An address that a hosts file names would give that name to whoever got it. */

@@ -1,5 +1,6 @@
 import type { Address } from "../core/address.js";
 import { traceOf } from "../core/errors.js";
+import type { Mac } from "../core/mac.js";
 import type { Notices } from "../core/notices.js";
 import type { Platform } from "../core/platform.js";
 import type { Name } from "../dns/name.js";
@@ -45,40 +46,62 @@ export class Clerk {
     if (kind === "discover") this.#discover(visit);
     else if (serverId && !this.desk.isOwnAddress(serverId)) {
       // It has taken another server's offer (§3.1, step 4).
-      if (hold && kind === "request") this.desk.holds.end(hold);
-    } else if (kind === "request") this.#request(visit);
-    else if (kind === "decline") this.#decline(visit, hold);
+      if (hold && kind === "selecting") this.desk.holds.end(hold);
+    } else if (kind === "decline") this.#decline(visit, hold);
     else if (kind === "release") this.#release(visit);
-    else this.#inform(visit);
+    else if (kind === "inform") this.#inform(visit);
+    else this.#request(visit);
   }
 
   #discover(visit: Visit): void {
     const { allocator, book, holds, checks } = this.desk;
-    const { client, scope } = visit;
+    const {
+      client,
+      scope,
+      message: { relay },
+    } = visit;
     // In a flood a newcomer has to ask again.
-    if (checks.isBusy && !book.lastOf(client, scope.link.name)) return;
+    if (checks.isBusyOn(scope.link.name) && !book.lastOf(client, scope.link.name)) return;
+    if (relay && scope.pool.has(relay) && !holds.at(relay)) this.#noteOccupant(visit, relay, "");
 
     const address = allocator.choose(visit);
-    const isItsAlready = address && (book.runningAt(address) ?? holds.at(address));
     if (!address) this.#reportShortage(visit);
-    else if (isItsAlready || !scope.settings.checksAddresses) this.#offer(visit, address);
-    else this.#checkAndOffer(visit, address);
+    else if (this.#needsCheck(visit, address)) this.#checkAndOffer(visit, address);
+    else this.#offer(visit, address);
+  }
+
+  #needsCheck({ scope, profile, requestedAddress }: Visit, address: Address): boolean {
+    if (this.desk.book.runningAt(address) ?? this.desk.holds.at(address)) return false;
+    // An echo does not tell who answers, and a client that asks for its reserved address may still have it.
+    const mayAnswerItself =
+      scope.link.relayedSubnets &&
+      [profile.address, requestedAddress].every((each) => each?.equals(address));
+    return scope.settings.checksAddresses && !mayAnswerItself;
   }
 
   #checkAndOffer(visit: Visit, address: Address): void {
     const { holds, checks, notices } = this.desk;
     const hold = this.#hold(visit, address, "checking");
-    checks.start(visit, address, (isFree) => {
+    checks.start(visit, address, (occupant) => {
       if (holds.at(address) !== hold) return;
-      if (isFree) this.#offer(visit, address);
+      if (occupant === undefined) this.#offer(visit, address);
       else {
-        holds.set({ ...hold, reason: "occupied", client: NOBODY });
+        this.#noteOccupant(visit, address, occupant);
         notices.warn(
           `${hold.link} occupied`,
           `${address.toString()} is in use on ${hold.link} without a lease, so it is passed over. Keep fixed addresses out of the range, or reserve them.`,
         );
         this.#discover(visit);
       }
+    });
+  }
+
+  #noteOccupant({ scope }: Visit, address: Address, mac: Mac): void {
+    this.desk.holds.set({
+      address,
+      link: scope.link.name,
+      reason: "occupied",
+      client: { key: "", hardwareType: 0, mac },
     });
   }
 
@@ -103,39 +126,50 @@ export class Clerk {
     }
   }
 
-  /** Which fields are filled in tells the client's state (§4.3.6). */
   #request(visit: Visit): void {
-    const { allocator, book } = this.desk;
-    const { scope, client, profile, serverId, requestedAddress, message } = visit;
-    const isSelecting = serverId !== undefined && requestedAddress !== undefined;
-    const isRenewing = !isSelecting && message.clientAddress !== undefined;
-    const address = isRenewing ? message.clientAddress : requestedAddress;
-    if (!address) return;
-
-    // A stranger's lease may be another server's, and is not ours to confirm or to deny (§4.3.2).
-    const isOursToJudge =
-      isSelecting ||
-      scope.settings.isAuthoritative ||
-      profile.address !== undefined ||
-      book.lastOf(client, scope.link.name) !== undefined ||
-      allocator.isTaken(visit, address) ||
-      (isRenewing && scope.pool.has(address));
-    if (!scope.subnetOf(address)) this.#send(visit, nak(visit, "wrong network"));
-    else if (!isOursToJudge) return;
-    else if (!allocator.mayHave(visit, address))
-      this.#send(visit, nak(visit, "address not available"));
-    else {
-      this.#grant(visit, address, { isRenewing }).catch((error: unknown) => {
+    const address =
+      visit.kind === "renewing" ? visit.message.clientAddress : visit.requestedAddress;
+    const verdict = address && this.#judge(visit, address);
+    if (verdict === "granted" && address) {
+      this.#grant(visit, address).catch((error: unknown) => {
         this.platform.log.error(`Cannot grant a lease: ${traceOf(error)}`);
       });
-    }
+    } else if (verdict) this.#send(visit, nak(visit, verdict));
   }
 
-  async #grant(
+  /** Gives the reason for a refusal, or nothing for silence (§4.3.2). */
+  #judge(
     visit: Visit,
     address: Address,
-    { isRenewing }: { isRenewing: boolean },
-  ): Promise<void> {
+  ): "granted" | "wrong network" | "wrong address" | "address not available" | undefined {
+    const { allocator, book } = this.desk;
+    const { kind, scope, client, profile, relay } = visit;
+    if (!scope.subnetOf(address)) return "wrong network";
+    const last = book.lastOf(client, scope.link.name);
+    if (
+      kind === "rebooting" &&
+      last &&
+      ![last.address, profile.address].some((each) => each?.equals(address))
+    )
+      return "wrong address";
+
+    // A stranger's lease may be another server's, and is not ours to confirm or to deny.
+    const isOursToJudge =
+      kind === "selecting" ||
+      scope.settings.isAuthoritative ||
+      (last ?? profile.address) !== undefined ||
+      allocator.isTaken(visit, address) ||
+      (kind === "renewing" && scope.pool.has(address));
+    if (!isOursToJudge) return undefined;
+    if (!allocator.mayHave(visit, address)) return "address not available";
+    // An ACK with no gateway would take the client's away. Unanswered, it soon asks through its relay.
+    const lacksGateway =
+      scope.link.relayedSubnets && !relay && scope.settings.gateway === undefined;
+    return lacksGateway ? undefined : "granted";
+  }
+
+  async #grant(visit: Visit, address: Address): Promise<void> {
+    const isRenewing = visit.kind === "renewing";
     const { book, holds, nameAt } = this.desk;
     const { clock, log } = this.platform;
     const { client, scope, nameWish, relay } = visit;
@@ -151,7 +185,11 @@ export class Clerk {
       relay,
       since,
       seconds,
-      endsAt: now + 1000 * seconds,
+      // If a shorter lease's ACK is lost, the client goes on by the longer one.
+      endsAt: Math.max(
+        now + 1000 * seconds,
+        before && before.endsAt < Infinity ? before.endsAt : now,
+      ),
     };
 
     if (!before || !isRepeat(before, lease)) {
@@ -183,7 +221,7 @@ export class Clerk {
     const { requestedAddress: address, client, scope } = visit;
     const lease = this.#ownLease(visit, address);
     if (!address || !(lease ?? offered?.address.equals(address))) return;
-    this.#hold(visit, address, "occupied");
+    this.#hold(visit, address, "declined");
     if (lease) this.desk.book.end(lease);
     this.desk.notices.warn(
       `${scope.link.name} declined`,
@@ -211,12 +249,12 @@ export class Clerk {
     return this.desk.holds.set({ address, link: scope.link.name, reason, client, nameWish });
   }
 
-  #send({ port, message }: Visit, reply: DhcpMessage): void {
-    port.send(reply, message);
+  #send({ port, message, scope, kind }: Visit, reply: DhcpMessage): void {
+    // No broadcast reaches a relayed link, so even a NAK goes straight to a client that came straight.
+    const isDirect = kind === "inform" || (scope.link.relayedSubnets && !message.relay);
+    port.send(reply, message, isDirect ? message.clientAddress : undefined);
   }
 }
-
-const NOBODY = { key: "", hardwareType: 0, mac: "" };
 
 function secondsFor({ profile, scope, requestedSeconds = Infinity }: Visit): number {
   const longest = profile.leaseSeconds ?? scope.settings.leaseSeconds;

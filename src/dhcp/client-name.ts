@@ -10,12 +10,20 @@ const FQDN_HEADER_BYTES = 3;
 /** `false` is a wish to have no name at all. */
 export type NameWish = Label | false | undefined;
 
+export function hostNameIn(options: Options): Label | undefined {
+  const fqdn = options.get(Option.clientFqdn) ?? "";
+  const fromFqdn = textOfFqdn(
+    fqdn.slice(FQDN_HEADER_BYTES),
+    (fqdn.charCodeAt(0) & FLAGS.wireForm) !== 0,
+  );
+  return foldHostName(fromFqdn) ?? foldHostName(options.get(Option.hostName) ?? "");
+}
+
 export function nameWishIn(options: Options): NameWish {
   const fqdn = options.get(Option.clientFqdn) ?? "";
-  const flags = fqdn.charCodeAt(0);
-  if (fqdn.length >= FQDN_HEADER_BYTES && flags & FLAGS.noUpdates) return false;
-  const fromFqdn = textOfFqdn(fqdn.slice(FQDN_HEADER_BYTES), (flags & FLAGS.wireForm) !== 0);
-  return foldHostName(fromFqdn) ?? foldHostName(options.get(Option.hostName) ?? "");
+  return fqdn.length >= FQDN_HEADER_BYTES && fqdn.charCodeAt(0) & FLAGS.noUpdates
+    ? false
+    : hostNameIn(options);
 }
 
 /** The first label, as a host name: `Smart Plug_7` gives `smart-plug-7`, and `Zoë’s iPad` `zoes-ipad`. */
@@ -43,7 +51,8 @@ function firstOfWireName(field: ByteString): Label | undefined {
 }
 
 /** Tells a client that sent option 81 what its name is, and that it has nothing to update itself (§4). */
-export function fqdnReply(asked: ByteString, name: Name | undefined): ByteString {
+export function fqdnReply(asked: ByteString, name: Name | undefined): ByteString | undefined {
+  if (asked.length < FQDN_HEADER_BYTES) return undefined;
   const flags = asked.charCodeAt(0);
   const updates = name ? FLAGS.serverUpdates : 0;
   const overridden = updates === (flags & FLAGS.serverUpdates) ? 0 : FLAGS.overridden;

@@ -12,13 +12,14 @@ const HOLD_MS = {
   saving: Infinity,
   /** Someone has it without a lease. */
   occupied: 600_000,
+  declined: 600_000,
 };
 
 export interface Hold {
   readonly address: Address;
   readonly link: string;
   readonly reason: keyof typeof HOLD_MS;
-  /** Whom it is for or, if it is occupied, who said so. */
+  /** Whom it is for, who occupies it, or who declined it. */
   readonly client: Client;
   readonly nameWish?: NameWish;
 }
@@ -57,7 +58,7 @@ export class Holds {
     if (onAddress) this.#remove(onAddress);
     if (forClient) this.end(forClient);
     this.#byAddress.set(address.bytes, hold);
-    if (reason !== "occupied") this.#byClient.add(client.key, hold);
+    if (reason !== "occupied" && reason !== "declined") this.#byClient.add(client.key, hold);
     if (client.mac) this.#byMac.add(client.mac, hold);
     this.#deadlines.set(hold, this.clock.now() + HOLD_MS[reason]);
     return hold;

@@ -7,7 +7,10 @@ import type { NameWish } from "./client-name.js";
 import type { Client } from "./lease.js";
 
 /** What the settings say of one client on one link. */
-export type Profile = Omit<KnownDevice, "macs" | "clientId">;
+export interface Profile extends Omit<KnownDevice, "macs" | "clientId"> {
+  /** Its address is for its MAC, whichever identifier that goes by. */
+  readonly isReservedByMac?: boolean;
+}
 
 const STRANGER: Profile = { isServed: true, options: new Map() };
 
@@ -16,10 +19,12 @@ export class KnownDevices {
   readonly #byClientId = new CompactIndex<KnownDevice>();
   readonly #byMac = new CompactIndex<KnownDevice>();
   readonly #byNameAlone = new CompactIndex<KnownDevice>();
-  readonly #names = new Set<Label>();
+  readonly #names: Set<Label>;
   readonly #addresses = new Set<string>();
 
-  constructor(devices: readonly KnownDevice[]) {
+  /** @param otherNames Further names that the settings keep from devices. */
+  constructor(devices: readonly KnownDevice[], otherNames: readonly Label[] = []) {
+    this.#names = new Set(otherNames);
     for (const device of devices) {
       const { macs, clientId, name, address } = device;
       for (const mac of new Set(macs)) this.#byMac.add(mac, device);
@@ -61,6 +66,7 @@ export class KnownDevices {
       ),
 
       address: forHere[0]?.address,
+      isReservedByMac: forHere[0]?.macs.includes(client.mac),
       isServed: all.every(({ isServed }) => isServed),
       leaseSeconds: first("leaseSeconds", fitting),
       options: new Map(fitting.toReversed().flatMap(({ options }) => [...options])),

@@ -38,6 +38,8 @@ export const Option = {
   clientId: 61,
   clientFqdn: 81,
   relayInformation: 82,
+  /** Tells a client to do without IPv4, so it is only for one that says it can. */
+  ipv6Only: 108,
   domainSearch: 119,
   end: 255,
 } as const;

@@ -9,7 +9,6 @@ import {
   CLIENT_PORT,
   type DhcpMessage,
   encodeDhcp,
-  MessageType,
   Option,
   SAFE_BYTES,
   SERVER_PORT,
@@ -68,12 +67,12 @@ export class Port {
     this.#arp?.send(packet, to);
   }
 
-  /** Sends a reply the way that RFC 2131 §4.1 says for its request. */
-  send(reply: DhcpMessage, request: DhcpMessage): void {
-    const { relay, clientAddress, yourAddress, mac, wantsBroadcast } = reply;
+  /** Sends a reply the way that RFC 2131 §4.1 says for its request, or else `straightTo` a client. */
+  send(reply: DhcpMessage, request: DhcpMessage, straightTo?: Address): void {
+    const { relay, clientAddress = straightTo, yourAddress, mac, wantsBroadcast } = reply;
     const bytes = encodeDhcp(reply, this.#roomFor(request));
-    const isInform = request.options.get(Option.messageType)?.charCodeAt(0) === MessageType.inform;
-    if (relay && !isInform) this.#udp.send(bytes, { address: relay, port: SERVER_PORT });
+
+    if (relay && !straightTo) this.#udp.send(bytes, { address: relay, port: SERVER_PORT });
     else if (clientAddress) this.#udp.send(bytes, { address: clientAddress, port: CLIENT_PORT });
     else if (yourAddress && !wantsBroadcast && this.#ipv4 && isStation(mac)) {
       const from = { address: this.ownAddressFor(yourAddress), port: SERVER_PORT };

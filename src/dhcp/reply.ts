@@ -28,11 +28,8 @@ export function offer(visit: Visit, terms: Terms): DhcpMessage {
 /** @param name The client's in the DNS, if it has one. */
 export function ack(visit: Visit, terms: Terms, name: Name | undefined): DhcpMessage {
   const { options, clientAddress } = visit.message;
-  const asked = options.get(Option.clientFqdn);
-  const more: OptionList = [
-    ...timesOf(terms),
-    [Option.clientFqdn, asked && fqdnReply(asked, name)],
-  ];
+  const asked = options.get(Option.clientFqdn) ?? "";
+  const more: OptionList = [...timesOf(terms), [Option.clientFqdn, fqdnReply(asked, name)]];
   return {
     ...configuration(visit, MessageType.ack, terms.address, more),
     clientAddress,
@@ -48,7 +45,7 @@ export function information(visit: Visit, clientAddress: Address): DhcpMessage {
 /** The client's address may be useless, so a relay is told to broadcast this (§4.3.2). */
 export function nak(visit: Visit, reason: string): DhcpMessage {
   const { relay, wantsBroadcast } = visit.message;
-  const message = reply(visit, MessageType.nak, visit.port.ownAddressFor(), [
+  const message = reply(visit, MessageType.nak, visit.serverId ?? visit.port.ownAddressFor(), [
     [Option.message, reason],
   ]);
   return { ...message, wantsBroadcast: wantsBroadcast || relay !== undefined };
@@ -90,7 +87,9 @@ function configuration(
   // Those that the client asked for come first and in its order, in case there is not room for all.
   const asked = message.options.get(Option.requestList) ?? "";
   const rankOf = (code: number): number => asked.indexOf(String.fromCharCode(code)) >>> 0;
-  const ranked = [...others].sort(([a], [b]) => rankOf(a) - rankOf(b));
+  const ranked = [...others]
+    .filter(([code]) => code !== Option.ipv6Only || asked.includes(String.fromCharCode(code)))
+    .sort(([a], [b]) => rankOf(a) - rankOf(b));
   return {
     ...reply(visit, type, own, [...more, ...essentials, ...ranked]),
     bootFile,
@@ -103,7 +102,10 @@ function gatewayFor({ scope, relay, port }: Visit, subnet: Prefix): Address | un
   const { settings, link } = scope;
   if (settings.gateway === false) return undefined;
   const routers = link.interface
-    ? [...(link.interface.gateways ?? []), port.ownAddressFor(subnet.base)]
+    ? [
+        ...(link.interface.routes ?? []).filter(({ to }) => to.length === 0).map(({ via }) => via),
+        port.ownAddressFor(subnet.base),
+      ]
     : [relay];
   return [settings.gateway, ...routers].find((router) => router && subnet.contains(router));
 }
@@ -118,8 +120,8 @@ function reply(
   const options: OptionList = [
     [Option.messageType, String.fromCharCode(type)],
     [Option.serverId, own.bytes],
-    ...more,
     [Option.clientId, client.clientId],
+    ...more,
     [Option.relayInformation, message.options.get(Option.relayInformation)],
   ];
   const given = options.flatMap(([code, value]) =>

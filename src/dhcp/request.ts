@@ -9,7 +9,9 @@ const MAX_CLIENT_ID_BYTES = 255;
 /** A client's message, checked. */
 export interface Request {
   readonly message: DhcpMessage;
-  readonly kind: "discover" | "request" | "decline" | "release" | "inform";
+  /** A DHCPREQUEST goes by its client's state. Rebinding looks the same as renewing. */
+  readonly kind:
+    "discover" | "selecting" | "rebooting" | "renewing" | "decline" | "release" | "inform";
   readonly client: Client;
   readonly nameWish: NameWish;
   readonly requestedAddress?: Address;
@@ -45,14 +47,18 @@ export function readRequest(bytes: Uint8Array): Request | "malformed" | "unsuppo
     clientId: clientId.length > 1 ? clientId : undefined,
   });
   if (client.key.length < 2 || clientId.length > MAX_CLIENT_ID_BYTES) return "malformed";
+  const [requestedAddress, server] = [addressIn(requested), addressIn(serverId)];
+  // Which fields are filled in tells the state (RFC 2131 §4.3.6).
+  const state =
+    server && requestedAddress ? "selecting" : message.clientAddress ? "renewing" : "rebooting";
   return {
     message,
-    kind,
+    kind: kind === "request" ? state : kind,
     client,
     nameWish: nameWishIn(options),
-    requestedAddress: addressIn(requested),
+    requestedAddress,
     requestedSeconds: seconds?.length === 4 ? fromByteString(seconds).readUInt32BE() : undefined,
-    serverId: addressIn(serverId),
+    serverId: server,
   };
 }
 

@@ -21,10 +21,10 @@ export class Scope {
     const usable = ranges.filter(({ first, last }) => this.subnetOf(first)?.contains(last));
     this.pool = new Pool(usable);
 
-    const { addresses = [], gateways = [], up = false } = link.interface ?? {};
+    const { addresses = [], routes = [], up = false } = link.interface ?? {};
     const routers = [
       ...addresses.map(({ address }) => address),
-      ...gateways,
+      ...routes.map(({ via }) => via),
       ...(gateway ? [gateway] : []),
     ];
     this.#routers = new Set(routers.map(({ bytes }) => bytes));

@@ -1,23 +1,29 @@
 import type { Address } from "../core/address.js";
 import { linkLayerOf } from "../core/link-layer.js";
+import type { Datagram } from "../core/network.js";
 import { Notices } from "../core/notices.js";
 import type { Platform } from "../core/platform.js";
 import type { Store } from "../core/store.js";
 import type { Directory } from "../directory/directory.js";
-import { leadsTo, type Link } from "../directory/layout.js";
+import { leadsTo, type Link, linkNamed, linkOf } from "../directory/layout.js";
 import type { Name } from "../dns/name.js";
 import { Echoes } from "../ip/echoes.js";
 import { AddressChecks } from "./address-check.js";
 import { Allocator } from "./allocator.js";
 import { Clerk } from "./clerk.js";
+import { hostNameIn } from "./client-name.js";
 import { Holds } from "./holds.js";
 import type { KnownDevices } from "./known-devices.js";
 import type { Lease, LeaseListener } from "./lease.js";
 import { LeaseBook } from "./lease-book.js";
+import type { DhcpMessage } from "./message.js";
 import { isAttached, Port } from "./port.js";
 import { readRequest } from "./request.js";
 import { Scope } from "./scope.js";
 import { scopeOf, type Visit } from "./visit.js";
+
+/** A file's dates are turned into times afresh at each start, and come out a little differently. */
+const SLACK_MS = 5000;
 
 interface Household {
   readonly directory: Directory;
@@ -33,6 +39,8 @@ export class DhcpServer {
   readonly counters = { received: 0, malformed: 0, unsupported: 0, unserved: 0 };
   scopes: readonly Scope[] = [];
   readonly #ports = new Map<string, Port>();
+  /** By subnet: the relay that last spoke for it. */
+  readonly #relays = new Map<string, Address>();
   readonly #holds: Holds;
   readonly #echoes: Echoes;
   readonly #checks: AddressChecks;
@@ -69,9 +77,14 @@ export class DhcpServer {
     });
   }
 
-  /** Brings the scopes in step with the directory's layout. */
+  /** Brings the scopes in step with the directory's layout. The leases of a renamed link go with it. */
   followLayout(): void {
-    const { links } = this.home.directory.layout;
+    const { layout } = this.home.directory;
+    const { links } = layout;
+    for (const lease of this.book.all()) {
+      const heir = linkNamed(layout, lease.link) ? undefined : linkOf(layout, lease.address);
+      if (heir) this.book.adopt({ ...lease, link: heir.name });
+    }
     this.scopes = links.flatMap((link) => (link.dhcp ? [new Scope(link, link.dhcp)] : []));
     const ended = this.book.all().filter((lease) => !this.book.isRunning(lease));
     for (const { address } of ended.sort((a, b) => a.endsAt - b.endsAt)) this.#giveBack(address);
@@ -94,30 +107,38 @@ export class DhcpServer {
 
   /** Opens the link's sockets, if it needs any and lacks them. @throws Error if the system refuses. */
   listenOn(link: Link): void {
-    if (this.#ports.has(link.name) || !isAttached(link) || !this.#listensOn(link)) return;
+    if (!isAttached(link) || !this.#listensOn(link)) return;
     if (this.scopes.some((scope) => scope.link.interface?.mac === undefined)) this.#echoes.open();
+    if (this.#ports.has(link.name)) return;
     const port: Port = new Port(linkLayerOf(this.platform.network), link, {
-      receive: ({ bytes }) => {
+      receive: (datagram) => {
         this.counters.received++;
-        const visit = this.#admit(bytes, port);
+        const visit = this.#admit(datagram, port);
         if (typeof visit === "string") this.counters[visit]++;
         else this.#clerk.serve(visit);
       },
-      hearArp: (sender) => this.#checks.hearArp(sender),
+      hearArp: (sender) => this.#checks.hearArp(link.name, sender),
     });
     this.#ports.set(link.name, port);
   }
 
   isListeningFor(link: Link): boolean {
-    return [...this.#ports.values()].some((port) => leadsTo(port.link, link));
+    return [...this.#ports.values()].some((port) => serves(port.link, link));
   }
 
-  /** Takes over a lease that an earlier server granted, unless this one knows better. */
-  adopt(lease: Lease): void {
-    const { address, client, link } = lease;
-    const isNews =
-      !this.book.lastAt(address) && !this.#holds.at(address) && !this.book.lastOf(client, link);
-    if (isNews) this.book.adopt(lease);
+  /** Takes over a lease that an earlier server had granted by `toldAt`, unless this one knows better. */
+  adopt(lease: Lease, toldAt: number): void {
+    const { address, client, link, endsAt } = lease;
+    const isOutdated = (own: Lease | undefined): boolean => {
+      if (!own || !this.book.isRunning(own)) return !own || own.endsAt < toldAt;
+      return (
+        own.client.key === client.key &&
+        own.address.equals(address) &&
+        own.endsAt + SLACK_MS < endsAt
+      );
+    };
+    const isNews = [this.book.lastAt(address), this.book.lastOf(client, link)].every(isOutdated);
+    if (isNews && !this.#holds.at(address)) this.book.adopt(lease);
   }
 
   stop(): void {
@@ -130,16 +151,23 @@ export class DhcpServer {
   }
 
   #listensOn(link: Link): boolean {
-    return this.scopes.some((scope) => leadsTo(link, scope.link));
+    return this.scopes.some((scope) => serves(link, scope.link));
   }
 
   /** Gives the visit, or the reason to drop the message. */
-  #admit(bytes: Uint8Array, port: Port): Visit | "malformed" | "unsupported" | "unserved" {
+  #admit({ bytes, from }: Datagram, port: Port): Visit | "malformed" | "unsupported" | "unserved" {
     const request = readRequest(bytes);
     if (typeof request === "string") return request;
 
     const { client, message } = request;
-    const scope = scopeOf(request, port.link, this.scopes);
+    const { layout } = this.home.directory;
+    // What comes from a relayed link has that link's rights, and not those of the link that it came in by.
+    const origin = linkOf(layout, from.address);
+    const scope = scopeOf(
+      request,
+      origin && leadsTo(port.link, origin) ? origin : port.link,
+      this.scopes,
+    );
     if (!scope || (message.relay && this.#isOwnAddress(message.relay))) {
       if (message.relay) {
         this.#notices.warn(
@@ -152,11 +180,20 @@ export class DhcpServer {
     const last = this.book.lastOf(client, scope.link.name);
     const nameWish =
       request.nameWish ?? this.#holds.for(client, scope.link.name)?.nameWish ?? last?.nameWish;
-    const profile = this.home.known().profileOf(client, nameWish, scope.subnets);
+    const profile = this.home
+      .known()
+      .profileOf(client, hostNameIn(message.options) ?? nameWish, scope.subnets);
     if (!profile.isServed) return "unserved";
-    const { layout } = this.home.directory;
-    const relay = message.relay ?? last?.relay;
+    const usualRelay = this.#usualRelay(scope, message);
+    const relay = message.relay ?? last?.relay ?? usualRelay;
     return { ...request, port, scope, layout, profile, nameWish, relay };
+  }
+
+  #usualRelay(scope: Scope, { relay, clientAddress }: DhcpMessage): Address | undefined {
+    const address = relay ?? clientAddress;
+    const subnet = (address && scope.subnetOf(address))?.toString() ?? "";
+    if (relay) this.#relays.set(subnet, relay);
+    return this.#relays.get(subnet);
   }
 
   #giveBack(address: Address): void {
@@ -170,4 +207,12 @@ export class DhcpServer {
       .interfaces()
       .some(({ addresses }) => addresses.some((own) => own.address.equals(address)));
   }
+}
+
+/** A relay is listened for only where its answers can go: another server may have the other links. */
+function serves(own: Link, link: Link): boolean {
+  const hasRoute =
+    own.interface?.routes?.some(({ to }) => link.subnets.some(({ base }) => to.contains(base))) ??
+    true;
+  return leadsTo(own, link) && (own.name === link.name || hasRoute);
 }

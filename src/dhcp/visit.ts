@@ -20,7 +20,7 @@ export interface Visit extends Request {
 
 /** The link that the client is on. A renewal comes straight from a relayed link, with no relay's address. */
 export function scopeOf(
-  { message }: Request,
+  { message, kind }: Request,
   arrival: Link,
   scopes: readonly Scope[],
 ): Scope | undefined {
@@ -28,5 +28,9 @@ export function scopeOf(
   const having = (address: Address | undefined): Scope | undefined =>
     address && reachable.find((scope) => scope.subnetOf(address));
   if (message.relay) return having(message.relay);
-  return having(message.clientAddress) ?? reachable.find(({ link }) => link.name === arrival.name);
+  const hasAddress = ["renewing", "release", "inform"].includes(kind);
+  return (
+    having(hasAddress ? message.clientAddress : undefined) ??
+    reachable.find(({ link }) => link.name === arrival.name)
+  );
 }

@@ -15,7 +15,7 @@ const ANY_NAME = "";
 /** Every name that the home knows. Sources write here; outlets read through a View. */
 export class Directory {
   readonly ownership = new Ownership();
-  /** Hears of each entry that is added. */
+  /** Hears of each entry that is added or deleted. */
   onClaim: (entry: Entry) => void = () => undefined;
   readonly #byName = new CompactIndex<Entry>();
   /** For what lies below a name. A device adds only its types here, so it cannot grow the tree deep. */
@@ -41,9 +41,7 @@ export class Directory {
   /** An entry with a forbidden name is not let in. */
   add(entries: readonly Entry[]): void {
     for (const entry of entries) {
-      if (isForbidden(this.#layout, entry.record.name)) continue;
-      this.#file(entry, "add");
-      this.onClaim(entry);
+      if (!isForbidden(this.#layout, entry.record.name)) this.#file(entry, "add");
     }
   }
 
@@ -104,6 +102,7 @@ export class Directory {
     if (action === "delete" || this.#isInOutline(entry)) this.#outline[action](record.name, entry);
     if (record.type === "SRV") this.#servicesByHost[action](record.data.target.key, entry);
     this.touch(record.name);
+    this.onClaim(entry);
   }
 
   #isInOutline(entry: Entry): boolean {

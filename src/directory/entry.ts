@@ -1,4 +1,4 @@
-import type { ResourceRecord } from "../dns/record.js";
+import { isAddressRecord, type ResourceRecord } from "../dns/record.js";
 import type { CachedRecord } from "../mdns/cache.js";
 
 /** Where names come from, strongest claim first. */
@@ -32,4 +32,8 @@ type Claim = Pick<Entry, "source" | "owner">;
 
 export function haveOneOwner(a: Claim, b: Claim): boolean {
   return a.source === b.source && a.owner === b.owner;
+}
+
+export function haveOneAddress({ record: a }: Entry, { record: b }: Entry): boolean {
+  return isAddressRecord(a) && isAddressRecord(b) && a.data.address.equals(b.data.address);
 }

@@ -4,7 +4,7 @@ import { Lru } from "../core/lru.js";
 import type { Name } from "../dns/name.js";
 import { isReverseName } from "../dns/reverse.js";
 import { type Shape, shapeOf } from "../dnssd/names.js";
-import { type Entry, haveOneOwner, SOURCES } from "./entry.js";
+import { type Entry, haveOneAddress, haveOneOwner, outranks, SOURCES } from "./entry.js";
 import { type Layout, linkNamed, zonesOf } from "./layout.js";
 
 /** Whoever has one of these can steer other hosts' traffic. */
@@ -63,6 +63,18 @@ export class Ownership {
         Number(b.owner === incumbent) - Number(a.owner === incumbent) ||
         (a.heard?.firstHeardAt ?? 0) - (b.heard?.firstHeardAt ?? 0),
     );
-    return winner ? claims.filter((claim) => haveOneOwner(claim, winner)) : [];
+    const won = winner ? claims.filter((claim) => haveOneOwner(claim, winner)) : [];
+    return winner && outranks(winner.source, "dhcp") && won.length < claims.length
+      ? [...won, ...leasedBesides(won, claims)]
+      : won;
   }
+}
+
+/** A file or a registration may give one family of a device's addresses, and its lease then gives the other. */
+function leasedBesides(won: readonly Entry[], claims: readonly Entry[]): Entry[] {
+  const leased = claims.filter(({ source }) => source === "dhcp");
+  const isOneDevice = leased.some((entry) => won.some((other) => haveOneAddress(entry, other)));
+  return isOneDevice
+    ? leased.filter(({ record }) => won.every((other) => other.record.type !== record.type))
+    : [];
 }

@@ -3,7 +3,7 @@ import type { Grant } from "../config/settings.js";
 import type { Name } from "../dns/name.js";
 import { isAddressRecord } from "../dns/record.js";
 import { type ServiceType, shapeOf, typeNamed } from "../dnssd/names.js";
-import { type Entry, haveOneOwner } from "./entry.js";
+import { type Entry, haveOneAddress, haveOneOwner } from "./entry.js";
 import { type Link, linkNamed, locate } from "./layout.js";
 import type { Reader } from "./reader.js";
 
@@ -36,7 +36,7 @@ export class Policy {
   readonly #grants: readonly Grant[];
 
   constructor(
-    private readonly directory: Pick<Reader, "layout" | "servicesAt">,
+    private readonly directory: Pick<Reader, "layout" | "servicesAt" | "claimsAt">,
     private readonly viewer: Viewer,
   ) {
     const own = viewer.kind === "link" ? linkNamed(directory.layout, viewer.link) : undefined;
@@ -83,7 +83,15 @@ export class Policy {
         typeNamed(locate(layout, record.data.target).name, layout.domain) ?? "",
       );
     }
-    return isAddressRecord(record) && this.#hostsGrantedService(record.name, entry);
+    if (!isAddressRecord(record)) return false;
+    // A lease has no services, but may hold the name of a host that does.
+    const twins =
+      source === "dhcp"
+        ? this.directory
+            .claimsAt(record.name)
+            .filter((claim) => claim.link === link && haveOneAddress(claim, entry))
+        : [entry];
+    return twins.some((host) => this.#hostsGrantedService(record.name, host));
   }
 
   /** Whether the viewer may have a question put to a link. A query reveals what is wanted. */

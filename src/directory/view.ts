@@ -49,7 +49,10 @@ export class View {
             .claimsAt(filedAs)
             .filter((claim) => claim.source === "mdns" && claim.link === link.name)
         : this.directory.ownedAt(filedAs);
-      return standing.filter((entry) => this.policy.allows(entry));
+      // By mDNS a registered host is what it has registered, and no more.
+      const isTold = (entry: Entry): boolean =>
+        this.delivery !== "mdns" || entry.source === standing[0]?.source || entry.source !== "dhcp";
+      return standing.filter((entry) => isTold(entry) && this.policy.allows(entry));
     });
   }
 

@@ -8,6 +8,7 @@ import { Name } from "../dns/name.js";
 import { prefixOfReverseName, reverseZones } from "../dns/reverse.js";
 import type { Context } from "./context.js";
 import { lose } from "./ledger.js";
+import { refuseIfReserved } from "./name-book.js";
 import { type Line, wordsOf } from "./syntax.js";
 import { parseName } from "./values.js";
 
@@ -48,7 +49,8 @@ function reversed(line: Line): [domains: Name[], target: string] {
   return [reverseZones(parsePrefix(subnet)), target];
 }
 
-function split(line: Line, { ledger, domain: home }: Context): [domains: Name[], target: string] {
+function split(line: Line, context: Context): [domains: Name[], target: string] {
+  const { ledger, domain: home } = context;
   if (!line.value.startsWith("/")) return [[Name.ROOT], line.value];
   const patterns = line.value
     .split("/")
@@ -60,6 +62,7 @@ function split(line: Line, { ledger, domain: home }: Context): [domains: Name[],
     if (pattern === "#" || pattern === ".") return Name.ROOT;
     if (pattern === "") lose("Hearth has no rule for names without a dot");
     const domain = home.move(parseName(pattern.replace(/^\*?\.*/, "")));
+    refuseIfReserved(domain, context);
     if (pattern.startsWith("*")) {
       const text = domain.toPlainString();
       ledger.note(line, "partial", `${pattern} becomes ${text} itself and all below it`);

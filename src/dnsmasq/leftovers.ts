@@ -10,7 +10,7 @@ const NEEDLESS: Reasons = [
   ["bind-interfaces bind-dynamic", "Hearth binds each address, and follows changes"],
   ["local-service", "Hearth answers only the home"],
   ["expand-hosts dhcp-fqdn", "every host's name is in the home domain"],
-  ["domain-needed", "clients add the home domain to a bare name themselves"],
+
   ["bogus-priv", "Hearth never forwards private reverse zones"],
   ["localise-queries", "Hearth puts the addresses on the client's own link first"],
   ["dns-loop-detect", "Hearth always looks for loops"],
@@ -33,6 +33,7 @@ const NEEDLESS: Reasons = [
 ];
 
 const LOST: Reasons = [
+  ["domain-needed", "Hearth forwards a name with no dot like any other"],
   [
     "dnssec trust-anchor dnssec-check-unsigned dnssec-no-timecheck dnssec-timestamp dnssec-limits proxy-dnssec",
     "Hearth passes signatures on, and does not validate them",

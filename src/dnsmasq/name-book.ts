@@ -37,7 +37,7 @@ export class NameBook {
       .filter((part) => part !== undefined)
       .join(" ");
     if (this.#lines.has(text)) return;
-    this.#refuseIfReserved(name);
+    refuseIfReserved(name, this.context);
     for (const record of this.#parse(text)) {
       const [other] = this.#byName.get(name.key);
       if (other && [other.type, record.type].includes("CNAME")) {
@@ -63,15 +63,6 @@ export class NameBook {
     return labels ? labels.map(escapeLabel).join(".") || "@" : name.toString();
   }
 
-  #refuseIfReserved(name: Name): void {
-    const { domain, machine } = this.context;
-    if (!name.parent.equals(domain.name)) return;
-    if (name.first === machine.hostName)
-      lose("this is the machine's own name, which Hearth fills in");
-    if (FORBIDDEN_LABELS.includes(name.first))
-      lose(`Hearth lets nobody have the name ${name.first}`);
-  }
-
   #parse(text: string): ResourceRecord[] {
     const { domain, machine } = this.context;
     const records = [{ file: "", text, place: () => ({ file: "" }) }];
@@ -85,4 +76,12 @@ export class NameBook {
       return lose(error.problems.map(({ message }) => message).join("; "));
     }
   }
+}
+
+/** @throws TextError */
+export function refuseIfReserved(name: Name, { domain, machine }: Context): void {
+  if (!name.parent.equals(domain.name)) return;
+  if (name.first === machine.hostName)
+    lose("this is the machine's own name, which Hearth fills in");
+  if (FORBIDDEN_LABELS.includes(name.first)) lose(`Hearth lets nobody have the name ${name.first}`);
 }

@@ -17,6 +17,7 @@ import { type Link, linkNamed } from "../directory/layout.js";
 import { DNS_PORT } from "../dns/codes.js";
 import { reverseName } from "../dns/reverse.js";
 import { SLAAC_PREFIX_BITS } from "../ndp/advertisement.js";
+import { Bulletin } from "../ndp/bulletin.js";
 import { ipv6PrefixesOf, linkLocalOf } from "../ndp/prefixes.js";
 import { Ipv6Link } from "./ipv6-link.js";
 
@@ -27,9 +28,11 @@ export class Addressing {
   readonly finder: SlaacFinder;
   readonly foreign: ForeignLeases;
   readonly ipv6 = new Map<string, Ipv6Link>();
+  readonly #bulletins = new Map<string, Bulletin>();
   readonly #warnings: Warnings;
   #known = new KnownDevices([]);
-  #hasStarted = false;
+  /** All that the names were last worked out from. */
+  #basis?: string;
   #stopWatching?: Stop;
 
   constructor(
@@ -49,19 +52,40 @@ export class Addressing {
     });
     this.foreign = new ForeignLeases(platform.clock, {
       names: this.roster,
-      adopt: (lease) => this.dhcp.adopt(lease),
+      adopt: (lease, toldAt) => this.dhcp.adopt(lease, toldAt),
     });
     this.#warnings = new Warnings(platform.log);
   }
 
   /** Brings the names in step with the directory's layout, at once. */
   followLayout(): void {
-    this.#known = new KnownDevices(this.settings().devices);
+    const { layout } = this.directory;
+    const { devices, addresses } = this.settings();
+    const fixed = addresses
+      .filter(({ name }) => name.parent.equals(layout.domain))
+      .map(({ name }) => name.first);
+    this.#known = new KnownDevices(devices, fixed);
     this.#survey();
-    this.roster.review();
-    if (!this.#hasStarted) this.dhcp.book.load();
-    this.#hasStarted = true;
-    this.foreign.followLayout(this.directory.layout);
+
+    // Going over ten thousand leases takes a second, and most changes have no bearing on them.
+    const links = layout.links.map((link) => ({
+      ...link,
+      interface: undefined,
+      ground: this.#groundOf(link).prefixes,
+    }));
+    const basis = JSON.stringify([
+      layout.router,
+      links,
+      devices,
+      fixed,
+      this.settings().leaseFiles,
+    ]);
+    if (basis !== this.#basis) {
+      this.roster.review();
+      if (this.#basis === undefined) this.dhcp.book.load();
+      this.foreign.followLayout(layout);
+    }
+    this.#basis = basis;
     this.dhcp.followLayout();
   }
 
@@ -118,13 +142,15 @@ export class Addressing {
     for (const part of [this.dhcp, this.foreign, this.finder, this.roster]) part.stop();
   }
 
-  #seeksAddresses({ role, dhcp, slaacNames, subnets }: Link): boolean {
+  #seeksAddresses({ role, dhcp, slaacNames, interface: on, subnets }: Link): boolean {
     const { leaseFiles, devices } = this.settings();
     const isWanted = slaacNames !== false || devices.some((device) => device.slaacNames);
     const hasLeases = dhcp !== undefined || leaseFiles.length > 0;
-    return (
-      role === "home" && isWanted && hasLeases && subnets.some(({ base }) => base.family === 6)
-    );
+    // Hosts test their addresses as a prefix arrives, so it is too late to start listening then.
+    const hasIpv6 = on
+      ? linkLocalOf(on) !== undefined
+      : subnets.some(({ base }) => base.family === 6);
+    return role === "home" && isWanted && hasLeases && hasIpv6;
   }
 
   #wantsIpv6(link: Link): boolean {
@@ -141,6 +167,7 @@ export class Addressing {
       on: link.interface,
       domain: this.directory.layout.domain,
       pvds: this.settings().pvds,
+      bulletin: remember(this.#bulletins, link.name, () => new Bulletin()),
     };
     const ipv6 = remember(
       this.ipv6,
@@ -191,6 +218,12 @@ export class Addressing {
     const isMisleading = port !== DNS_PORT && links.some(({ dhcp, ra }) => dhcp ?? ra);
     return [
       ...this.dhcp.scopes.flatMap(({ warnings }) => warnings),
+      ...links
+        .filter((link) => link.relayedSubnets && link.dhcp && !this.dhcp.isListeningFor(link))
+        .map(
+          ({ name }) =>
+            `No relay can be answered for ${name}. It needs a route to its subnets by one of the links.`,
+        ),
       ...links
         .filter(
           (link) =>

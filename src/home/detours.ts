@@ -28,16 +28,21 @@ export function planDetours(
       const isPartOfHome = apex.isWithin(layout.domain) || isReverseName(apex);
       return { apex, takes, admits: isPartOfHome ? seesHome : undefined };
     });
+  const existing = new Set(statics.lone.flatMap(({ name }) => keysUpFrom(name)));
   const toAddresses = statics.fixed.map((fixed): Detour => ({
     apex: fixed.name,
     takes,
     admits: (policy) => maySee(fixed, layout, policy),
-    answerer: fixedAnswerer(fixed),
+    answerer: fixedAnswerer(fixed, existing),
   }));
   const toRecords = groupBy(statics.lone, ({ name }) => name.key).map(loneName);
   return [...toServers, ...toAddresses, ...toRecords].filter(
     ({ apex }) => !apex.equals(layout.domain),
   );
+}
+
+function keysUpFrom(name: Name): string[] {
+  return name.isRoot ? [] : [name.key, ...keysUpFrom(name.parent)];
 }
 
 /** Leaves reserved names, the links' own subnets and nearer static names where they are. */

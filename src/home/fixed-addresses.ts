@@ -15,10 +15,16 @@ import { addressRecord } from "../dns/record.js";
 /** As in a hosts file, so that lifting a block soon shows. */
 const TTL_SECONDS = 60;
 
-export function fixedAnswerer({ name: apex, addresses }: FixedAddresses): Answerer {
-  return (question, { layout }) => {
+/** @param existing The keys of names that have records from elsewhere, or lead to some. */
+export function fixedAnswerer(
+  { name: apex, addresses }: FixedAddresses,
+  existing?: ReadonlySet<string>,
+): Answerer {
+  return (question, { layout, policy }) => {
     const [soa] = apexRecords(apex.isWithin(layout.domain) ? layout.domain : apex, layout);
-    if (addresses.length === 0) return negative(soa, { nameExists: false });
+    const nameExists =
+      policy.reach(undefined) === "all" && existing?.has(question.name.key) === true;
+    if (addresses.length === 0) return negative(soa, { nameExists });
     const records = addresses.map((address) => addressRecord(question.name, TTL_SECONDS, address));
     return answerFromRecords({ soa, recordsAt: () => [] }, records, question);
   };

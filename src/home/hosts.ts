@@ -1,20 +1,15 @@
 /** Who is here: one row for each device, however many sources know of it. */
-import type { Address } from "../core/address.js";
-import { distinct, groupBy } from "../core/collections.js";
-import { formatHex, type Mac } from "../core/mac.js";
+import { distinct, groupBy, remember } from "../core/collections.js";
+import { formatHex } from "../core/mac.js";
 import { scopeOf } from "../core/prefix.js";
 import type { Stability } from "../devices/slaac/dossier.js";
 import type { Lease } from "../dhcp/lease.js";
-import { type Entry, type Source, SOURCES } from "../directory/entry.js";
-import { linkNamed, locate } from "../directory/layout.js";
-import { Reader } from "../directory/reader.js";
-import { View } from "../directory/view.js";
-import type { Name } from "../dns/name.js";
-import { isAddressRecord } from "../dns/record.js";
+import { type Layout, linkOf } from "../directory/layout.js";
 import { browse } from "../dnssd/browse.js";
 import { displayAddresses, displayName } from "../dnssd/display.js";
+import { type Clue, cluesIn, type Witness, WITNESSES } from "./clues.js";
 import type { Home } from "./home.js";
-import { OPERATOR, operatorLookups } from "./operator.js";
+import { operatorLookups } from "./operator.js";
 
 /** A row of `hearth hosts --json`. Scripts rely on it: add, but do not rename. */
 export interface Host {
@@ -38,27 +33,10 @@ export interface Host {
   readonly stability: Readonly<Record<string, Stability>>;
 }
 
-const WITNESSES = [...SOURCES, "neighbour"] as const;
-type Witness = Source | "neighbour";
-
-/** What one source says of one address. */
-interface Clue {
-  readonly source: Witness;
-  readonly link?: string;
-  readonly address: Address;
-  readonly name?: Name;
-  readonly isStandIn?: boolean;
-  readonly mac?: Mac;
-  readonly lease?: Lease;
-  readonly stability?: Stability;
-}
-
 /** mDNS has no way to list hosts, so those that offer a service are drawn out by browsing. */
 export async function hostsOf(home: Home): Promise<Host[]> {
   await browse(operatorLookups(home), home.directory.layout.domain);
-  const leased = cluesFromLeases(home);
-  const clues = [...cluesFromNames(home), ...leased, ...cluesFromNeighbours(home, leased)];
-  return devicesAmong(clues)
+  return devicesAmong(cluesIn(home), home.directory.layout)
     .filter((group) => group.some(isWorthShowing))
     .map((group) => rowOf(group, home.platform.clock.now()))
     .sort(
@@ -68,89 +46,44 @@ export async function hostsOf(home: Home): Promise<Host[]> {
     );
 }
 
-function cluesFromNames({ directory, platform }: Home): Clue[] {
-  const view = new View(new Reader(directory), OPERATOR.viewer, platform.clock.now());
-  /** The short name if it is this host's, and otherwise the one in its link's zone. */
-  const nameOf = (entry: Entry): Name | undefined => {
-    const { name } = entry.record;
-    if (view.permittedAt(name).includes(entry)) return name;
-    const zone = entry.source === "mdns" ? linkNamed(view.layout, entry.link)?.zone : undefined;
-    return zone && name.rebase(view.layout.domain, zone);
+/** Clues are of one device if, on one link, they share a MAC, an address or a name, and not two leases' devices. */
+function devicesAmong(clues: readonly Clue[], layout: Layout): [Clue, ...Clue[]][] {
+  const parents = clues.map((_, index) => index);
+  const tenants = clues.map(({ tenant }) => tenant);
+  const rootOf = (index: number): number => {
+    let root = index;
+    for (let parent; (parent = parents[root] ?? root) !== root;) root = parent;
+    return (parents[index] = root);
   };
-  return directory.all().flatMap((entry) => {
-    const { record, source, link } = entry;
-    const name = source !== "dhcp" && isAddressRecord(record) && nameOf(entry);
-    if (!name) return [];
-    return [
-      {
-        source,
-        link,
-        name,
-        address: record.data.address,
-        isStandIn: locate(view.layout, name).link !== undefined,
-      },
-    ];
-  });
-}
-
-function cluesFromLeases({ addressing: { roster, finder } }: Home): Clue[] {
-  return roster.all().flatMap(({ lease, device }) => {
-    const { address, link, client } = lease;
-    const common = {
-      source: "dhcp",
-      link,
-      name: roster.nameAt(address),
-      isStandIn: device?.namedBy === "nobody",
-      mac: client.mac || undefined,
-    } as const;
-    return [
-      { ...common, address, lease },
-      ...finder.addressesOf(lease).map((found) => ({ ...common, ...found })),
-    ];
-  });
-}
-
-/** The table can be out of date, and gives one MAC for all behind a repeater. So a lease knows better. */
-function cluesFromNeighbours({ platform, directory }: Home, leased: readonly Clue[]): Clue[] {
-  const owners = new Map(leased.map(({ address, mac }) => [address.bytes, mac]));
-  return (platform.network.linkLayer?.neighbours() ?? [])
-    .filter(
-      ({ interfaceName, address, mac }) =>
-        linkNamed(directory.layout, interfaceName) && (owners.get(address.bytes) ?? mac) === mac,
-    )
-    .map(({ interfaceName, address, mac }) => ({
-      source: "neighbour",
-      link: interfaceName,
-      address,
-      mac,
-    }));
-}
-
-/** Clues are of one device if, on one link, they share a MAC, an address or a name. */
-function devicesAmong(clues: readonly Clue[]): [Clue, ...Clue[]][] {
-  const parents = new Map<string, string>();
-  const rootOf = (mark: string): string => {
-    let root = mark;
-    for (let parent; (parent = parents.get(root)) !== undefined;) root = parent;
-    if (root !== mark) parents.set(mark, root);
-    return root;
+  const join = (a: number, b: number): void => {
+    const [kept, merged] = [rootOf(a), rootOf(b)];
+    if ((tenants[kept] ?? tenants[merged]) !== (tenants[merged] ?? tenants[kept])) return;
+    parents[merged] = kept;
+    tenants[kept] ??= tenants[merged];
   };
-  const markOf = ({ link = "" }: Clue, kind: string, value: string): string =>
-    `${link}/${kind}/${value}`;
-  const anchorOf = (clue: Clue): string => rootOf(markOf(clue, "address", clue.address.bytes));
-  for (const clue of clues) {
-    for (const [kind, value] of [
-      ["mac", clue.mac],
-      ["name", clue.name?.key],
-    ] as const) {
-      const [root, anchor] = [
-        value === undefined ? undefined : rootOf(markOf(clue, kind, value)),
-        anchorOf(clue),
-      ];
-      if (root !== undefined && root !== anchor) parents.set(root, anchor);
+  // Many machines have one address that is no link's, such as Docker's.
+  const isTelling = ({ address, link }: Clue): boolean =>
+    scopeOf(address) === "link-local" || linkOf(layout, address)?.name === link;
+
+  const marks = [
+    (clue: Clue) => clue.tenant,
+    (clue: Clue) => (isTelling(clue) ? clue.address.bytes : undefined),
+    (clue: Clue) => clue.mac,
+    (clue: Clue) => clue.name?.key,
+  ];
+  for (const markOf of marks) {
+    const firsts = new Map<string, number>();
+    for (const [index, clue] of clues.entries()) {
+      const mark = markOf(clue);
+      if (mark !== undefined)
+        join(
+          remember(firsts, `${clue.link ?? ""}/${mark}`, () => index),
+          index,
+        );
     }
   }
-  return groupBy(clues, anchorOf);
+  const roots = new Map(clues.map((clue, index) => [clue, String(rootOf(index))]));
+  return groupBy(clues, (clue) => roots.get(clue) ?? "");
 }
 
 /** Every host has a link-local address, and one that leads to no other is mostly a host that has a row already. */

@@ -9,6 +9,7 @@ import { ALL_DHCP_AGENTS, answerV6 } from "../dhcp/stateless.js";
 import type { Link } from "../directory/layout.js";
 import type { Name } from "../dns/name.js";
 import { ALL_ROUTERS } from "../ip/icmpv6.js";
+import type { Bulletin } from "../ndp/bulletin.js";
 import type { Heard } from "../ndp/hearing.js";
 import { resolverAddressOf } from "../ndp/prefixes.js";
 import { RouterAdvertiser } from "../ndp/router-advertiser.js";
@@ -19,6 +20,8 @@ export interface Ipv6Plan {
   readonly on: NetworkInterface;
   readonly domain: Name;
   readonly pvds: readonly ProvisioningDomain[];
+  /** It outlasts the interface, since what hosts were told does. */
+  readonly bulletin: Bulletin;
 }
 
 /** IPv6 on one interface: an ear for what hosts say and, with `ra`, advertisements and stateless DHCPv6. */
@@ -55,7 +58,7 @@ export class Ipv6Link {
     if (!plan.link.ra) this.#fallSilent();
     this.#plan = plan;
     if (!plan.link.ra) return;
-    this.advertiser ??= new RouterAdvertiser(this.platform, this.wire, () => {
+    this.advertiser ??= new RouterAdvertiser(this.platform, this.wire, plan.bulletin, () => {
       const { link, on, domain, pvds } = this.#plan;
       const fresh = network.interfaces().find(({ index }) => index === on.index) ?? on;
       return { on: fresh, domain, pvds, servesIpv4: link.dhcp !== undefined, ...link.ra };

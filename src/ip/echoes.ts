@@ -1,5 +1,6 @@
 import type { Address, Family } from "../core/address.js";
 import { type EchoSocket, linkLayerOf } from "../core/link-layer.js";
+import type { Mac } from "../core/mac.js";
 import type { Platform } from "../core/platform.js";
 import { checksum } from "./checksum.js";
 import { Icmpv6 } from "./icmpv6.js";
@@ -13,10 +14,18 @@ const TYPES = {
 };
 const MESSAGE_BYTES = 12;
 
+export interface EchoReply {
+  readonly from: Address;
+  /** Known if it was heard on the wire. */
+  readonly mac?: Mac;
+  /** Zero for a request that was routed. */
+  readonly tag: number;
+}
+
 /** One asker's echo requests. They carry a secret, so only a host that got one can answer it. */
 export interface Caller {
   /** @param tag Comes back with the reply. */
-  request(tag?: number): Buffer;
+  request(tag: number): Buffer;
   /** Sends a request the way that the system routes it. */
   call(address: Address): void;
   hangUp(): void;
@@ -24,7 +33,7 @@ export interface Caller {
 
 /** Matches ICMP echo replies of one family with those who wait for them. */
 export class Echoes {
-  readonly #listeners = new Map<number, (from: Address, tag: number) => void>();
+  readonly #listeners = new Map<number, (reply: EchoReply) => void>();
   #socket?: EchoSocket;
 
   constructor(
@@ -44,21 +53,21 @@ export class Echoes {
     this.#socket = undefined;
   }
 
-  caller(onReply: (from: Address, tag: number) => void): Caller {
+  caller(onReply: (reply: EchoReply) => void): Caller {
     let secret: number;
     do secret = this.platform.random.below(2 ** 30);
     while (this.#listeners.has(secret));
     this.#listeners.set(secret, onReply);
     return {
-      request: (tag = 0) => this.#request(secret, tag),
+      request: (tag) => this.#request(secret, tag),
       call: (address) => this.#socket?.send(this.#request(secret, 0), address),
       hangUp: () => void this.#listeners.delete(secret),
     };
   }
 
-  hear(message: Buffer, from: Address): void {
+  hear(message: Buffer, from: Address, mac?: Mac): void {
     if (message.length !== MESSAGE_BYTES || message[0] !== TYPES[this.family].reply) return;
-    this.#listeners.get(message.readUInt32BE(8))?.(from, message.readUInt16BE(6));
+    this.#listeners.get(message.readUInt32BE(8))?.({ from, mac, tag: message.readUInt16BE(6) });
   }
 
   #request(secret: number, tag: number): Buffer {

@@ -10,6 +10,7 @@ export const Icmpv6 = {
   echoRequest: 128,
   echoReply: 129,
   listenerQuery: 130,
+  oldListenerReport: 131,
   routerSolicitation: 133,
   routerAdvertisement: 134,
   neighbourSolicitation: 135,

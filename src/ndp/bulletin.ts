@@ -32,12 +32,27 @@ export class Bulletin {
   readonly #resolvers = new Told<Address>(STANDARD_SECONDS, MAX_WITHDRAWN.others);
   readonly #domains = new Told<Name>(STANDARD_SECONDS, MAX_WITHDRAWN.others);
 
+  /** Those of ours that another router advertises too. It may be where this machine got them. */
+  #shared = new Set<string>();
+  #hasToldMtu = false;
+
+  /** Such a prefix is that router's to withdraw. */
+  overhear(theirs: readonly Prefix[], on: NetworkInterface): void {
+    const advertised = new Set([...this.#shared, ...theirs.map(String)]);
+    this.#shared = new Set(
+      ipv6PrefixesOf(on)
+        .map(({ prefix }) => prefix.toString())
+        .filter((prefix) => advertised.has(prefix)),
+    );
+    for (const prefix of theirs) this.#prefixes.forget(prefix);
+  }
+
   /** One for each provider, and one for the home's own prefixes (draft-ietf-homenet-simple-naming §8). */
   compose(circumstances: Circumstances, now: number, { isFinal = false } = {}): Advertisement[] {
     const { on, domain, pvds, servesIpv4, routerLifetimeSeconds } = circumstances;
     const present = ipv6PrefixesOf(on);
     const gone = this.#prefixes.allBut(
-      present.map(({ prefix }) => prefix),
+      present.map(({ prefix }) => prefix).filter((prefix) => !this.#shared.has(prefix.toString())),
       now,
     );
     const prefixes = [
@@ -47,12 +62,14 @@ export class Bulletin {
 
     const resolver = resolverAddressOf(on);
     const [resolvers, domains] = isFinal || !resolver ? [[], []] : [[resolver], [domain]];
+    // A machine whose own way out is by this link is not the link's router.
+    const isRouter = on.routesIpv6 === true && !on.hasDefaultRoute;
+    // Hosts keep a lowered MTU until they are told another.
+    this.#hasToldMtu ||= on.mtu < ETHERNET_MTU;
     const common = {
       mac: on.mac ?? "",
-      routerSeconds: isFinal
-        ? 0
-        : (routerLifetimeSeconds ?? (on.routesIpv6 ? STANDARD_SECONDS : 0)),
-      mtu: on.mtu < ETHERNET_MTU ? on.mtu : undefined,
+      routerSeconds: isFinal ? 0 : (routerLifetimeSeconds ?? (isRouter ? STANDARD_SECONDS : 0)),
+      mtu: this.#hasToldMtu ? Math.min(on.mtu, ETHERNET_MTU) : undefined,
       resolvers: [
         ...resolvers.map((address) => ({ address, seconds: STANDARD_SECONDS })),
         ...this.#resolvers.allBut(resolvers, now).map((address) => ({ address, seconds: 0 })),
@@ -107,6 +124,10 @@ class Told<Item extends { toString(): string }> {
     private readonly seconds: number,
     private readonly maxWithdrawn: number,
   ) {}
+
+  forget(item: Item): void {
+    this.#believed.delete(item.toString());
+  }
 
   /** Notes that these are being told now, and returns the others. */
   allBut(current: readonly Item[], now: number): Item[] {

@@ -1,6 +1,6 @@
 /**
  * A host is in one multicast group for each of its addresses, named by that address's last three
- * bytes (RFC 4291 §2.7.1). So asking for its groups, by MLDv2, tells how many addresses it has.
+ * bytes (RFC 4291 §2.7.1). So asking for its groups, by MLD, tells how many addresses it has.
  */
 import { Address } from "../core/address.js";
 import type { ByteString } from "../core/bytes.js";
@@ -11,7 +11,8 @@ const SOLICITED_NODE = Address.of("ff02::1:ff00:0").bytes.slice(0, -3);
 /** Of the subnet-router anycast address, which a host has if it forwards. */
 const ANYCAST_ENDING = "\0\0\0";
 
-const RECORD = { isExclude: 2, changeToExclude: 4, bytes: 20 };
+/** "Is in", and "has joined". */
+const MEMBER_RECORDS = [2, 4];
 
 /** A host waits a random part of this before it reports. */
 const MAX_RESPONSE_MS = 50;
@@ -32,19 +33,29 @@ export function generalQuery(): Buffer {
   return message;
 }
 
-/** Gives nothing for a report that is malformed. */
-export function readListenerReport(
-  message: Buffer,
-): { kind: "census" | "joining"; endings: ByteString[] } | undefined {
-  const [held, joined]: [ByteString[], ByteString[]] = [[], []];
+/** The endings of the groups that a host says it is in. Gives nothing for a report that is malformed. */
+export function readListenerReport(message: Buffer): ByteString[] | undefined {
+  const groups =
+    message[0] === Icmpv6.oldListenerReport ? groupAt(message, 8) : groupsOfRecords(message);
+  return groups
+    ?.filter((group) => group.bytes.startsWith(SOLICITED_NODE))
+    .map(endingOf)
+    .filter((ending) => ending !== ANYCAST_ENDING);
+}
+
+function groupsOfRecords(message: Buffer): Address[] | undefined {
+  const groups: Address[] = [];
   for (let at = 8, left = message.readUInt16BE(6); left > 0; left--) {
-    if (at + RECORD.bytes > message.length) return undefined;
-    const group = new Address(message.toString("latin1", at + 4, at + RECORD.bytes));
-    if (group.bytes.startsWith(SOLICITED_NODE) && endingOf(group) !== ANYCAST_ENDING) {
-      if (message[at] === RECORD.isExclude) held.push(endingOf(group));
-      if (message[at] === RECORD.changeToExclude) joined.push(endingOf(group));
-    }
-    at += RECORD.bytes + 4 * message.readUInt8(at + 1) + 16 * message.readUInt16BE(at + 2);
+    const group = groupAt(message, at + 4);
+    if (!group) return undefined;
+    if (MEMBER_RECORDS.includes(message.readUInt8(at))) groups.push(...group);
+    at += 20 + 4 * message.readUInt8(at + 1) + 16 * message.readUInt16BE(at + 2);
   }
-  return held.length > 0 ? { kind: "census", endings: held } : { kind: "joining", endings: joined };
+  return groups;
+}
+
+function groupAt(message: Buffer, at: number): [Address] | undefined {
+  return at + 16 > message.length
+    ? undefined
+    : [new Address(message.toString("latin1", at, at + 16))];
 }

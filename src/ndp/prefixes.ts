@@ -45,5 +45,7 @@ export function resolverAddressOf({ addresses }: NetworkInterface): Address | un
 function byLasting(a: InterfaceAddress, b: InterfaceAddress): number {
   const rankOf = ({ isDeprecated, isTemporary }: InterfaceAddress): number =>
     isDeprecated ? 2 : isTemporary ? 1 : 0;
-  return rankOf(a) - rankOf(b);
+  const endOf = ({ lifetimes }: InterfaceAddress): number =>
+    Math.min(lifetimes?.validUntil ?? Infinity, Number.MAX_SAFE_INTEGER);
+  return rankOf(a) - rankOf(b) || endOf(b) - endOf(a);
 }

@@ -6,7 +6,7 @@ import type { Platform, Stop } from "../core/platform.js";
 import { scopeOf } from "../core/prefix.js";
 import { ALL_NODES, ON_LINK_HOP_LIMIT } from "../ip/icmpv6.js";
 import { type Advertisement, encodeAdvertisement, HOP_LIMIT } from "./advertisement.js";
-import { Bulletin, type Circumstances } from "./bulletin.js";
+import type { Bulletin, Circumstances } from "./bulletin.js";
 import type { LinkParameters } from "./hearing.js";
 import { linkLocalOf } from "./prefixes.js";
 import type { Wire } from "./wire.js";
@@ -23,7 +23,6 @@ const MAX_UNICAST_ANSWERS = 16;
 /** When one link is sent advertisements (RFC 4861 §6.2). All of a link's go together, and count as one. */
 export class RouterAdvertiser {
   sent = 0;
-  readonly #bulletin = new Bulletin();
   readonly #alarm: Alarm;
   readonly #notices: Notices;
   readonly #answering = new Map<Mac, Stop>();
@@ -36,6 +35,7 @@ export class RouterAdvertiser {
   constructor(
     private readonly platform: Pick<Platform, "clock" | "random" | "log">,
     private readonly wire: Wire,
+    private readonly bulletin: Bulletin,
     private readonly circumstances: () => Circumstances,
   ) {
     this.#alarm = new Alarm(platform.clock, () => this.#multicast());
@@ -83,7 +83,9 @@ export class RouterAdvertiser {
 
   /** §6.2.7 */
   hearRouter(source: Address, theirs: LinkParameters): void {
-    const { name, mtu } = this.circumstances().on;
+    const { on } = this.circumstances();
+    const { name, mtu } = on;
+    this.bulletin.overhear(theirs.prefixes, on);
     const [ours] = this.#compose();
     const differences = [
       theirs.hopLimit !== 0 && theirs.hopLimit !== HOP_LIMIT && `a hop limit of ${theirs.hopLimit}`,
@@ -141,7 +143,7 @@ export class RouterAdvertiser {
   }
 
   #compose(options?: { isFinal: boolean }): Advertisement[] {
-    return this.#bulletin.compose(this.circumstances(), this.platform.clock.now(), options);
+    return this.bulletin.compose(this.circumstances(), this.platform.clock.now(), options);
   }
 
   #send(advertisements: readonly Advertisement[], destination: Address, to?: Mac): void {

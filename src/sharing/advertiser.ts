@@ -195,6 +195,9 @@ function withTypes(offers: readonly Offer[]): Offer[] {
 
 /** How much of each link is seen from this one, as text that is empty for nothing. */
 function reachFrom(layout: Layout, link: string): (seen: string | undefined) => string {
-  const policy = new Policy({ layout, servicesAt: () => [] }, { kind: "link", link });
+  const policy = new Policy(
+    { layout, servicesAt: () => [], claimsAt: () => [] },
+    { kind: "link", link },
+  );
   return (seen) => String(policy.reach(seen));
 }

@@ -83,6 +83,17 @@ test("flags override the file, and a link named by a flag keeps its role", () =>
 });
 
 test.each([
+  [
+    "[links.a.dhcp-options]\nntp-server = []",
+    2,
+    "links.a.dhcp-options.ntp-server: an option cannot be empty",
+  ],
+  [
+    "[links.a.dhcp-options]\nmtu = [1500, 1492]",
+    2,
+    "links.a.dhcp-options.mtu: this takes one value",
+  ],
+  ['[links.a.dhcp-options]\n33 = "10.0.0.1"', 2, "links.a.dhcp-options.33: this takes pairs"],
   ["[links.a]\ndhcp = true", 2, "links.a.dhcp: give a range such as"],
   ['[links.a]\ndhcp = "10.0.0.9-10.0.0.1"', 2, 'links.a.dhcp: "10.0.0.9-10.0.0.1" is not in order'],
   [

@@ -109,6 +109,69 @@ test("the second device with a name keeps its suffix over a restart, in whatever
   ]);
 });
 
+test.each([[[TV.replace("Living_TV", "*")]], [[]]])(
+  "a host that comes back with another MAC has its name again, beside %j",
+  async (old) => {
+    const home = await besideDnsmasq();
+    home.write(home.text(TV));
+    await home.clock.advance(minutes(1));
+    home.write(home.text("02:00:00:00:10:02 192.168.10.51 Living_TV *", ...old));
+    expect(await home.addressOf("living-tv")).toEqual(["192.168.10.51"]);
+  },
+);
+
+test("a host with leases on two links is where it last renewed", async () => {
+  const home = await besideDnsmasq();
+  const away = TV.replace("168.10", "168.20");
+  for (const [text, address] of [
+    [home.text(TV), "192.168.10.50"],
+    [home.text(TV, away), "192.168.20.50"],
+    [home.text(away) + home.text(TV).replace(/^\d+/, (end) => +end + 60), "192.168.10.50"],
+  ]) {
+    await home.clock.advance(minutes(1));
+    home.write(text);
+    expect(await home.addressOf("living-tv")).toEqual([address]);
+  }
+});
+
+test("a DHCPv6 lease goes to the namesake whose MAC is in its DUID, and stays with a host that moves", async () => {
+  const home = await besideDnsmasq();
+  const ipv6 = [
+    "duid 00:03:00:01:02:00:00:00:00:01",
+    "7 fd00:0:0:20::51 lamp 00:03:00:01:02:00:00:00:20:08",
+  ];
+  const twin = "02:00:00:00:20:08 192.168.20.51 lamp *";
+  home.write(home.text(LAMP, twin, ...ipv6));
+  expect([await home.addressOf("lamp", "AAAA"), await home.addressOf("lamp-2008", "AAAA")]).toEqual(
+    [[], ["fd00:0:0:20::51"]],
+  );
+  home.write(home.text(LAMP, twin.replace("168.20", "168.10"), ...ipv6));
+  expect(await home.addressOf("lamp-2008")).toEqual(["192.168.10.51"]);
+});
+
+test("while a guest link's interface is missing, a lease on no link may be a guest's and has no name", async () => {
+  const home = await besideDnsmasq();
+  await home.reconfigure({ settings: `${BESIDE}[links.guest]\nrole = "guest"` });
+  home.write(home.text("02:00:00:00:30:01 192.168.30.50 lamp *", LAMP));
+  expect(await home.addressOf("lamp")).toEqual(["192.168.20.50"]);
+});
+
+test("a lease that was granted after Hearth's own had ended is taken over", async () => {
+  const home = await dhcpHome('dhcp = "192.168.10.50-192.168.10.50"\ncheck-addresses = false');
+
+  await home.lan.station({ mac: "02:00:00:00:00:09" }).join();
+  await home.restart(hours(24));
+  const date = home.clock.date();
+  const file = parseLeaseFile(
+    "leases",
+    Buffer.from(`${Math.floor(date / 1000) + 3600} ${TV}\n`),
+    date,
+  );
+  home.hearth.addressing.foreign.update("leases", file, date);
+  expect(await home.lan.client.data("living-tv.home.arpa")).toEqual(["192.168.10.50"]);
+  expect((await home.lan.station({ mac: "02:00:00:00:00:0a" }).join()).type).toBe("no reply");
+});
+
 test("a clock that says 1970 does not make leases last for decades", async () => {
   const home = await besideDnsmasq();
   home.clock.epoch = 0;

@@ -145,6 +145,27 @@ describe("two devices with one name", () => {
     expect(await home.pointer("192.168.10.101")).toEqual(["lamp-1002.home.arpa."]);
   });
 
+  test("a name comes back when the registration that took it ends", async () => {
+    const home = await dhcpHome(`${RANGE}\nslaac-names = false`);
+    await home.lan.station({ name: "lamp" }).join();
+    await home.lan.registrant("lamp").register("", { lease: { seconds: 60, keySeconds: 60 } });
+    await home.clock.advance(seconds(70));
+    expect(await home.lan.client.data("lamp.home.arpa")).toEqual(["192.168.10.100"]);
+  });
+
+  test("a file that gives one family of a device's addresses leaves it the other", async () => {
+    const home = await dhcpHome(RANGE, { hosts: "fd00::10:0:ff:fe00:1001 nas" });
+    await home.lan.station({ name: "nas", ipv6: ["fd00::10:0:ff:fe00:1001"] }).join();
+    await home.clock.advance(seconds(1));
+    expect(await home.lan.client.data("nas.home.arpa")).toEqual(["192.168.10.100"]);
+  });
+
+  test("a name under [addresses] is another's", async () => {
+    const home = await dhcpHome(`${RANGE}\n[addresses]\n"nas.home.arpa" = "192.168.10.5"`);
+    await home.lan.station({ name: "nas" }).join();
+    expect(await home.pointer("192.168.10.100")).toEqual(["nas-1001.home.arpa."]);
+  });
+
   test("a name in the settings is taken from whoever had it, and kept while its device is away", async () => {
     const home = await dhcpHome();
     const [owner, rival] = [
@@ -174,6 +195,19 @@ test("a guest gets a lease and no name, and sees no device's", async () => {
   expect(await home.pointer("192.168.30.100")).toEqual([]);
   expect(await guest.client.rcode("nas.home.arpa")).toBe("NXDOMAIN");
   expect(await guest.client.rcode("100.10.168.192.in-addr.arpa", "PTR")).toBe("NXDOMAIN");
+});
+
+test("a grant of a service's type shows its host's leased name, and no other", async () => {
+  const home = await dhcpHome(`${GUESTS}\nsees = ["iot/_googlecast._tcp"]`, {
+    links: ["lan", "iot", "guest"],
+  });
+  const [iot, { client }] = [home.on("iot"), home.on("guest")];
+  for (const name of ["telly", "camera"]) await iot.station({ name }).join();
+  iot.advertise("Telly._googlecast._tcp", { addresses: ["192.168.20.100/24"] });
+  expect([await client.data("telly.home.arpa"), await client.data("camera.home.arpa")]).toEqual([
+    ["192.168.20.100"],
+    [],
+  ]);
 });
 
 test("names follow a change of domain, and a renewal disturbs no watcher", async () => {
@@ -217,4 +251,40 @@ test("hearth hosts has one row for a device, over DHCP, neighbours, mDNS and SRP
     { name: "192.168.10.7", names: [], source: "neighbour", lease: null },
     { name: "192.168.30.100", names: [], link: "guest", lease: { hostName: "visitor" } },
   ]);
+});
+
+test("hearth hosts keeps two leases apart whatever they share, and shows a laptop only where it now is", async () => {
+  const home = await dhcpHome(RANGE, { hosts: "192.168.10.100 ntp\n192.168.10.101 ntp" });
+  for (const [name, requested] of [
+    ["one", "192.168.10.100"],
+    ["two", "192.168.10.101"],
+  ]) {
+    await home.lan.station({ name }).join({ requested });
+    home.lan
+      .advertise(`${name}._http._tcp`, { addresses: [`${requested}/24`] })
+      .add(`${name} A 172.17.0.1`);
+  }
+  const laptop = home.lan.station({ name: "laptop" });
+  laptop.use((await laptop.join()).address);
+  laptop.link = "iot";
+  await laptop.join();
+
+  const rows = (await home.clock.until(hostsOf(home.hearth))).filter(
+    ({ source }) => source !== "router",
+  );
+  expect(rows.map(({ lease, addresses }) => `${lease.hostName} ${addresses.sort()}`)).toEqual([
+    "laptop 192.168.20.100",
+    "one 172.17.0.1,192.168.10.100",
+    "two 172.17.0.1,192.168.10.101",
+  ]);
+});
+
+test("a record under a blocked domain exists for other types, and so does the way to it", async () => {
+  const settings = `records = ["db.internal. A 192.168.10.70"]\n${settingsWith()}\n[addresses]\ninternal = []`;
+  const { client } = (await dhcpHome(RANGE, { settings })).lan;
+  expect([
+    await client.rcode("db.internal", "MX"),
+    await client.rcode("internal"),
+    await client.rcode("no.internal"),
+  ]).toEqual(["NOERROR", "NOERROR", "NXDOMAIN"]);
 });

@@ -193,6 +193,97 @@ describe("addresses that follow from nothing", () => {
     expect(await home.after(hours(26))).toEqual([]);
   });
 
+  test("a stable address that ends as one in another prefix does is found, and its temporary one stays unnamed", async () => {
+    const [far, farTemporary] = [STABLE, TEMPORARY].map((each) =>
+      each.replace("fd00:0:0", "2001:db8:a"),
+    );
+    const home = await homeWith({ ipv6: [LINK_LOCAL, STABLE, NEXT, far, farTemporary] });
+    home.renumber("2001:db8:a:10::1/64");
+    await home.phone.join();
+    home.phone.use(STABLE);
+    for (let step = 0; step < 100; step++)
+      expect(await home.after(50)).not.toContain(canonical(farTemporary)[0]);
+    expect(await home.after(minutes(1))).toEqual(canonical(far, STABLE));
+  });
+
+  test("one lost echo does not make a temporary address seem the only one", async () => {
+    const home = await homeWith({ ipv6: [`fe80::${ID}`, EUI_64, TEMPORARY] });
+    const hear = home.phone.hearIcmpv6.bind(home.phone);
+    let toLose = 1;
+    home.phone.hearIcmpv6 = (packet) =>
+      (String(packet.destination) === EUI_64 && toLose-- > 0) || hear(packet);
+    await home.phone.join();
+    for (let step = 0; step < 100; step++)
+      expect(await home.after(20)).not.toContain(canonical(TEMPORARY)[0]);
+    expect(await home.after(1)).toEqual([EUI_64]);
+  });
+
+  test("groups that come in two reports are one list, and the host is left in peace", async () => {
+    const home = await homeWith({});
+    const hear = home.phone.hearIcmpv6.bind(home.phone);
+    home.phone.hearIcmpv6 = (packet) => {
+      for (home.phone.ipv6 of [
+        [LINK_LOCAL, STABLE],
+        ["fe80::1:2:3:4", TEMPORARY],
+      ])
+        hear(packet);
+    };
+    await home.phone.join();
+    await home.clock.advance(minutes(10));
+    expect(home.echoesTo("ff02::1").length).toBeLessThan(20);
+  });
+
+  test("a phone's hidden stable address outlasts a moment in which the link has no addresses", async () => {
+    const home = await homeWith({ ipv6: [LINK_LOCAL] });
+    for (const address of [STABLE, TEMPORARY]) home.phone.claim(address);
+    await home.phone.join();
+    await home.clock.advance(seconds(10));
+    home.router.change("lan", { addresses: [] });
+    await home.clock.advance(seconds(1));
+    home.renumber();
+    expect(await home.after(seconds(1))).toEqual(canonical(STABLE));
+  });
+
+  test("an address that the host has dropped goes, though another has the same ending", async () => {
+    const home = await homeWith(
+      { ipv6: [LINK_LOCAL, "fd00:0:0:10::53", "2001:db8:a:10::53"] },
+      `${RANGE}\nlease-time = "30d"`,
+    );
+    home.renumber("2001:db8:a:10::1/64");
+    await home.phone.join();
+    expect(await home.after(seconds(2))).toHaveLength(2);
+    home.phone.ipv6.pop();
+    expect(await home.after(hours(26))).toEqual(["fd00:0:0:10::53"]);
+  });
+
+  test("the address that follows from the MAC is doubted again when the host rejoins", async () => {
+    const home = await homeWith({ ipv6: [EUI_64] }, `${RANGE}\nlease-time = "30d"`);
+    await home.phone.join();
+    await home.clock.advance(seconds(1));
+    home.phone.ipv6 = [];
+    expect(await home.after(hours(48))).toEqual([EUI_64]);
+    await home.phone.join();
+    expect(await home.after(seconds(1))).toEqual([]);
+  });
+
+  test("a reply that a host has passed on from its neighbour confirms nothing", async () => {
+    const home = await homeWith({});
+    const neighbour = home.lan.station({ ipv6: [EUI_64] });
+    home.phone.hearIcmpv6 = (packet) => neighbour.hearIcmpv6(packet);
+    await home.phone.join();
+    expect(await home.after(seconds(5))).toEqual([]);
+  });
+
+  test("a host that makes up addresses without pause causes few writes", async () => {
+    const home = await homeWith({ ipv6: [LINK_LOCAL] });
+    await home.phone.join();
+    for (let count = 1; count <= 200; count++) {
+      home.phone.claim(`fd00:0:0:10:1:1:1:${count}`);
+      await home.clock.advance(250);
+    }
+    expect(home.store.writes).toBeLessThan(5);
+  });
+
   test("a neighbour that does not answer, or has another MAC, is not named", async () => {
     const home = await homeWith({ ipv6: [LINK_LOCAL] });
     await home.phone.join();

@@ -1,7 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { Address } from "../../src/core/address.js";
+import { Prefix } from "../../src/core/prefix.js";
 import { Option } from "../../src/dhcp/message.js";
 import { statusOf } from "../../src/home/status.js";
+import { arpRequest } from "../../src/ip/ipv4.js";
 import { hours, minutes, seconds } from "../sim/clock.js";
 import { simulatedHome } from "../sim/home.js";
 import { dhcpHome, RANGE, settingsWith } from "./dhcp-home.js";
@@ -102,7 +104,9 @@ describe("RFC 2131 §4.3.1: DHCPDISCOVER", () => {
 
   test("the gateway is this machine's own if that is on the link, and can be left out", async () => {
     const home = await dhcpHome();
-    home.router.change("lan", { gateways: [Address.of("192.168.10.254")] });
+    home.router.change("lan", {
+      routes: [{ to: Prefix.of("0.0.0.0/0"), via: Address.of("192.168.10.254") }],
+    });
     await home.clock.advance(1);
     expect(await home.lan.station().join()).toMatchObject({
       router: "192.168.10.254",
@@ -143,6 +147,23 @@ describe("RFC 2131 §3.1: an address is checked before it is offered", () => {
     expect((await station.join({ requested: "192.168.10.150" })).address).toBe("192.168.10.150");
   });
 
+  test("the host that was found there may renew it, as an earlier server's client", async () => {
+    const { lan } = await dhcpHome(TWO);
+    const old = lan.station({ address: "192.168.10.100" });
+    await lan.station().join();
+    expect((await lan.station({ address: old.address }).renew()).type).toBe("nak");
+    expect((await old.renew()).type).toBe("ack");
+  });
+
+  test("ARP on another link says nothing about it", async () => {
+    const home = await dhcpHome();
+    const joining = home.lan.station().startJoining();
+    await home.clock.advance(100);
+    const [address, mac] = [Address.of("192.168.10.100"), "\x02other"];
+    home.router.linkLayer.deliver("arp", "iot", arpRequest({ mac, address }, address), mac);
+    expect((await home.clock.until(joining)).address).toBe("192.168.10.100");
+  });
+
   test("checks run side by side, and can be switched off", async () => {
     const home = await dhcpHome();
     const start = home.clock.now();
@@ -163,7 +184,7 @@ describe("RFC 2131 §4.3.2: DHCPREQUEST", () => {
     const station = (await dhcpHome()).lan.station();
     await station.join();
     expect((await station.send("request", { requested: "192.168.10.100" })).type).toBe("ack");
-    for (const requested of ["192.168.20.100", "192.168.10.7"]) {
+    for (const requested of ["192.168.20.100", "192.168.10.7", "192.168.10.150"]) {
       const nak = await station.send("request", { requested });
       expect(nak).toMatchObject({ type: "nak", to: "255.255.255.255:68", address: undefined });
       expect([...nak.options.keys()]).toEqual([
@@ -323,8 +344,70 @@ describe("relay agents", () => {
     });
   });
 
-  test("an address behind a relay is checked by echo", async () => {
-    const { lan } = await dhcpHome(`${RANGE}\n${SHED}`);
+  test("a direct renewal is refused directly, and is never acknowledged without a gateway", async () => {
+    const home = await dhcpHome(`${RANGE}\n${SHED}`);
+    const stranger = home.lan.station({ address: "192.168.50.120" });
+    expect((await stranger.renew()).type).toBe("no reply");
+    await home.lan.station({ relay: "192.168.50.1" }).join();
+    expect(await stranger.renew()).toMatchObject({ type: "ack", router: "192.168.50.1" });
+    await home.reconfigure({
+      settings: settingsWith(`${RANGE}\n${SHED.replace("50.100", "50.150")}`),
+    });
+    expect(await stranger.renew()).toMatchObject({ type: "nak", to: "192.168.50.120:68" });
+  });
+
+  test("a guest behind a relay gets no home lease, and a client that has come from there gets this link's", async () => {
+    const { lan } = await dhcpHome(`${RANGE}\n${SHED}\nrole = "guest"`);
+    expect(
+      (await lan.station().send("request", { from: "192.168.10.150", source: "192.168.50.100" }))
+        .type,
+    ).toBe("nak");
+    expect(
+      (await lan.station().send("discover", { from: "192.168.50.100", source: "0.0.0.0" })).address,
+    ).toBe("192.168.10.100");
+  });
+
+  test("a relay is listened for only on a link that leads to its subnet", async () => {
+    const home = await dhcpHome(RANGE, { settings: `[links.lan]\n[links.iot]\n${SHED}` });
+    for (const link of ["lan", "iot"]) home.router.change(link, { routes: [] });
+    await home.clock.advance(1);
+    expect(home.log()).toContain("No relay can be answered for shed");
+    home.router.change("lan", {
+      routes: [{ to: Prefix.of("192.168.50.0/24"), via: Address.of("192.168.10.2") }],
+    });
+    await home.clock.advance(1);
+    const typeBy = async (link) =>
+      (await home.on(link).station({ relay: "192.168.50.1" }).join()).type;
+    expect([await typeBy("lan"), await typeBy("iot")]).toEqual(["ack", "no reply"]);
+  });
+
+  test("a link that is renamed keeps its leases and their names", async () => {
+    const home = await dhcpHome(`${RANGE}\n${SHED}`);
+    const station = home.lan.station({ relay: "192.168.50.1", name: "mower" });
+    await station.join();
+    await home.reconfigure({ settings: settingsWith(`${RANGE}\n${SHED.replace("shed", "barn")}`) });
+    expect(await home.lan.client.data("mower.home.arpa")).toEqual([station.address]);
+    expect((await station.send("request", { requested: station.address })).type).toBe("ack");
+  });
+
+  test("a relay's own address is passed over, but not for good", async () => {
+    const { lan, clock } = await dhcpHome(TWO);
+    expect((await lan.station({ relay: "192.168.10.100" }).join()).address).toBe("192.168.10.101");
+    await clock.advance(minutes(10));
+    expect((await lan.station().join()).address).toBe("192.168.10.100");
+  });
+
+  test("a client that still has its reserved address is not taken for its own rival", async () => {
+    const { lan } = await dhcpHome(
+      `${RANGE}\n${SHED}\n[[devices]]\nmac = "02:00:00:00:10:01"\naddress = "192.168.50.5"`,
+    );
+    const station = lan.station({ relay: "192.168.50.1", address: "192.168.50.5" });
+    expect((await station.join({ requested: station.address })).address).toBe("192.168.50.5");
+  });
+
+  test("an address behind a relay is checked by echo, also on a link that a reload has added", async () => {
+    const { lan, reconfigure } = await dhcpHome();
+    await reconfigure({ settings: settingsWith(`${RANGE}\n${SHED}`) });
     lan.station({ relay: "192.168.50.1", address: "192.168.50.100" });
     expect((await lan.station({ relay: "192.168.50.1" }).join()).address).toBe("192.168.50.101");
   });
@@ -402,6 +485,33 @@ describe("known devices", () => {
     );
   });
 
+  test("an identifier that has lost a reservation to another is refused, and one by client-id is not shared", async () => {
+    const devices = `${reserve('mac = "02:00:00:00:00:0a"')}\n[[devices]]\nclient-id = "00:64"\naddress = "192.168.10.100"`;
+    const home = await dhcpHome();
+    const as = (mac, id) =>
+      home.lan.station({ mac: `02:00:00:00:00:${mac}`, options: { [Option.clientId]: `\0${id}` } });
+    await as("0b", "c").join();
+    await home.reconfigure({ settings: settingsWith(devices) });
+    expect((await as("0b", "d").join()).address).toBe("192.168.10.101");
+    const [first, second] = [as("0a", "a"), as("0a", "b")];
+    for (const each of [first, second]) await each.join();
+    expect([(await first.renew()).type, (await second.renew()).type]).toEqual(["nak", "ack"]);
+  });
+
+  test("an offer stands though the request brings a name with a reservation, which holds from the next", async () => {
+    const station = (await dhcpHome(reserve('name = "plug"'))).lan.station();
+    const { address, server } = await station.send("discover");
+    const options = { [Option.clientFqdn]: "\x01\0\0plug" };
+    expect((await station.send("request", { requested: address, server, options })).type).toBe(
+      "ack",
+    );
+    expect((await station.send("request", { from: address, options })).type).toBe("nak");
+    expect((await station.join()).address).toBe("192.168.10.5");
+    expect((await station.renew({ options: { [Option.clientFqdn]: "\x08\0\0plug" } })).type).toBe(
+      "ack",
+    );
+  });
+
   test("with no range only reserved devices are served, and a device can be ignored", async () => {
     const devices =
       '[[devices]]\nmac = "02:00:00:00:10:01"\naddress = "192.168.10.5"\n[[devices]]\nmac = "02:00:00:00:20:01"\ndhcp = false';
@@ -442,6 +552,17 @@ test("RFC 2132 §9.8 and §9.10: what a client asks for comes first, within the 
   expect(extras(await lan.station({ options: { [Option.maxSize]: "\x05\xdc" } }).join())).toEqual([
     224, 225, 226,
   ]);
+});
+
+test("only a client that asks is told to do without IPv4, and no extra crowds out its identifier", async () => {
+  const extras = `224 = "${"a".repeat(215)}", 225 = "${"b".repeat(115)}", 226 = "${"c".repeat(50)}"`;
+  const { lan } = await dhcpHome(`${RANGE}\ndhcp-options = { ipv6-only = 1800, ${extras} }`);
+  const id = "\xff".padEnd(19, "d");
+  const { options } = await lan.station({ options: { [Option.clientId]: id } }).join();
+  expect([options.get(Option.clientId), options.has(108)]).toEqual([id, false]);
+  expect(
+    (await lan.station({ options: { [Option.requestList]: "\x6c" } }).join()).options.has(108),
+  ).toBe(true);
 });
 
 describe("leases on disk", () => {

@@ -112,6 +112,7 @@ describe("whole configurations", () => {
     });
     expect(toml.addresses).toEqual({ test: [] });
     expect(fates.map((fate) => fate.split("=")[0])).toEqual([
+      "lost: domain-needed",
       "partial: addn-hosts",
       "partial: resolv-file",
       "lost: stop-dns-rebind",

@@ -129,6 +129,11 @@ describeIfAvailable("IPv6 with real hosts", labLacks(...DHCP_TOOLS), () => {
     await house.router.sh("ip address delete 2001:db8:a:10::1/64 dev lan0");
   });
 
+  test("so is one that tells its groups by MLDv1", async () => {
+    const old = await join("old", "lan0", { ipv6: { ...STABLE_PRIVACY, force_mld_version: 1 } });
+    await expect.poll(() => data("old.home.arpa", "AAAA")).toEqual(await ipv6AddressesOf(old));
+  });
+
   test("a phone's stable address gets AAAA, and its temporary one only a PTR", async () => {
     const phone = await join("phone", "lan0", {
       ipv6: { ...STABLE_PRIVACY, use_tempaddr: 2, accept_dad: 1 },

@@ -33,6 +33,27 @@ describeIfAvailable("leases over a change of server", labLacks(...DHCP_TOOLS), (
     await daemon.stop();
   });
 
+  test("while dnsmasq has the link Hearth says so, and then takes over", async () => {
+    const dnsmasq = await startDnsmasq(
+      house.router,
+      ...[
+        "--port=0",
+        "--interface=guest0",
+        "--except-interface=lo",
+        "--dhcp-range=192.168.30.50,192.168.30.60",
+      ],
+      `--dhcp-leasefile=${house.lab.scratch.path("rival.leases")}`,
+    );
+    const { daemon } = await house.startHearth({
+      settings: '[links.guest0]\ndhcp = "192.168.30.100-192.168.30.199"',
+    });
+    await daemon.prints(/Cannot serve DHCP on guest0, port 67: dnsmasq \(pid \d+\) has it/);
+    await dnsmasq.stop();
+    const client = startUdhcpc(await house.plugIn("visitor", "guest0"));
+    expect((await client.told("bound")).address).toBe("192.168.30.100");
+    await Promise.all([client.stop(), daemon.stop()]);
+  });
+
   test("after an import, dnsmasq's clients keep their addresses, names and options", async () => {
     const { scratch } = house.lab;
     const conf = scratch.write(

@@ -259,7 +259,7 @@ test("RFC 4861 §6.2.7: a router that disagrees is reported once", async () => {
 });
 
 test("any ICMPv6 message is read or dropped, and one changed bit drops it", () => {
-  const types = fc.constantFrom(129, 133, 134, 135, 136, 143);
+  const types = fc.constantFrom(129, 131, 133, 134, 135, 136, 143);
   const body = fc.array(fc.constantFrom(0, 0, 0, 1, 2, 5, 255), { maxLength: 80, size: "max" });
   fc.assert(
     fc.property(types, body, fc.constantFrom(1, 255), fc.nat(), (type, rest, hopLimit, place) => {
@@ -276,4 +276,30 @@ test("any ICMPv6 message is read or dropped, and one changed bit drops it", () =
     }),
     { numRuns: 1000 },
   );
+});
+
+test("a prefix that changes while the link is down is withdrawn, and an MTU that goes back up is told", async () => {
+  const home = await advertisingHome();
+  home.router.change("lan", { mtu: 1400 });
+  await home.during(minutes(1));
+  home.router.change("lan", { up: false, mtu: 1500 });
+  await home.during(seconds(5));
+  home.renumber("fd00:0:0:11::1/64");
+  home.router.change("lan", { up: true });
+  expect((await home.during(seconds(1))).at(-1).options).toEqual(
+    expect.arrayContaining(["fd00:0:0:10::/64 auto 0/0", "mtu 1500"]),
+  );
+});
+
+test("beside the link's real router it is no router, and does not withdraw that router's prefix", async () => {
+  const home = await advertisingHome();
+  home.router.change("lan", { routesIpv6: true, hasDefaultRoute: true });
+  const prefix = `\x03\x04\x40\xc0${"\xff".repeat(8)}\0\0\0\0${Address.of("fd00:0:0:10::").bytes}`;
+  home.lan.station().say(Address.of("fe80::2"), "\x86\0\0\0\x40\x40".padEnd(16, "\0") + prefix);
+  await home.during(minutes(1));
+  home.renumber();
+  expect((await home.during(seconds(1))).at(-1)).toMatchObject({
+    lifetime: 0,
+    options: expect.not.arrayContaining(["fd00:0:0:10::/64 auto 0/0"]),
+  });
 });

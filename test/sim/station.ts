@@ -48,7 +48,14 @@ export class SimStation {
   /** Sends one message without letting time pass. Resolves to the reply, or to "no reply" as its type. */
   start(
     type,
-    { requested = undefined, server = undefined, from = undefined, options = {}, ...fields } = {},
+    {
+      requested = undefined,
+      server = undefined,
+      from = undefined,
+      source = undefined,
+      options = {},
+      ...fields
+    } = {},
   ) {
     const { clock } = this.layer.host;
     const addressOf = (text) => text && Address.of(text);
@@ -74,7 +81,10 @@ export class SimStation {
       ),
       ...fields,
     };
-    this.layer.deliver("dhcp", this.link, { bytes: encodeDhcp(message, 1472) });
+    this.layer.deliver("dhcp", this.link, {
+      bytes: encodeDhcp(message, 1472),
+      from: { address: Address.of(source ?? from ?? "0.0.0.0"), port: 68 },
+    });
     return new Promise((resolve) => {
       const cancel = clock.after(seconds(2), () => resolve({ type: "no reply" }));
       this.#hear = (reply) => (cancel(), resolve(reply));

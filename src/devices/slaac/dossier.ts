@@ -1,6 +1,6 @@
 import { Address } from "../../core/address.js";
 import type { ByteString } from "../../core/bytes.js";
-import { distinct } from "../../core/collections.js";
+import { groupBy } from "../../core/collections.js";
 import { type Prefix, scopeOf } from "../../core/prefix.js";
 import { endingOf } from "../../ndp/listeners.js";
 import { addressIn, haveOnePrefix, idOf, type InterfaceId, isHandSet } from "./interface-ids.js";
@@ -15,6 +15,9 @@ const SILENCE_MS = { beforeAsking: 2 * 3_600_000, beforeForgetting: 86_400_000 }
 const SETTLED_MS = 2000;
 
 const MAX_ADDRESSES = 24;
+
+/** Before it counts as wrong. */
+const TRIES_OF_A_GUESS = 2;
 
 /** "certain" rests on the address's form or age, and "likely" on how the host behaves. See docs/devices.md. */
 export type Stability = "certain" | "likely" | "unknown";
@@ -47,6 +50,8 @@ export interface Testimony {
   readonly askedAt: number;
   /** The last three bytes of each address that it has. */
   readonly endings: ReadonlySet<ByteString>;
+  /** The same from the time before, since part of a list may be lost. */
+  readonly earlierEndings: ReadonlySet<ByteString>;
   /** The addresses that it chose to answer from, when it had the choice. */
   readonly favourites: readonly Address[];
 }
@@ -54,6 +59,9 @@ export interface Testimony {
 /** All that is known of one host's IPv6 addresses, and the judgement of which are stable. */
 export class Dossier {
   readonly #traces = new Map<string, Trace>();
+  /** How often each guess has been asked. */
+  #tries?: ReadonlyMap<string, number>;
+  #arrivedAt = -Infinity;
 
   constructor(private readonly derivedIds: readonly InterfaceId[]) {}
 
@@ -74,9 +82,7 @@ export class Dossier {
   /** What cannot be worked out again. */
   toStored(epoch: number): StoredAddress[] {
     return this.#all
-      .filter(
-        ({ address, isWorthKeeping }) => isWorthKeeping && !this.derivedIds.includes(idOf(address)),
-      )
+      .filter(({ address, isWorthKeeping }) => isWorthKeeping && !this.isDerived(address))
       .map(({ address, knownSince, isLikelyStable }) => ({
         address: address.toString(),
         knownSince: Math.round(knownSince + epoch),
@@ -134,58 +140,103 @@ export class Dossier {
     }
   }
 
-  /** The addresses to send echoes to (§3). @param endings Where known, they rule guesses out. */
-  doubts(prefixes: readonly Prefix[], now: number, endings?: ReadonlySet<ByteString>): Address[] {
+  /** A host that has joined afresh may have been set up differently. */
+  noteArrival(now: number): void {
+    this.#arrivedAt = now;
+  }
+
+  /** The addresses to send echoes to now (§3). @param endings Where known, they rule guesses out. */
+  takeDoubts(
+    prefixes: readonly Prefix[],
+    now: number,
+    endings?: ReadonlySet<ByteString>,
+  ): Address[] {
     for (const trace of this.#all) {
       if (now - trace.heardAt > SILENCE_MS.beforeForgetting && !this.#isTrusted(trace))
         this.#traces.delete(trace.address.bytes);
     }
-    const handSet = this.#all.map(({ address }) => idOf(address)).filter(isHandSet);
-    const guesses = prefixes
-      .flatMap((prefix) => [...this.#lastingIds, ...handSet].map((id) => addressIn(prefix, id)))
-      .filter((guess) => !this.#traces.has(guess.bytes) && endings?.has(endingOf(guess)) !== false);
+    const isUnsure = (trace: Trace): boolean =>
+      trace.confirmedAt === undefined ||
+      trace.heardAt < this.#arrivedAt ||
+      (now - trace.heardAt > SILENCE_MS.beforeAsking && !this.#isTrusted(trace));
     const unsure = this.#all.filter(
-      (trace) =>
-        isWithin(prefixes, trace.address) &&
-        (trace.confirmedAt === undefined ||
-          (now - trace.heardAt > SILENCE_MS.beforeAsking && !this.#isTrusted(trace))),
+      (trace) => isWithin(prefixes, trace.address) && isUnsure(trace),
     );
-    return distinct(
-      [...unsure.map(({ address }) => address), ...guesses],
-      ({ bytes }) => bytes,
-    ).slice(0, 2 * MAX_ADDRESSES);
+
+    const guesses = this.#guesses(prefixes, endings).sort(
+      (a, b) => this.#triesOf(a) - this.#triesOf(b),
+    );
+    this.#tries = new Map(
+      guesses.map((guess, rank) => [
+        guess.bytes,
+        this.#triesOf(guess) + Number(rank < MAX_ADDRESSES),
+      ]),
+    );
+    return [...unsure.map(({ address }) => address), ...guesses.slice(0, MAX_ADDRESSES)];
   }
 
-  /** Drops what the host no longer has, and singles out its stable addresses if it is hiding none. */
-  weigh({ askedAt, endings, favourites }: Testimony, now: number): void {
-    const linkLocals = this.#all.filter(({ address }) => isLinkLocal(address));
+  isDerived(address: Address): boolean {
+    return this.derivedIds.includes(idOf(address));
+  }
+
+  /**
+   * Drops what the host no longer has, and singles out its stable addresses if it is hiding none.
+   * Returns whether that only waits for guesses to be tried.
+   */
+  weigh(testimony: Testimony, prefixes: readonly Prefix[], now: number): boolean {
+    const { askedAt, endings, earlierEndings } = testimony;
+    const all = new Set([...endings, ...earlierEndings]);
     // A list without the address that it came from is only part of one.
-    if (!linkLocals.some(({ address }) => endings.has(endingOf(address)))) return;
-    for (const trace of this.#all) {
-      if (endings.has(endingOf(trace.address))) trace.heardAt = now;
-      else if (trace.heardAt < askedAt) this.#traces.delete(trace.address.bytes);
+    if (!this.#all.some(({ address }) => isLinkLocal(address) && all.has(endingOf(address))))
+      return false;
+
+    const namesakes = groupBy(this.#all, ({ address }) => endingOf(address));
+    for (const group of namesakes) {
+      const [first, second] = group;
+      if (!second && endings.has(endingOf(first.address))) first.heardAt = now;
+      for (const { address, heardAt } of all.has(endingOf(first.address)) ? [] : group) {
+        if (heardAt < askedAt) this.#traces.delete(address.bytes);
+      }
     }
 
     const known = new Set(this.#all.map(({ address }) => endingOf(address)));
-    const hasUntriedGuesses = linkLocals.some(({ knownSince }) => knownSince > askedAt);
-    if (hasUntriedGuesses || ![...endings].every((ending) => known.has(ending))) return;
+    if (![...all].every((ending) => known.has(ending))) return false;
+    // One ending can stand for addresses in several prefixes, and only an echo tells which.
+    if (this.#guesses(prefixes, endings).some((guess) => this.#triesOf(guess) < TRIES_OF_A_GUESS))
+      return true;
+    for (const trace of this.#all) trace.isLikelyStable ||= this.#standsOut(trace, testimony);
+    return false;
+  }
 
+  /** A temporary address comes beside a stable one, and is the one that the host prefers to send from. */
+  #standsOut(trace: Trace, { askedAt, favourites }: Testimony): boolean {
     const isSettled = ({ confirmedAt = Infinity }: Trace): boolean =>
       confirmedAt + SETTLED_MS <= askedAt;
     const isFavourite = ({ address }: Trace): boolean =>
       favourites.some((each) => each.equals(address));
-    for (const trace of this.#all) {
-      const [other, third] = this.#siblingsOf(trace);
-      // A temporary address comes beside a stable one, and is the one that the host prefers to send from.
-      const isPassedOver =
-        other &&
-        !third &&
-        [trace, other].every(isSettled) &&
-        isFavourite(other) &&
-        !isFavourite(trace) &&
-        !other.isLikelyStable;
-      if (trace.confirmedAt !== undefined && (!other || isPassedOver)) trace.isLikelyStable = true;
-    }
+    const [other, third] = this.#siblingsOf(trace);
+    if (!other) return trace.confirmedAt !== undefined;
+    return (
+      !third &&
+      [trace, other].every(isSettled) &&
+      isFavourite(other) &&
+      !isFavourite(trace) &&
+      !other.isLikelyStable
+    );
+  }
+
+  #guesses(prefixes: readonly Prefix[], endings?: ReadonlySet<ByteString>): Address[] {
+    const seen = this.#all
+      .map(({ address }) => idOf(address))
+      .filter((id) => endings ?? isHandSet(id));
+    const ids = [...new Set([...this.#lastingIds, ...seen])];
+    return prefixes
+      .flatMap((prefix) => ids.map((id) => addressIn(prefix, id)))
+      .filter((guess) => !this.#traces.has(guess.bytes) && endings?.has(endingOf(guess)) !== false);
+  }
+
+  #triesOf({ bytes }: Address): number {
+    return this.#tries?.get(bytes) ?? 0;
   }
 
   get #all(): Trace[] {
@@ -210,8 +261,8 @@ export class Dossier {
   }
 
   /** One answer is enough for an address that follows from the lease (§3). */
-  #isTrusted({ address, confirmedAt }: Trace): boolean {
-    return confirmedAt !== undefined && this.derivedIds.includes(idOf(address));
+  #isTrusted({ address, confirmedAt, heardAt }: Trace): boolean {
+    return confirmedAt !== undefined && heardAt >= this.#arrivedAt && this.isDerived(address);
   }
 
   #isCertain({ address, knownSince, heardAt }: Trace): boolean {

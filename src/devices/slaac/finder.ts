@@ -9,14 +9,17 @@ import type { Lease } from "../../dhcp/lease.js";
 import { Echoes } from "../../ip/echoes.js";
 import type { Heard } from "../../ndp/hearing.js";
 import type { FoundAddress, StoredAddress } from "./dossier.js";
-import { type Ground, Interview } from "./interview.js";
+import { type Ground, Interview, type InterviewEvents } from "./interview.js";
 import { Pacer } from "./pacer.js";
 
 /** The least time from one round to the next, when a host has a new address, and when it has only stirred. */
 const GAP_MS = { news: 200, stirring: 60_000 };
 
 /** What hosts show before they have a lease. */
-const EARLY_SIGHTINGS = { hosts: 4096, each: 8 };
+const EARLY_SIGHTINGS = { hosts: 4096, each: 16 };
+
+/** A host that makes up addresses without pause must not wear an SD card out. */
+const WRITE_GAP_MS = 30_000;
 
 const NOWHERE: Ground = { prefixes: [] };
 
@@ -29,6 +32,10 @@ export class SlaacFinder {
   readonly #earlySightings = new Lru<readonly Address[]>(EARLY_SIGHTINGS.hosts);
   readonly #notebook: Notebook<StoredAddress[]>;
   readonly #pacer: Pacer<Interview>;
+  readonly #events: InterviewEvents = {
+    finding: (interview) => this.#record(interview),
+    curiosity: (interview) => this.#hurry(interview),
+  };
   #grounds: ReadonlyMap<string, Ground> = new Map();
 
   constructor(
@@ -37,20 +44,18 @@ export class SlaacFinder {
   ) {
     const { clock } = platform;
     this.echoes = new Echoes(platform, 6);
-    this.#notebook = new Notebook(clock, store, "addresses");
+    this.#notebook = new Notebook(clock, store, "addresses", WRITE_GAP_MS);
     this.#pacer = new Pacer(clock, (interview) => {
-      this.#pacer.dueBy(interview, clock.now() + interview.backoff.next(), { isUrgent: false });
       interview.ask();
+      this.#pacer.dueBy(interview, clock.now() + interview.backoff.next(), { isUrgent: false });
     });
   }
 
   /** @param grounds By link. */
   survey(grounds: ReadonlyMap<string, Ground>): void {
     this.#grounds = grounds;
-    for (const interview of this.#interviews.values()) {
-      if (interview.moveTo(this.#groundOf(interview.lease))) this.#hurry(interview);
-      this.onChange(interview.lease);
-    }
+    for (const interview of this.#interviews.values())
+      interview.moveTo(this.#groundOf(interview.lease));
   }
 
   /** Of several leases for one MAC, the newest has the host's addresses. */
@@ -62,7 +67,10 @@ export class SlaacFinder {
 
     const before = interview.lease;
     interview.lease = lease;
-    if (lease.since > before.since) this.#hurry(interview);
+    if (lease.since > before.since) {
+      interview.dossier.noteArrival(this.platform.clock.now());
+      this.#hurry(interview);
+    }
     if (!lease.address.equals(before.address)) this.onChange(before);
   }
 
@@ -70,9 +78,9 @@ export class SlaacFinder {
     const interview = this.#interviewFor(lease);
     if (!interview) return;
     this.#end(interview);
-    this.#notebook.set(keyOf(lease), undefined);
+
     // The host may be back in a moment, with addresses that it will not announce again.
-    for (const { address } of interview.dossier.found()) this.#remember(keyOf(lease), address);
+    this.#notebook.letGo(keyOf(lease));
   }
 
   addressesOf(lease: Lease): FoundAddress[] {
@@ -92,13 +100,10 @@ export class SlaacFinder {
   }
 
   hear(link: string, heard: Heard, from: Mac): void {
-    if (heard.kind === "echo") this.echoes.hear(heard.message, heard.source);
+    if (heard.kind === "echo") this.echoes.hear(heard.message, heard.source, from);
     else this.see(link, from, heard.kind === "claim" ? heard.address : heard.source);
-    const interview = this.#interviews.get(keyFor(link, from));
-    const isNews =
-      (heard.kind === "census" && interview?.hearCensus(heard.endings)) ||
-      (heard.kind === "joining" && interview?.hasNew(heard.endings));
-    if (interview && isNews) this.#hurry(interview);
+    if (heard.kind === "groups")
+      this.#interviews.get(keyFor(link, from))?.hearGroups(heard.endings);
   }
 
   stop(): void {
@@ -110,14 +115,13 @@ export class SlaacFinder {
   #begin(lease: Lease, ground: Ground): void {
     const { clock } = this.platform;
     const key = keyOf(lease);
-    const interview = new Interview(clock, this.echoes, lease, (each) => this.#record(each));
+    const interview = new Interview(clock, this.echoes, lease, this.#events);
     interview.dossier.restore(this.#notebook.get(key) ?? [], clock.now(), this.store.epoch);
     for (const address of this.#earlySightings.get(key) ?? [])
       interview.dossier.see(address, clock.now());
     this.#earlySightings.delete(key);
-    interview.moveTo(ground);
     this.#interviews.set(key, interview);
-    this.#hurry(interview);
+    interview.moveTo(ground);
   }
 
   #end(interview: Interview): void {

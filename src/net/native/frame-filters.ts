@@ -14,6 +14,12 @@ const icmp = (type: number): Test[] => [
 const TO_A_GROUP: Test = [24, 1, 0xff];
 const FROM_NOBODY: Test = [8, 2, 0];
 
+const mld = (type: number): Test[] => [
+  [6, 1, NEXT_HEADER.hopByHop],
+  TO_A_GROUP,
+  [IPV6_HEADER_BYTES + 8, 1, type],
+];
+
 export const FILTERS = {
   ipv4: anyOf(),
   /** Replies. */
@@ -24,7 +30,8 @@ export const FILTERS = {
     [...icmp(Icmpv6.neighbourSolicitation), FROM_NOBODY],
     [...icmp(Icmpv6.neighbourAdvertisement), TO_A_GROUP],
     [...icmp(Icmpv6.echoReply), [IPV6_HEADER_BYTES + 4, 2, ECHO_IDENTIFIER]],
-    [[6, 1, NEXT_HEADER.hopByHop], TO_A_GROUP, [IPV6_HEADER_BYTES + 8, 1, Icmpv6.listenerReport]],
+    mld(Icmpv6.listenerReport),
+    mld(Icmpv6.oldListenerReport),
   ),
 };
 

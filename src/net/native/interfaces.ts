@@ -13,7 +13,7 @@ const IFA = { address: 1, local: 2, lifetimes: 6 };
 const IFA_FLAGS = { temporary: 0x01, deprecated: 0x20, notYetUsable: 0x40 | 0x08 };
 const FOR_EVER = 0xffffffff;
 const ARPHRD_ETHER = 1;
-const RTA = { interface: 4, gateway: 5, multipath: 9 };
+const RTA = { destination: 1, interface: 4, gateway: 5, multipath: 9 };
 const RTN_UNICAST = 1;
 const MAIN_TABLE = 254;
 
@@ -22,19 +22,14 @@ const NEWS_GROUPS = 0x1 | 0x10 | 0x40 | 0x100 | 0x400 | 0x1000000;
 
 const TUNNEL_KINDS = new Set(["tun", "wireguard", "ovpn", "ovpn-dco", "xfrm"]);
 
-interface DefaultRoute {
-  readonly index: number;
-  readonly gateway?: Buffer;
-}
-
 export function netlinkInterfaces(addon: Addon): InterfaceSource {
   return {
     read() {
       const addresses = dump(addon, TABLES.addresses);
-      const defaultRoutes = dump(addon, TABLES.routes).flatMap(defaultRoutesIn);
+      const routes = dump(addon, TABLES.routes);
       const routesIpv6 = Number(readSystemFile("/proc/sys/net/ipv6/conf/all/forwarding")) > 0;
       return dump(addon, TABLES.links).map((link) => ({
-        ...describe(link, addresses, defaultRoutes),
+        ...describe(link, addresses, routes),
         routesIpv6,
       }));
     },
@@ -48,12 +43,12 @@ export function netlinkInterfaces(addon: Addon): InterfaceSource {
 function describe(
   { fixed, attributes }: Row,
   addresses: readonly Row[],
-  defaultRoutes: readonly DefaultRoute[],
+  routes: readonly Row[],
 ): NetworkInterface {
   const index = fixed.readUInt32LE(4);
   const has = (flag: number): boolean => (fixed.readUInt32LE(8) & flag) !== 0;
   const info = attributesOf(attributes.get(IFLA.linkInfo) ?? Buffer.alloc(0));
-  const ways = defaultRoutes.filter((route) => route.index === index);
+
   const mac = fixed.readUInt16LE(2) === ARPHRD_ETHER ? attributes.get(IFLA.mac) : undefined;
   const isTunnel = has(IFF.pointToPoint) || TUNNEL_KINDS.has(textOf(info.get(IFLA.kind)));
   return {
@@ -64,10 +59,8 @@ function describe(
     multicast: has(IFF.multicast),
     mtu: attributes.get(IFLA.mtu)?.readUInt32LE() ?? 1500,
     mac: mac && toByteString(mac),
-    hasDefaultRoute: ways.length > 0,
-    gateways: ways.flatMap(({ gateway }) =>
-      gateway?.length === 4 ? [new Address(toByteString(gateway))] : [],
-    ),
+    hasDefaultRoute: routes.flatMap(defaultRouteInterfaces).includes(index),
+    routes: routes.flatMap((row) => ipv4RouteBy(index, row)),
     addresses: addresses.filter((row) => row.fixed.readUInt32LE(4) === index).flatMap(usable),
   };
 }
@@ -94,17 +87,27 @@ function usable({ fixed, attributes }: Row): InterfaceAddress[] {
   ];
 }
 
-function defaultRoutesIn({ fixed, attributes }: Row): DefaultRoute[] {
+function defaultRouteInterfaces({ fixed, attributes }: Row): number[] {
   if (fixed.readUInt8(1) !== 0 || fixed.readUInt8(7) !== RTN_UNICAST) return [];
-  const index = attributes.get(RTA.interface)?.readUInt32LE() ?? 0;
-  // A gateway in another table is some policy's, and not this machine's own way out.
-  const gateway = fixed.readUInt8(4) === MAIN_TABLE ? attributes.get(RTA.gateway) : undefined;
-  const routes: DefaultRoute[] = [{ index, gateway }];
+  const indexes = [attributes.get(RTA.interface)?.readUInt32LE() ?? 0];
   const hops = attributes.get(RTA.multipath) ?? Buffer.alloc(0);
   for (let at = 0; at + 8 <= hops.length; at += Math.max(8, hops.readUInt16LE(at))) {
-    routes.push({ index: hops.readUInt32LE(at + 4) });
+    indexes.push(hops.readUInt32LE(at + 4));
   }
-  return routes;
+  return indexes;
+}
+
+/** A route in another table is some policy's, and not this machine's own way. */
+function ipv4RouteBy(index: number, { fixed, attributes }: Row): { to: Prefix; via: Address }[] {
+  const via = attributes.get(RTA.gateway);
+  if (
+    via?.length !== 4 ||
+    fixed.readUInt8(4) !== MAIN_TABLE ||
+    attributes.get(RTA.interface)?.readUInt32LE() !== index
+  )
+    return [];
+  const base = new Address(toByteString(attributes.get(RTA.destination) ?? Buffer.alloc(4)));
+  return [{ to: new Prefix(base, fixed.readUInt8(1)), via: new Address(toByteString(via)) }];
 }
 
 function textOf(bytes: Buffer | undefined): string {

@@ -43,14 +43,15 @@ export class NativeUdp {
   bind(local: Endpoint, receive: Receiver, only?: NetworkInterface): BoundSocket {
     const socket = this.#open(local).configure((socket) => {
       if (only) {
-        // A server for other interfaces, such as libvirt's, binds the whole port before it narrows down.
-        socket.setOption(SO_REUSEADDR, ints(1));
         socket.setOption(SO_BINDTODEVICE, Buffer.from(only.name));
         socket.setOption(SO_BROADCAST, ints(1));
       }
       socket.setOption(OPTIONS[local.address.family].arrival, ints(1));
       socket.setOption(SO_RCVBUF, ints(RECEIVE_BUFFER_BYTES));
       socket.bind(this.encode(local));
+      // Not before, so that a rival on the link is noticed. A later server for other interfaces,
+      // such as libvirt's, binds the whole port before it narrows down.
+      if (only) socket.setOption(SO_REUSEADDR, ints(1));
       socket.listen((datagram) => this.#deliver(datagram, receive));
     });
     return {
