@@ -71,7 +71,7 @@ export class Addressing {
     const links = layout.links.map((link) => ({
       ...link,
       interface: undefined,
-      ground: this.#groundOf(link).prefixes,
+      ground: this.#seeksAddresses(link) && this.#groundOf(link).prefixes,
     }));
     const basis = JSON.stringify([
       layout.router,

@@ -240,6 +240,9 @@ describe("addresses that follow from nothing", () => {
     await home.clock.advance(seconds(10));
     home.router.change("lan", { addresses: [] });
     await home.clock.advance(seconds(1));
+    // An interface has its other addresses before its link-local one.
+    home.router.change("lan", { addresses: ["192.168.10.1/24", "fd00:0:0:10::1/64"] });
+    await home.clock.advance(seconds(1));
     home.renumber();
     expect(await home.after(seconds(1))).toEqual(canonical(STABLE));
   });

@@ -43,10 +43,9 @@ function withEvents(client: Running) {
   return Object.assign(client, { told });
 }
 
-/** SIGUSR1 makes it renew, and SIGUSR2 release. */
 export function startUdhcpc(host: Host, ...args: string[]) {
   const wants = ["-O", "search", "-O", "ntpsrv"];
-  return withEvents(
+  const client = withEvents(
     host.start([
       "udhcpc",
       "-f",
@@ -58,6 +57,19 @@ export function startUdhcpc(host: Host, ...args: string[]) {
       ...args,
     ]),
   );
+  return Object.assign(client, {
+    /** It can miss a reply that comes while it is still sending, and then starts afresh. So it is asked again. */
+    async renew() {
+      const events = () => client.stdout.match(/event=(bound|renew) /g).length;
+      while (!client.stdout.includes("event=renew ")) {
+        const before = events();
+        client.signal("SIGUSR1");
+        await client.prints(new RegExp(`(event=(bound|renew) [^]*){${before + 1}}`));
+      }
+      return client.told("renew");
+    },
+    release: () => client.signal("SIGUSR2"),
+  });
 }
 
 export function startDhclient(host: Host, config: string, ...args: string[]) {

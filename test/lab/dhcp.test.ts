@@ -63,9 +63,8 @@ describeIfAvailable("DHCP with real clients", labLacks(...DHCP_TOOLS), () => {
       },
     ]);
 
-    udhcpc.signal("SIGUSR1");
-    expect(await udhcpc.told("renew")).toMatchObject({ address: told.address });
-    udhcpc.signal("SIGUSR2");
+    expect(await udhcpc.renew()).toMatchObject({ address: told.address });
+    udhcpc.release();
     await expect
       .poll(async () => (await desk.dig("pixel.home.arpa", "AAAA")).status)
       .toBe("NXDOMAIN");
@@ -139,9 +138,8 @@ describeIfAvailable("DHCP with real clients", labLacks(...DHCP_TOOLS), () => {
     const told = await udhcpc.told("bound");
     expect(told).toMatchObject(expected);
     expect(await data("pump.home.arpa")).toEqual([told.address]);
-    udhcpc.signal("SIGUSR1");
-    expect(await udhcpc.told("renew")).toMatchObject({ ...expected, address: told.address });
-    udhcpc.signal("SIGUSR2");
+    expect(await udhcpc.renew()).toMatchObject({ ...expected, address: told.address });
+    udhcpc.release();
     await expect.poll(async () => (await desk.dig("pump.home.arpa")).status).toBe("NXDOMAIN");
     await udhcpc.stop();
   });

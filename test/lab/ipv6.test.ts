@@ -173,7 +173,7 @@ describeIfAvailable("IPv6 with real hosts", labLacks(...DHCP_TOOLS), () => {
     const lamp = await join("lamp", "iot0", { ipv6: STABLE_PRIVACY });
     await expect.poll(() => data("lamp.home.arpa")).toEqual([lamp.address]);
     await expect.poll(() => data("lamp.home.arpa", "AAAA")).toEqual(await ipv6AddressesOf(lamp));
-    lamp.udhcpc.signal("SIGUSR2");
+    lamp.udhcpc.release();
     await expect.poll(async () => (await desk.dig("lamp.home.arpa")).status).toBe("NXDOMAIN");
     await dnsmasq.stop();
   });

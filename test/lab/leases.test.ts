@@ -82,8 +82,7 @@ describeIfAvailable("leases over a change of server", labLacks(...DHCP_TOOLS), (
     const newcomer = startUdhcpc(await house.plugIn("new", "lan0"), "-r", before[0].address);
     expect((await newcomer.told("bound")).address).not.toBe(before[0].address);
     for (const [index, client] of clients.entries()) {
-      client.signal("SIGUSR1");
-      expect(await client.told("renew")).toEqual({
+      expect(await client.renew()).toEqual({
         ...before[index],
         event: "renew",
         search: "lan",
