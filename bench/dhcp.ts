@@ -30,6 +30,7 @@ function serversFor(house: House, { link, first, last, checks }) {
         ],
         ...[
           "--dhcp-lease-max=65000",
+          "--cache-size=10000",
           `--dhcp-leasefile=${house.lab.scratch.write(`leases-${++runs}`, leases)}`,
         ],
         ...(checks ? [] : ["--no-ping"]),
@@ -106,7 +107,7 @@ export async function measureLeases(house: House) {
     checks: false,
   });
   const rateOf = async (first: number, count: number) => {
-    const load = crowd(first, count, 32);
+    const load = crowd(first, count, Math.min(count, 32));
     const { stdout } = await load.result();
     assert.equal(new Set(load.leases().map(({ address }) => address)).size, count);
     return (1000 * count) / Number(/took (\S+)/.exec(stdout)[1]);
@@ -119,10 +120,10 @@ export async function measureLeases(house: House) {
       for (let round = 0; round < 6; round++) await rateOf(1, 500);
       return server;
     },
-    // It would take a quarter of an hour to grant them itself.
+    // Granting them itself would take long. They are spread out, as its own choice by hash would have them.
     dnsmasq(count: number) {
       const lineOf = (n: number) =>
-        `0 02:66:00:00:${hex(n >> 8)}:${hex(n & 255)} 10.0.${1 + (n >> 8)}.${n & 255} old-${n} *\n`;
+        `0 02:66:00:00:${hex(n >> 8)}:${hex(n & 255)} 10.0.${1 + ((6 * n) >> 8)}.${(6 * n) & 255} old-${n} *\n`;
       return servers.dnsmasq(Array.from({ length: count }, (_, n) => lineOf(n)).join(""));
     },
   };
@@ -133,7 +134,9 @@ export async function measureLeases(house: House) {
     for (const [size, byServer] of Object.entries(rates)) {
       for (const [who, start] of Object.entries(startHolding)) {
         const server = await start(Number(size) - 250);
-        byServer[who].push(await rateOf(100_000, 500));
+        // By then dnsmasq takes most of a second for each.
+        const count = who === "dnsmasq" && size === "10000" ? 16 : 500;
+        byServer[who].push(await rateOf(100_000, count));
         if (size === "10000") megabytes[who].push(residentMegabytes(server.pid));
         await server.stop();
       }
@@ -141,7 +144,7 @@ export async function measureLeases(house: House) {
   }
   for (const [size, byServer] of Object.entries(rates))
     report(`New leases, with ${size} held`, "a second", 1000, byServer, "over");
-  report("Resident with 10,250 leases", "MB", 150, megabytes);
+  report("Resident with those leases", "MB", 150, megabytes);
 }
 
 const hex = (byte: number) => byte.toString(16).padStart(2, "0");

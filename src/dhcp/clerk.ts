@@ -1,41 +1,26 @@
 import type { Address } from "../core/address.js";
 import { traceOf } from "../core/errors.js";
-import type { Mac } from "../core/mac.js";
-import type { Notices } from "../core/notices.js";
 import type { Platform } from "../core/platform.js";
-import type { Name } from "../dns/name.js";
-import type { AddressChecks } from "./address-check.js";
-import { type Allocator, MAX_ADDRESSES_PER_MAC } from "./allocator.js";
-import type { Hold, Holds } from "./holds.js";
+import type { Desk } from "./desk.js";
+import type { Hold } from "./holds.js";
 import { describeClient, type Lease } from "./lease.js";
-import type { LeaseBook } from "./lease-book.js";
-import type { DhcpMessage } from "./message.js";
-import { ack, information, nak, offer } from "./reply.js";
-import type { Visit } from "./visit.js";
-
-/** A client may ask for a shorter lease than the link's, down to this. */
-const MIN_WISHED_SECONDS = 120;
+import { Offers } from "./offers.js";
+import { ack, information, nak } from "./reply.js";
+import { secondsFor, sendReply, type Visit } from "./visit.js";
 
 /** A request repeated within this time is answered from the lease that it got, which spares an SD card. */
 const REPEAT_MS = 5000;
 
-export interface Desk {
-  readonly book: LeaseBook;
-  readonly holds: Holds;
-  readonly allocator: Allocator;
-  readonly checks: AddressChecks;
-  readonly notices: Notices;
-  readonly nameAt: (address: Address) => Name | undefined;
-  readonly isOwnAddress: (address: Address) => boolean;
-  readonly onArrival: (link: string) => void;
-}
-
 /** Answers each kind of message (RFC 2131 §4.3). */
 export class Clerk {
+  readonly #offers: Offers;
+
   constructor(
     private readonly platform: Pick<Platform, "clock" | "log">,
     private readonly desk: Desk,
-  ) {}
+  ) {
+    this.#offers = new Offers(desk);
+  }
 
   serve(visit: Visit): void {
     const { client, scope, serverId, kind } = visit;
@@ -43,7 +28,7 @@ export class Clerk {
     // The answer to its last message is on the way.
     if (hold?.reason === "saving" || (hold?.reason === "checking" && kind === "discover")) return;
 
-    if (kind === "discover") this.#discover(visit);
+    if (kind === "discover") this.#offers.discover(visit);
     else if (serverId && !this.desk.isOwnAddress(serverId)) {
       // It has taken another server's offer (§3.1, step 4).
       if (hold && kind === "selecting") this.desk.holds.end(hold);
@@ -51,79 +36,6 @@ export class Clerk {
     else if (kind === "release") this.#release(visit);
     else if (kind === "inform") this.#inform(visit);
     else this.#request(visit);
-  }
-
-  #discover(visit: Visit): void {
-    const { allocator, book, holds, checks } = this.desk;
-    const {
-      client,
-      scope,
-      message: { relay },
-    } = visit;
-    // In a flood a newcomer has to ask again.
-    if (checks.isBusyOn(scope.link.name) && !book.lastOf(client, scope.link.name)) return;
-    if (relay && scope.pool.has(relay) && !holds.at(relay)) this.#noteOccupant(visit, relay, "");
-
-    const address = allocator.choose(visit);
-    if (!address) this.#reportShortage(visit);
-    else if (this.#needsCheck(visit, address)) this.#checkAndOffer(visit, address);
-    else this.#offer(visit, address);
-  }
-
-  #needsCheck({ scope, profile, requestedAddress }: Visit, address: Address): boolean {
-    if (this.desk.book.runningAt(address) ?? this.desk.holds.at(address)) return false;
-    // An echo does not tell who answers, and a client that asks for its reserved address may still have it.
-    const mayAnswerItself =
-      scope.link.relayedSubnets &&
-      [profile.address, requestedAddress].every((each) => each?.equals(address));
-    return scope.settings.checksAddresses && !mayAnswerItself;
-  }
-
-  #checkAndOffer(visit: Visit, address: Address): void {
-    const { holds, checks, notices } = this.desk;
-    const hold = this.#hold(visit, address, "checking");
-    checks.start(visit, address, (occupant) => {
-      if (holds.at(address) !== hold) return;
-      if (occupant === undefined) this.#offer(visit, address);
-      else {
-        this.#noteOccupant(visit, address, occupant);
-        notices.warn(
-          `${hold.link} occupied`,
-          `${address.toString()} is in use on ${hold.link} without a lease, so it is passed over. Keep fixed addresses out of the range, or reserve them.`,
-        );
-        this.#discover(visit);
-      }
-    });
-  }
-
-  #noteOccupant({ scope }: Visit, address: Address, mac: Mac): void {
-    this.desk.holds.set({
-      address,
-      link: scope.link.name,
-      reason: "occupied",
-      client: { key: "", hardwareType: 0, mac },
-    });
-  }
-
-  #offer(visit: Visit, address: Address): void {
-    this.#hold(visit, address, "offered");
-    this.#send(visit, offer(visit, { address, seconds: secondsFor(visit) }));
-  }
-
-  #reportShortage(visit: Visit): void {
-    const { link, pool } = visit.scope;
-    const who = describeClient(visit.client);
-    if (this.desk.allocator.hasItsShare(visit)) {
-      this.desk.notices.warn(
-        `${link.name} share`,
-        `${who} gets no further address on ${link.name}: it has taken ${MAX_ADDRESSES_PER_MAC}.`,
-      );
-    } else if (pool.size > 0) {
-      this.desk.notices.warn(
-        `${link.name} empty`,
-        `There is no free address for ${who} on ${link.name}. Widen its dhcp range, or shorten its lease-time.`,
-      );
-    }
   }
 
   #request(visit: Visit): void {
@@ -134,7 +46,7 @@ export class Clerk {
       this.#grant(visit, address).catch((error: unknown) => {
         this.platform.log.error(`Cannot grant a lease: ${traceOf(error)}`);
       });
-    } else if (verdict) this.#send(visit, nak(visit, verdict));
+    } else if (verdict) sendReply(visit, nak(visit, verdict));
   }
 
   /** Gives the reason for a refusal, or nothing for silence (§4.3.2). */
@@ -193,7 +105,7 @@ export class Clerk {
     };
 
     if (!before || !isRepeat(before, lease)) {
-      const hold = this.#hold(visit, address, "saving");
+      const hold = this.desk.holds.keep(visit, address, "saving");
       // The store reports its own troubles.
       await book.grant(lease).catch(() => undefined);
       holds.end(hold);
@@ -207,7 +119,7 @@ export class Clerk {
         : Math.min(seconds, Math.floor((granted.endsAt - clock.now()) / 1000));
     if (left < 1) return;
     const name = nameAt(address);
-    this.#send(visit, ack(visit, { address, seconds: left }, name));
+    sendReply(visit, ack(visit, { address, seconds: left }, name));
     if (!isRenewing) this.desk.onArrival(scope.link.name);
     if (!before) {
       log.info(
@@ -221,7 +133,7 @@ export class Clerk {
     const { requestedAddress: address, client, scope } = visit;
     const lease = this.#ownLease(visit, address);
     if (!address || !(lease ?? offered?.address.equals(address))) return;
-    this.#hold(visit, address, "declined");
+    this.desk.holds.keep(visit, address, "declined");
     if (lease) this.desk.book.end(lease);
     this.desk.notices.warn(
       `${scope.link.name} declined`,
@@ -237,29 +149,13 @@ export class Clerk {
   #inform(visit: Visit): void {
     const { clientAddress } = visit.message;
     if (clientAddress && visit.scope.isLeasable(clientAddress))
-      this.#send(visit, information(visit, clientAddress));
+      sendReply(visit, information(visit, clientAddress));
   }
 
   #ownLease({ client, scope }: Visit, address: Address | undefined): Lease | undefined {
     const lease = address && this.desk.book.runningAt(address);
     return lease?.client.key === client.key && lease.link === scope.link.name ? lease : undefined;
   }
-
-  #hold({ client, scope, nameWish }: Visit, address: Address, reason: Hold["reason"]): Hold {
-    return this.desk.holds.set({ address, link: scope.link.name, reason, client, nameWish });
-  }
-
-  #send({ port, message, scope, kind }: Visit, reply: DhcpMessage): void {
-    // No broadcast reaches a relayed link, so even a NAK goes straight to a client that came straight.
-    const isDirect = kind === "inform" || (scope.link.relayedSubnets && !message.relay);
-    port.send(reply, message, isDirect ? message.clientAddress : undefined);
-  }
-}
-
-function secondsFor({ profile, scope, requestedSeconds = Infinity }: Visit): number {
-  const longest = profile.leaseSeconds ?? scope.settings.leaseSeconds;
-  const wished = requestedSeconds === 0xffffffff ? Infinity : requestedSeconds;
-  return Math.min(longest, Math.max(wished, MIN_WISHED_SECONDS));
 }
 
 function isRepeat(before: Lease, after: Lease): boolean {

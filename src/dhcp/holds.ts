@@ -4,6 +4,7 @@ import { Deadlines } from "../core/deadlines.js";
 import type { Clock } from "../core/platform.js";
 import type { NameWish } from "./client-name.js";
 import type { Client } from "./lease.js";
+import type { Visit } from "./visit.js";
 
 /** How long an address is kept from other clients, for each reason. */
 const HOLD_MS = {
@@ -62,6 +63,10 @@ export class Holds {
     if (client.mac) this.#byMac.add(client.mac, hold);
     this.#deadlines.set(hold, this.clock.now() + HOLD_MS[reason]);
     return hold;
+  }
+
+  keep({ client, scope, nameWish }: Visit, address: Address, reason: Hold["reason"]): Hold {
+    return this.set({ address, link: scope.link.name, reason, client, nameWish });
   }
 
   end(hold: Hold): void {

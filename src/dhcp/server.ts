@@ -1,6 +1,5 @@
 import type { Address } from "../core/address.js";
 import { linkLayerOf } from "../core/link-layer.js";
-import type { Datagram } from "../core/network.js";
 import { Notices } from "../core/notices.js";
 import type { Platform } from "../core/platform.js";
 import type { Store } from "../core/store.js";
@@ -11,16 +10,14 @@ import { Echoes } from "../ip/echoes.js";
 import { AddressChecks } from "./address-check.js";
 import { Allocator } from "./allocator.js";
 import { Clerk } from "./clerk.js";
-import { hostNameIn } from "./client-name.js";
+import type { Desk } from "./desk.js";
 import { Holds } from "./holds.js";
 import type { KnownDevices } from "./known-devices.js";
 import type { Lease, LeaseListener } from "./lease.js";
 import { LeaseBook } from "./lease-book.js";
-import type { DhcpMessage } from "./message.js";
 import { isAttached, Port } from "./port.js";
-import { readRequest } from "./request.js";
+import { Reception } from "./reception.js";
 import { Scope } from "./scope.js";
-import { scopeOf, type Visit } from "./visit.js";
 
 /** A file's dates are turned into times afresh at each start, and come out a little differently. */
 const SLACK_MS = 5000;
@@ -39,12 +36,10 @@ export class DhcpServer {
   readonly counters = { received: 0, malformed: 0, unsupported: 0, unserved: 0 };
   scopes: readonly Scope[] = [];
   readonly #ports = new Map<string, Port>();
-  /** By subnet: the relay that last spoke for it. */
-  readonly #relays = new Map<string, Address>();
   readonly #holds: Holds;
   readonly #echoes: Echoes;
   readonly #checks: AddressChecks;
-  readonly #notices: Notices;
+  readonly #reception: Reception;
   readonly #clerk: Clerk;
 
   constructor(
@@ -64,17 +59,18 @@ export class DhcpServer {
     const holds = (this.#holds = new Holds(clock, (address) => this.#giveBack(address)));
     this.#echoes = new Echoes(platform, 4);
     this.#checks = new AddressChecks(clock, this.#echoes);
-    this.#notices = new Notices(platform);
-    this.#clerk = new Clerk(platform, {
+    const desk: Desk = {
       book,
       holds,
       allocator: new Allocator({ book, holds, directory, known }),
       checks: this.#checks,
-      notices: this.#notices,
+      notices: new Notices(platform),
       nameAt: (address) => names.nameAt(address),
       onArrival: home.onArrival,
       isOwnAddress: (address) => this.#isOwnAddress(address),
-    });
+    };
+    this.#reception = new Reception(desk, home);
+    this.#clerk = new Clerk(platform, desk);
   }
 
   /** Brings the scopes in step with the directory's layout. The leases of a renamed link go with it. */
@@ -113,7 +109,7 @@ export class DhcpServer {
     const port: Port = new Port(linkLayerOf(this.platform.network), link, {
       receive: (datagram) => {
         this.counters.received++;
-        const visit = this.#admit(datagram, port);
+        const visit = this.#reception.admit(datagram, port, this.scopes);
         if (typeof visit === "string") this.counters[visit]++;
         else this.#clerk.serve(visit);
       },
@@ -152,48 +148,6 @@ export class DhcpServer {
 
   #listensOn(link: Link): boolean {
     return this.scopes.some((scope) => serves(link, scope.link));
-  }
-
-  /** Gives the visit, or the reason to drop the message. */
-  #admit({ bytes, from }: Datagram, port: Port): Visit | "malformed" | "unsupported" | "unserved" {
-    const request = readRequest(bytes);
-    if (typeof request === "string") return request;
-
-    const { client, message } = request;
-    const { layout } = this.home.directory;
-    // What comes from a relayed link has that link's rights, and not those of the link that it came in by.
-    const origin = linkOf(layout, from.address);
-    const scope = scopeOf(
-      request,
-      origin && leadsTo(port.link, origin) ? origin : port.link,
-      this.scopes,
-    );
-    if (!scope || (message.relay && this.#isOwnAddress(message.relay))) {
-      if (message.relay) {
-        this.#notices.warn(
-          `${port.link.name} relay`,
-          `A DHCP relay at ${message.relay.toString()} is ignored on ${port.link.name}. To serve its link, add a [links.NAME] with its subnets and a dhcp range.`,
-        );
-      }
-      return "unserved";
-    }
-    const last = this.book.lastOf(client, scope.link.name);
-    const nameWish =
-      request.nameWish ?? this.#holds.for(client, scope.link.name)?.nameWish ?? last?.nameWish;
-    const profile = this.home
-      .known()
-      .profileOf(client, hostNameIn(message.options) ?? nameWish, scope.subnets);
-    if (!profile.isServed) return "unserved";
-    const usualRelay = this.#usualRelay(scope, message);
-    const relay = message.relay ?? last?.relay ?? usualRelay;
-    return { ...request, port, scope, layout, profile, nameWish, relay };
-  }
-
-  #usualRelay(scope: Scope, { relay, clientAddress }: DhcpMessage): Address | undefined {
-    const address = relay ?? clientAddress;
-    const subnet = (address && scope.subnetOf(address))?.toString() ?? "";
-    if (relay) this.#relays.set(subnet, relay);
-    return this.#relays.get(subnet);
   }
 
   #giveBack(address: Address): void {

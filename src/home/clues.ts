@@ -3,7 +3,7 @@ import type { Address } from "../core/address.js";
 import type { Neighbour } from "../core/link-layer.js";
 import { type Mac } from "../core/mac.js";
 import { currentLeasesOf } from "../devices/device.js";
-import type { Stability } from "../devices/slaac/dossier.js";
+import type { Stability } from "../devices/slaac/stability.js";
 import type { Lease } from "../dhcp/lease.js";
 import { type Entry, type Source, SOURCES } from "../directory/entry.js";
 import { linkNamed, locate } from "../directory/layout.js";

@@ -2,7 +2,7 @@
 import { distinct, groupBy, remember } from "../core/collections.js";
 import { formatHex } from "../core/mac.js";
 import { scopeOf } from "../core/prefix.js";
-import type { Stability } from "../devices/slaac/dossier.js";
+import type { Stability } from "../devices/slaac/stability.js";
 import type { Lease } from "../dhcp/lease.js";
 import { type Layout, linkOf } from "../directory/layout.js";
 import { browse } from "../dnssd/browse.js";

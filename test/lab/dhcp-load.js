@@ -6,7 +6,8 @@ import { Address } from "../../dist/core/address.js";
 import { decodeDhcp, encodeDhcp, MessageType, Option } from "../../dist/dhcp/message.js";
 import { words } from "../../dist/dns/wire-writer.js";
 
-const RETRY_MS = 4000;
+/** Long, so that a slow server is not buried in repeats. */
+const RETRY_MS = 30_000;
 
 const [relay, server] = process.argv.slice(2);
 const [first, count, atOnce] = process.argv.slice(4).map(Number);
@@ -26,9 +27,10 @@ function exchange(number, type, expected, more = []) {
     [Option.hostName, `host-${number}`],
     ...more,
   ];
+  // Scattered, as real MACs are.
   const message = {
     hardwareType: 1,
-    mac: `\x02\x77${words(number)}`,
+    mac: `\x02\x77${words(Math.imul(number, 0x9e3779b1) >>> 0)}`,
     transactionId: number,
     relay: Address.of(relay),
   };

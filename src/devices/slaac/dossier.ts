@@ -3,24 +3,16 @@ import type { ByteString } from "../../core/bytes.js";
 import { groupBy } from "../../core/collections.js";
 import { type Prefix, scopeOf } from "../../core/prefix.js";
 import { endingOf } from "../../ndp/listeners.js";
-import { addressIn, haveOnePrefix, idOf, type InterfaceId, isHandSet } from "./interface-ids.js";
-
-/** A temporary address lives for a week at most, as systems come set up. */
-const TEMPORARY_LIFE_MS = 8 * 86_400_000;
+import { addressIn, idOf, type InterfaceId, isHandSet } from "./interface-ids.js";
+import { type Stability, stabilityOf, standsOut, type Testimony, type Trace } from "./stability.js";
 
 /** An address that may be temporary is asked again after this silence, and given up after the next. */
 const SILENCE_MS = { beforeAsking: 2 * 3_600_000, beforeForgetting: 86_400_000 };
-
-/** A new address may answer before its duplicate detection is over, and is not yet chosen as a source. */
-const SETTLED_MS = 2000;
 
 const MAX_ADDRESSES = 24;
 
 /** Before it counts as wrong. */
 const TRIES_OF_A_GUESS = 2;
-
-/** "certain" rests on the address's form or age, and "likely" on how the host behaves. See docs/devices.md. */
-export type Stability = "certain" | "likely" | "unknown";
 
 export interface FoundAddress {
   readonly address: Address;
@@ -34,29 +26,7 @@ export interface StoredAddress {
   readonly isLikelyStable: boolean;
 }
 
-interface Trace {
-  readonly address: Address;
-  readonly knownSince: number;
-  heardAt: number;
-  /** When it first answered an echo. Absent until then. */
-  confirmedAt?: number;
-  /** It has been confirmed, in this run or an earlier one. */
-  isWorthKeeping: boolean;
-  isLikelyStable: boolean;
-}
-
-/** What a host has said since it was last asked. */
-export interface Testimony {
-  readonly askedAt: number;
-  /** The last three bytes of each address that it has. */
-  readonly endings: ReadonlySet<ByteString>;
-  /** The same from the time before, since part of a list may be lost. */
-  readonly earlierEndings: ReadonlySet<ByteString>;
-  /** The addresses that it chose to answer from, when it had the choice. */
-  readonly favourites: readonly Address[];
-}
-
-/** All that is known of one host's IPv6 addresses, and the judgement of which are stable. */
+/** All that is known of one host's IPv6 addresses. */
 export class Dossier {
   readonly #traces = new Map<string, Trace>();
   /** How often each guess has been asked. */
@@ -204,25 +174,8 @@ export class Dossier {
     // One ending can stand for addresses in several prefixes, and only an echo tells which.
     if (this.#guesses(prefixes, endings).some((guess) => this.#triesOf(guess) < TRIES_OF_A_GUESS))
       return true;
-    for (const trace of this.#all) trace.isLikelyStable ||= this.#standsOut(trace, testimony);
+    for (const trace of this.#all) trace.isLikelyStable ||= standsOut(trace, this.#all, testimony);
     return false;
-  }
-
-  /** A temporary address comes beside a stable one, and is the one that the host prefers to send from. */
-  #standsOut(trace: Trace, { askedAt, favourites }: Testimony): boolean {
-    const isSettled = ({ confirmedAt = Infinity }: Trace): boolean =>
-      confirmedAt + SETTLED_MS <= askedAt;
-    const isFavourite = ({ address }: Trace): boolean =>
-      favourites.some((each) => each.equals(address));
-    const [other, third] = this.#siblingsOf(trace);
-    if (!other) return trace.confirmedAt !== undefined;
-    return (
-      !third &&
-      [trace, other].every(isSettled) &&
-      isFavourite(other) &&
-      !isFavourite(trace) &&
-      !other.isLikelyStable
-    );
   }
 
   #guesses(prefixes: readonly Prefix[], endings?: ReadonlySet<ByteString>): Address[] {
@@ -254,34 +207,13 @@ export class Dossier {
     ];
   }
 
-  #siblingsOf({ address }: Trace): Trace[] {
-    return this.#all.filter(
-      (other) => other.address !== address && haveOnePrefix(other.address, address),
-    );
-  }
-
   /** One answer is enough for an address that follows from the lease (§3). */
   #isTrusted({ address, confirmedAt, heardAt }: Trace): boolean {
     return confirmedAt !== undefined && heardAt >= this.#arrivedAt && this.isDerived(address);
   }
 
-  #isCertain({ address, knownSince, heardAt }: Trace): boolean {
-    const id = idOf(address);
-    return (
-      isHandSet(id) || this.#lastingIds.includes(id) || heardAt - knownSince > TEMPORARY_LIFE_MS
-    );
-  }
-
   #stabilityOf(trace: Trace): Stability {
-    if (this.#isCertain(trace)) return "certain";
-    // A host has one self-made stable address in a prefix, and if that is known, this is not it.
-    const isOutdone = this.#siblingsOf(trace).some(
-      (other) =>
-        other.confirmedAt !== undefined &&
-        this.#isCertain(other) &&
-        !isHandSet(idOf(other.address)),
-    );
-    return trace.isLikelyStable && !isOutdone ? "likely" : "unknown";
+    return stabilityOf(trace, this.#all, this.#lastingIds);
   }
 }
 
