@@ -48,9 +48,9 @@ export class Reception {
     const last = this.desk.book.lastOf(client, scope.link.name);
     const nameWish =
       request.nameWish ?? this.desk.holds.for(client, scope.link.name)?.nameWish ?? last?.nameWish;
-    const profile = this.home
-      .known()
-      .profileOf(client, hostNameIn(message.options) ?? nameWish, scope.subnets);
+    // A client that wants no name in the DNS may still have a reservation under it.
+    const calledItself = request.nameWish === false ? hostNameIn(message.options) : nameWish;
+    const profile = this.home.known().profileOf(client, calledItself, scope.subnets);
     if (!profile.isServed) return "unserved";
     const usualRelay = this.#usualRelay(scope, message);
     const relay = message.relay ?? last?.relay ?? usualRelay;

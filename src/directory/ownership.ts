@@ -1,14 +1,12 @@
 /** Who gets a name when several want it. This is the only place that decides. */
 import { foldCase } from "../core/bytes.js";
 import { Lru } from "../core/lru.js";
+import { DANGEROUS_LABELS } from "../dns/host-label.js";
 import type { Name } from "../dns/name.js";
 import { isReverseName } from "../dns/reverse.js";
 import { type Shape, shapeOf } from "../dnssd/names.js";
 import { type Entry, haveOneAddress, haveOneOwner, outranks, SOURCES } from "./entry.js";
 import { type Layout, linkNamed, zonesOf } from "./layout.js";
-
-/** Whoever has one of these can steer other hosts' traffic. */
-const DANGEROUS_LABELS = new Set(["wpad", "isatap", "localhost"]);
 
 const MAX_INCUMBENTS = 16_384;
 

@@ -30,6 +30,11 @@ export function grantsOf({ role, sees }: Link): readonly Grant[] {
   return sees ?? (role === "home" ? EVERY_HOME_LINK : []);
 }
 
+/** Whether the viewer sees what belongs to the home as a whole. */
+export function seesHome(policy: Policy): boolean {
+  return policy.reach(undefined) === "all";
+}
+
 export class Policy {
   readonly #own?: Link;
   readonly #isHome: boolean;

@@ -1,5 +1,8 @@
 import { type Label, MAX_LABEL_BYTES } from "./name.js";
 
+/** Whoever has one of these can steer other hosts' traffic. */
+export const DANGEROUS_LABELS: ReadonlySet<Label> = new Set(["wpad", "isatap", "localhost"]);
+
 /** Makes letters, digits and hyphens of any text (RFC 1123 §2.1). It may come out empty. */
 export function toHostLabel(text: string, maxBytes = MAX_LABEL_BYTES): Label {
   const hyphenated = text.toLowerCase().replace(/[^a-z0-9]+/g, "-");

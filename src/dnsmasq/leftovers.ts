@@ -1,6 +1,6 @@
 /** Says why each of the remaining lines has no counterpart. */
+import { DANGEROUS_LABELS } from "../dns/host-label.js";
 import type { Ledger } from "./ledger.js";
-import { FORBIDDEN_LABELS } from "./name-book.js";
 import { type Line, wordsOf } from "./syntax.js";
 import { conditionOf } from "./values.js";
 
@@ -95,8 +95,7 @@ export function explainLeftovers(ledger: Ledger): void {
 /** OpenWrt and Pi-hole tag the clients that ask to be called wpad, so as to ignore that name. */
 function forbiddenNameLines({ untaken }: Ledger): Set<Line> {
   const matches = untaken.filter(
-    (line) =>
-      line.option === "dhcp-name-match" && FORBIDDEN_LABELS.includes(wordsOf(line)[1] ?? ""),
+    (line) => line.option === "dhcp-name-match" && DANGEROUS_LABELS.has(wordsOf(line)[1] ?? ""),
   );
   const tags = matches.map((line) => conditionOf(wordsOf(line)[0] ?? ""));
   const ignores = untaken.filter(

@@ -3,13 +3,11 @@ import type { Address } from "../core/address.js";
 import { MultiMap } from "../core/collections.js";
 import { InputError } from "../core/errors.js";
 import { escapeLabel } from "../dns/escapes.js";
+import { DANGEROUS_LABELS } from "../dns/host-label.js";
 import type { Name } from "../dns/name.js";
 import { ofType, type ResourceRecord } from "../dns/record.js";
 import type { Context } from "./context.js";
 import { lose } from "./ledger.js";
-
-/** Hearth gives these to nobody, since their owner could steer other hosts' traffic. */
-export const FORBIDDEN_LABELS = ["wpad", "isatap", "localhost"];
 
 /** The static names so far. It takes only what Hearth will load. */
 export class NameBook {
@@ -83,5 +81,5 @@ export function refuseIfReserved(name: Name, { domain, machine }: Context): void
   if (!name.parent.equals(domain.name)) return;
   if (name.first === machine.hostName)
     lose("this is the machine's own name, which Hearth fills in");
-  if (FORBIDDEN_LABELS.includes(name.first)) lose(`Hearth lets nobody have the name ${name.first}`);
+  if (DANGEROUS_LABELS.has(name.first)) lose(`Hearth lets nobody have the name ${name.first}`);
 }

@@ -3,7 +3,7 @@ import type { Provider } from "../config/settings.js";
 import { groupBy } from "../core/collections.js";
 import type { Layout } from "../directory/layout.js";
 import { isReserved } from "../directory/ownership.js";
-import type { Policy } from "../directory/policy.js";
+import { seesHome } from "../directory/policy.js";
 import { apexRecords } from "../discovery/apex.js";
 import { answerFromRecords } from "../dns/authority.js";
 import type { Name } from "../dns/name.js";
@@ -12,8 +12,6 @@ import { isReverseName, reverseZones } from "../dns/reverse.js";
 import type { Detour } from "../routing/routes.js";
 import { fixedAnswerer, maySee } from "./fixed-addresses.js";
 import type { StaticNames } from "./static-names.js";
-
-export const seesHome = (policy: Policy): boolean => policy.reach(undefined) === "all";
 
 /** Weakest first. None is at the home domain itself, which would hide every device. */
 export function planDetours(

@@ -4,7 +4,7 @@ import type { Address } from "../core/address.js";
 import { scopeOf } from "../core/prefix.js";
 import { type Layout, linkOf } from "../directory/layout.js";
 import { isReserved } from "../directory/ownership.js";
-import type { Policy } from "../directory/policy.js";
+import { type Policy, seesHome } from "../directory/policy.js";
 import type { Answerer } from "../discovery/answerer.js";
 import { apexRecords } from "../discovery/apex.js";
 import { negative } from "../dns/answer.js";
@@ -22,8 +22,7 @@ export function fixedAnswerer(
 ): Answerer {
   return (question, { layout, policy }) => {
     const [soa] = apexRecords(apex.isWithin(layout.domain) ? layout.domain : apex, layout);
-    const nameExists =
-      policy.reach(undefined) === "all" && existing?.has(question.name.key) === true;
+    const nameExists = seesHome(policy) && existing?.has(question.name.key) === true;
     if (addresses.length === 0) return negative(soa, { nameExists });
     const records = addresses.map((address) => addressRecord(question.name, TTL_SECONDS, address));
     return answerFromRecords({ soa, recordsAt: () => [] }, records, question);
@@ -34,7 +33,7 @@ export function fixedAnswerer(
 export function maySee({ addresses }: FixedAddresses, layout: Layout, policy: Policy): boolean {
   return addresses.every((address) => {
     const link = scopeOf(address) === "loopback" ? undefined : linkOf(layout, address);
-    if (!link) return !isInternal(address) || policy.reach(undefined) === "all";
+    if (!link) return !isInternal(address) || seesHome(policy);
     const shownWith = link.role === "home" ? link.name : undefined;
     return policy.isOn(link.name) || policy.reach(shownWith) === "all";
   });

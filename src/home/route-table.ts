@@ -2,6 +2,7 @@ import type { Provider } from "../config/settings.js";
 import { Prefix, scopeOf } from "../core/prefix.js";
 import type { Directory } from "../directory/directory.js";
 import { zonesOf } from "../directory/layout.js";
+import { seesHome } from "../directory/policy.js";
 import { Broker } from "../discovery/broker.js";
 import { aliasZone } from "../discovery/alias-zone.js";
 import { discoveryProxy } from "../discovery/discovery-proxy.js";
@@ -13,7 +14,7 @@ import { isReverseName, reverseZones } from "../dns/reverse.js";
 import { DEFAULT_SERVICE_ARPA, ZONE_SERVICES } from "../dnssd/names.js";
 import { FIXED_ZONES, HOME_ARPA, PRIVATE_REVERSE_ZONES } from "../routing/local-zones.js";
 import { type Route, Routes, routeToZone } from "../routing/routes.js";
-import { planDetours, seesHome } from "./detours.js";
+import { planDetours } from "./detours.js";
 import { withFallback } from "./fixed-addresses.js";
 import type { StaticNames } from "./static-names.js";
 

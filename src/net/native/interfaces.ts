@@ -27,9 +27,10 @@ export function netlinkInterfaces(addon: Addon): InterfaceSource {
     read() {
       const addresses = dump(addon, TABLES.addresses);
       const routes = dump(addon, TABLES.routes);
+      const uplinks = new Set(routes.flatMap(defaultRouteInterfaces));
       const routesIpv6 = Number(readSystemFile("/proc/sys/net/ipv6/conf/all/forwarding")) > 0;
       return dump(addon, TABLES.links).map((link) => ({
-        ...describe(link, addresses, routes),
+        ...describe(link, addresses, routes, uplinks),
         routesIpv6,
       }));
     },
@@ -44,6 +45,7 @@ function describe(
   { fixed, attributes }: Row,
   addresses: readonly Row[],
   routes: readonly Row[],
+  uplinks: ReadonlySet<number>,
 ): NetworkInterface {
   const index = fixed.readUInt32LE(4);
   const has = (flag: number): boolean => (fixed.readUInt32LE(8) & flag) !== 0;
@@ -59,7 +61,7 @@ function describe(
     multicast: has(IFF.multicast),
     mtu: attributes.get(IFLA.mtu)?.readUInt32LE() ?? 1500,
     mac: mac && toByteString(mac),
-    hasDefaultRoute: routes.flatMap(defaultRouteInterfaces).includes(index),
+    hasDefaultRoute: uplinks.has(index),
     routes: routes.flatMap((row) => ipv4RouteBy(index, row)),
     addresses: addresses.filter((row) => row.fixed.readUInt32LE(4) === index).flatMap(usable),
   };

@@ -17,11 +17,10 @@ import { findPortHolder } from "../port-holder.js";
 import { type Addon, ints } from "./addon.js";
 import { BatchSocket } from "./batch-socket.js";
 import { FILTERS } from "./frame-filters.js";
-import { dump, type Row, subscribe, TABLES } from "./netlink.js";
+import { dump, type Row, SOCK_RAW, subscribe, TABLES } from "./netlink.js";
 import { DOMAINS, type NativeUdp, SOCK_DGRAM } from "./udp.js";
 
 const AF_PACKET = 17;
-const SOCK_RAW = 3;
 const ETHER_TYPES = { ipv4: 0x0800, arp: 0x0806, ipv6: 0x86dd } as const;
 const PACKET_ADD_MEMBERSHIP = [263, 1] as const;
 const ALL_MULTICAST = 2;

@@ -3,10 +3,9 @@ import { type Addon, ints, systemError } from "./addon.js";
 import { BatchSocket } from "./batch-socket.js";
 
 const AF_NETLINK = 16;
-const SOCK_RAW = 3;
+export const SOCK_RAW = 3;
 const HEADER_BYTES = 16;
 const NLMSG_ERROR = 2;
-
 const REQUEST_DUMP = 0x301;
 
 /** The request for each table, and the size of the fixed part of its rows. */
