@@ -71,6 +71,7 @@ export const fileSchema = z.strictObject({
   "code-points": z
     .strictObject({
       "tsr-option": whole(1, 0xffff).default(CODE_POINTS["tsr-option"]),
+      "pvd-option": whole(1, 0xffff).default(CODE_POINTS["pvd-option"]),
       "tsr-type": whole(256, 0xffff)
         .refine((code) => typeOfCode(code).startsWith("TYPE"), "another type has this number")
         .default(CODE_POINTS["tsr-type"]),

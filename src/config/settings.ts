@@ -88,10 +88,20 @@ export interface FixedAddresses {
   readonly place: () => Place;
 }
 
+export interface UpstreamServer extends Endpoint {
+  /** Absent for plain DNS. */
+  readonly secure?: {
+    /** What its certificate must be for: a host name, or its address as text. */
+    readonly name: string;
+    /** The path of its URL, for DNS over HTTPS. Absent for DNS over TLS. */
+    readonly path?: string;
+  };
+}
+
 /** The resolvers of one internet provider. */
 export interface Provider {
   readonly pvd?: string;
-  readonly servers: readonly Endpoint[];
+  readonly servers: readonly UpstreamServer[];
   /** If given, these servers are asked for these domains, and for nothing else. */
   readonly domains?: readonly Name[];
 }

@@ -32,6 +32,11 @@ export interface NetworkInterface {
   readonly addresses: readonly InterfaceAddress[];
 }
 
+export interface Destination extends Endpoint {
+  /** The address to send from. Absent to let the system choose. */
+  readonly source?: Address;
+}
+
 export interface Datagram {
   readonly bytes: Uint8Array;
   readonly from: Endpoint;
@@ -97,7 +102,11 @@ export interface Network {
   onInterfacesChange(listener: () => void): Stop;
   bindUdp(local: Endpoint, receive: Receiver): Promise<BoundSocket>;
   /** Sends from a fresh, random port. `fail` hears of ICMP errors. */
-  connectUdp(remote: Endpoint, receive: Receiver, fail: (error: Error) => void): Promise<Channel>;
+  connectUdp(
+    remote: Destination,
+    receive: Receiver,
+    fail: (error: Error) => void,
+  ): Promise<Channel>;
   /** Shares the port with other programs, and hears only the group, on this interface. */
   joinGroup(group: Endpoint, on: NetworkInterface, receive: Receiver): Promise<Membership>;
   /** With `identity` it speaks TLS. `accept` comes before the handshake, so it can spare us that. */
@@ -107,5 +116,5 @@ export interface Network {
     identity?: () => TlsIdentity,
   ): Promise<Stop>;
   /** Returns at once. A connection that fails closes. Opportunistic TLS checks no certificate. */
-  connectTcp(remote: Endpoint, security?: "opportunistic-tls"): Stream;
+  connectTcp(remote: Destination, security?: "opportunistic-tls"): Stream;
 }

@@ -1,4 +1,6 @@
+import type { Stop } from "../core/platform.js";
 import { Rcode } from "./codes.js";
+import type { ExtendedError } from "./extended-error.js";
 import type { Name } from "./name.js";
 import type { RecordOf, ResourceRecord } from "./record.js";
 
@@ -11,6 +13,20 @@ export interface Answer {
   readonly additionals: readonly ResourceRecord[];
   /** The answers end in a CNAME, and the rest is to be found at this name. */
   readonly continuesAt?: Name;
+  /** Every record in the answers and authorities has been validated (RFC 4035 §3.2.3). */
+  readonly isAuthentic?: boolean;
+  readonly error?: ExtendedError;
+  /** Absent if the reply is not worth keeping as bytes. */
+  readonly shelfLife?: ShelfLife;
+}
+
+/** How long an answer would come out the same, with nobody being asked anything for it. */
+export interface ShelfLife {
+  readonly until: number;
+  /** For a change that comes sooner. Absent if only a change of settings could bring one. */
+  readonly onSpoiled?: (listener: () => void) => Stop;
+  /** For an answer from the cache: its TTLs are as of this time, and fall by one a second. */
+  readonly agesFrom?: number;
 }
 
 export function positive(
@@ -29,6 +45,6 @@ export function negative(soa: RecordOf<"SOA">, { nameExists }: { nameExists: boo
   };
 }
 
-export function failure(rcode: number): Answer {
-  return { ...positive([]), rcode, authoritative: false };
+export function failure(rcode: number, error?: ExtendedError): Answer {
+  return { ...positive([]), rcode, authoritative: false, error };
 }

@@ -4,6 +4,8 @@ export const CODE_POINTS = {
   "tsr-option": 65_002,
   /** Time Since Registered as a record, in the form of draft-tllq-tsr. */
   "tsr-type": 65_323,
+  /** The EDNS option in which a client names a provisioning domain. */
+  "pvd-option": 65_010,
 };
 
 export type CodePoints = Readonly<typeof CODE_POINTS>;

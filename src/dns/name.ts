@@ -51,6 +51,13 @@ export class Name {
     return this.wire.slice(1, this.#next(0));
   }
 
+  /** How many labels it has, the root's not counted. */
+  get depth(): number {
+    let depth = 0;
+    for (let at = 0; at < this.wire.length - 1; at = this.#next(at)) depth++;
+    return depth;
+  }
+
   /** In lower case. */
   get folded(): Name {
     return new Name(this.key, this.key);
@@ -64,6 +71,13 @@ export class Name {
   get parent(): Name {
     const start = this.#next(0);
     return this.isRoot ? this : new Name(this.wire.slice(start), this.key.slice(start));
+  }
+
+  /** The ancestor that has so many labels. The name itself, if it has no more. */
+  suffix(depth: number): Name {
+    let at = 0;
+    for (let extra = this.depth - depth; extra > 0; extra--) at = this.#next(at);
+    return at === 0 ? this : new Name(this.wire.slice(at), this.key.slice(at));
   }
 
   prepend(...labels: Label[]): Name {

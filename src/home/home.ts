@@ -154,6 +154,7 @@ export class Home {
       port: settings.dns.port,
       tlsPort: tls?.port,
     });
+    this.service.codePoints = settings.tsr.codePoints;
     this.service.gate = makeGate(layout, interfaces, settings.dns.allow);
     this.#connections.review();
   }

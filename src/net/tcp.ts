@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { connect, createServer, type Socket } from "node:net";
 import type { SecureContext } from "node:tls";
 import { type Endpoint, formatHost, parseEndpoint } from "../core/endpoint.js";
-import type { Stream, TlsIdentity } from "../core/network.js";
+import type { Destination, Stream, TlsIdentity } from "../core/network.js";
 import type { Stop } from "../core/platform.js";
 
 const ALPNProtocols = ["dot"];
@@ -29,8 +29,13 @@ export async function listenTcp(
   return () => void server.close();
 }
 
-export function connectTcp(remote: Endpoint, security?: "opportunistic-tls"): Stream {
-  const socket = connect({ host: formatHost(remote), port: remote.port, noDelay: true });
+export function connectTcp(remote: Destination, security?: "opportunistic-tls"): Stream {
+  const socket = connect({
+    host: formatHost(remote),
+    port: remote.port,
+    localAddress: remote.source?.toString(),
+    noDelay: true,
+  });
   const secured = security && tls().connect({ socket, ALPNProtocols, rejectUnauthorized: false });
   return streamOf(remote, socket, secured);
 }

@@ -22,6 +22,8 @@ export interface ForwardedQuery {
   readonly sender: Sender;
   readonly dnssecOk?: boolean;
   readonly checkingDisabled?: boolean;
+  /** The one provider to ask. */
+  readonly pvd?: Name;
 }
 
 /** Resolves the rest of the world's names through the upstreams, with a cache. */

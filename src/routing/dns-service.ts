@@ -2,7 +2,8 @@ import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
 import type { Platform } from "../core/platform.js";
 
-import { type Answer, failure } from "../dns/answer.js";
+import { failure } from "../dns/answer.js";
+import { CODE_POINTS, type CodePoints } from "../dns/code-points.js";
 import { Class, isMetaType, Opcode, Rcode } from "../dns/codes.js";
 import { decodeHeader, decodeMessage, EdnsError } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";
@@ -15,11 +16,12 @@ import {
   MAX_MESSAGE_BYTES,
   type Message,
 } from "../dns/message.js";
-import type { ResourceRecord } from "../dns/record.js";
+import { readPvdOption } from "../dns/pvd-option.js";
 import { WireError } from "../dns/wire-reader.js";
 import type { Registrar } from "../srp/registrar.js";
 import type { Admission, Gate } from "./gate.js";
 import { ReplyCache, replyKey } from "./reply-cache.js";
+import { respond } from "./respond.js";
 import type { Router } from "./router.js";
 
 export interface Client {
@@ -34,6 +36,7 @@ export type Reply = Uint8Array | undefined;
 /** Turns the bytes of a request into the bytes of its reply, whatever carried them. */
 export class DnsService {
   gate: Gate = () => undefined;
+  codePoints: CodePoints = CODE_POINTS;
   readonly counters = { queries: 0, updates: 0, outsiders: 0, malformed: 0 };
 
   readonly #replies: ReplyCache;
@@ -88,7 +91,13 @@ export class DnsService {
     if (rcode !== undefined || !question)
       return respond(request, failure(rcode ?? Rcode.FORMERR), limit);
 
-    const key = replyKey(request, admission.viewer, limit);
+    const choice =
+      request.edns?.options.filter(({ code }) => code === this.codePoints["pvd-option"]) ?? [];
+    const pvd = choice[0] && readPvdOption(choice[0]);
+    if (choice.length > Number(pvd !== undefined))
+      return respond(request, failure(Rcode.FORMERR), limit);
+
+    const key = replyKey(request, admission.viewer, limit) + (pvd?.wire ?? "");
     const ready = this.#replies.get(key, request.id);
     if (ready) return ready;
 
@@ -97,13 +106,15 @@ export class DnsService {
       ...admission,
       dnssecOk: request.edns?.dnssecOk,
       checkingDisabled: request.flags.checkingDisabled,
+      pvd,
     });
-    if (answer instanceof Promise) return answer.then((late) => respond(request, late, limit));
+    if (answer instanceof Promise)
+      return answer.then((late) => respond(request, late, limit, choice));
 
-    const reply = respond(request, answer, limit);
+    const reply = respond(request, answer, limit, choice);
     // Denials are not kept: random names would push out the replies that are asked for again.
     const { shelfLife, answers, additionals } = answer;
-    if (shelfLife && answers.length > 0)
+    if (shelfLife && shelfLife.agesFrom === undefined && answers.length > 0)
       this.#replies.put(key, reply, answers.length + additionals.length, shelfLife);
     return reply;
   }
@@ -140,32 +151,4 @@ function objectionTo({ opcode, edns, questions }: Message): number | undefined {
 function limitFor({ edns }: Message, { transport }: Client): number {
   if (transport !== "udp") return MAX_MESSAGE_BYTES;
   return Math.max(CLASSIC_UDP_BYTES, Math.min(edns?.udpBytes ?? 0, EDNS_UDP_BYTES));
-}
-
-function respond(request: Message, answer: Answer, limit: number): Uint8Array {
-  const { id, opcode, flags, edns } = request;
-  const questions = request.questions.length === 1 ? request.questions : [];
-  const asked = questions[0]?.name;
-  // Clients that randomise their case check it, and some check the owner names too.
-  const asAsked = (record: ResourceRecord): ResourceRecord =>
-    asked?.equals(record.name) ? { ...record, name: asked } : record;
-
-  const reply: Message = {
-    id,
-    opcode,
-    rcode: answer.rcode,
-    flags: {
-      response: true,
-      authoritative: answer.authoritative,
-      recursionDesired: flags.recursionDesired,
-      recursionAvailable: opcode === Opcode.QUERY,
-      checkingDisabled: flags.checkingDisabled,
-    },
-    questions,
-    answers: answer.answers.map(asAsked),
-    authorities: answer.authorities,
-    additionals: answer.additionals,
-    edns: edns && makeEdns({ dnssecOk: edns.dnssecOk }),
-  };
-  return encodeMessage(reply, limit);
 }

@@ -1,8 +1,8 @@
 import { Lru } from "../core/lru.js";
 import type { Clock, Stop } from "../core/platform.js";
 import { type Viewer, viewerKey } from "../directory/policy.js";
+import type { ShelfLife } from "../dns/answer.js";
 import type { Message } from "../dns/message.js";
-import type { ShelfLife } from "./router.js";
 
 const CAPACITY_BYTES = 2 << 20;
 
@@ -13,7 +13,7 @@ const BYTES_PER_RECORD = 400;
 interface Shelved {
   readonly bytes: Uint8Array;
   readonly until: number;
-  readonly unsubscribe: Stop;
+  readonly unsubscribe?: Stop;
 }
 
 /** All that a reply depends on besides the directory. The viewer is part, so no policy is crossed. */
@@ -22,7 +22,12 @@ export function replyKey(
   viewer: Viewer,
   limit: number,
 ): string {
-  const how = [flags.recursionDesired, flags.checkingDisabled, edns?.dnssecOk].join();
+  const how = [
+    flags.recursionDesired,
+    flags.checkingDisabled,
+    flags.authenticData,
+    edns?.dnssecOk,
+  ].join();
   const what = questions.map(
     (question) => `${question.type} ${question.class} ${question.name.wire}`,
   );
@@ -31,7 +36,7 @@ export function replyKey(
 
 /** Encoded replies from our own zones, kept for just as long as working them out would change nothing. */
 export class ReplyCache {
-  readonly #shelf = new Lru<Shelved>(CAPACITY_BYTES, ({ unsubscribe }) => unsubscribe());
+  readonly #shelf = new Lru<Shelved>(CAPACITY_BYTES, ({ unsubscribe }) => unsubscribe?.());
 
   constructor(private readonly clock: Clock) {}
 
@@ -50,13 +55,13 @@ export class ReplyCache {
     const shelved = {
       bytes: Uint8Array.from(reply),
       until,
-      unsubscribe: onSpoiled(() => this.#remove(key)),
+      unsubscribe: onSpoiled?.(() => this.#remove(key)),
     };
     this.#shelf.set(key, shelved, OVERHEAD_BYTES + reply.length + BYTES_PER_RECORD * records);
   }
 
   #remove(key: string): void {
-    this.#shelf.get(key)?.unsubscribe();
+    this.#shelf.get(key)?.unsubscribe?.();
     this.#shelf.delete(key);
   }
 }

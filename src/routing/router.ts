@@ -23,24 +23,12 @@ export interface Query extends ForwardedQuery {
   readonly viewer: Viewer;
 }
 
-/** How long an answer would come out the same, with no link being asked anything for it. */
-export interface ShelfLife {
-  readonly until: number;
-  /** For a change that comes sooner. */
-  readonly onSpoiled: (listener: () => void) => Stop;
-}
-
-export interface RoutedAnswer extends Answer {
-  /** Only for an answer from one zone of ours. */
-  readonly shelfLife?: ShelfLife;
-}
-
 /** Sends each query to the zone or the upstream that it belongs to: look this up, or watch this. */
 export class Router {
   routes = new Routes();
   readonly forwarder: Forwarder;
   readonly #quota = new Quota(INQUIRY_LIMITS);
-  readonly #coalescer = new Coalescer<RoutedAnswer>();
+  readonly #coalescer = new Coalescer<Answer>();
   readonly #inquiries = new Set<Inquiry>();
 
   constructor(
@@ -55,7 +43,7 @@ export class Router {
   }
 
   /** Answers in the same turn whenever it can. Aliases are followed, into other zones too. */
-  lookUp(query: Query, aliasesLeft = MAX_ALIASES): RoutedAnswer | Promise<RoutedAnswer> {
+  lookUp(query: Query, aliasesLeft = MAX_ALIASES): Answer | Promise<Answer> {
     if (!this.isAuthoritative(query)) return this.forwarder.lookUp(query);
 
     const key = `${viewerKey(query.viewer)} ${rrsetKey(query.question)}`;
@@ -79,7 +67,7 @@ export class Router {
       if (!this.#inquiries.has(inquiry)) return;
       const { answers, shelfLife } = this.#evaluate(query, inquiry, "push");
       stopListening?.();
-      stopListening = shelfLife?.onSpoiled(() => review.dueIn(0));
+      stopListening = shelfLife?.onSpoiled?.(() => review.dueIn(0));
       const current = JSON.stringify(answers.map(recordKey).sort());
       if (current === told) return;
       told = current;
@@ -100,10 +88,10 @@ export class Router {
     this.forwarder.stop();
   }
 
-  #lookUpLocally(query: Query): RoutedAnswer | Promise<RoutedAnswer> {
+  #lookUpLocally(query: Query): Answer | Promise<Answer> {
     const release = this.#quota.take(query.sender);
     let deliver: (answer: Answer) => void;
-    const attempt = (): RoutedAnswer | undefined => {
+    const attempt = (): Answer | undefined => {
       const answer = this.#evaluate(query, inquiry);
       if (inquiry.waiting) return undefined;
       this.#close(inquiry);
@@ -128,7 +116,7 @@ export class Router {
   }
 
   /** Routes afresh each time, since links and settings may change during a wait. */
-  #evaluate(query: Query, inquiry: Inquiry, delivery?: Delivery): RoutedAnswer {
+  #evaluate(query: Query, inquiry: Inquiry, delivery?: Delivery): Answer {
     return inquiry.round(() => {
       try {
         const reader = new Reader(this.directory);
@@ -156,12 +144,18 @@ export class Router {
 }
 
 /** The code is the last name's, and the authority the first's (RFC 6604). */
-function join(head: Answer, tail: Answer): RoutedAnswer {
-  if (tail.rcode === Rcode.SERVFAIL) return failure(Rcode.SERVFAIL);
+function join(head: Answer, tail: Answer): Answer {
+  if (tail.rcode === Rcode.SERVFAIL) return failure(Rcode.SERVFAIL, tail.error);
   const inHead = new Set(head.answers.map(recordKey));
   const rest = tail.answers.filter((record) => !inHead.has(recordKey(record)));
   const answers = [...head.answers, ...rest];
-  return { ...tail, authoritative: head.authoritative, answers, shelfLife: undefined };
+  return {
+    ...tail,
+    authoritative: head.authoritative,
+    answers,
+    isAuthentic: false,
+    shelfLife: undefined,
+  };
 }
 
 /** `then`, without the cost of a promise when the value is already there. */

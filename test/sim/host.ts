@@ -1,6 +1,12 @@
 import { Address } from "../../src/core/address.js";
 import { type Endpoint, endpointOn, formatEndpoint } from "../../src/core/endpoint.js";
-import type { Network, NetworkInterface, Receiver, Stream } from "../../src/core/network.js";
+import type {
+  Destination,
+  Network,
+  NetworkInterface,
+  Receiver,
+  Stream,
+} from "../../src/core/network.js";
 import type { Platform } from "../../src/core/platform.js";
 import { Prefix, scopeOf } from "../../src/core/prefix.js";
 import { SimLinkLayer } from "./link-layer.js";
@@ -105,8 +111,11 @@ export class SimHost implements Platform, Network {
     return { port: local.port, send: (bytes, to) => this.sendDatagram(local, to, bytes), close };
   }
 
-  async connectUdp(remote: Endpoint, receive: Receiver, fail: (error: Error) => void) {
-    const local = this.#ephemeralFor(remote);
+  async connectUdp(remote: Destination, receive: Receiver, fail: (error: Error) => void) {
+    const local = {
+      ...this.#ephemeralFor(remote),
+      ...(remote.source && { address: remote.source }),
+    };
     const close = this.#claim(this.#udp, local, (datagram) => {
       if (formatEndpoint(datagram.from) === formatEndpoint(remote)) receive(datagram);
     });
@@ -131,8 +140,11 @@ export class SimHost implements Platform, Network {
     return this.#claim(this.#tcp, local, accept);
   }
 
-  connectTcp(remote: Endpoint) {
-    const local = this.#ephemeralFor(remote);
+  connectTcp(remote: Destination) {
+    const local = {
+      ...this.#ephemeralFor(remote),
+      ...(remote.source && { address: remote.source }),
+    };
     const path = this.#pathTo(remote);
     const [near, far] = SimStream.pair(
       this.clock,

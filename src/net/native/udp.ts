@@ -4,6 +4,7 @@ import type { Endpoint } from "../../core/endpoint.js";
 import type {
   BoundSocket,
   Channel,
+  Destination,
   Membership,
   NetworkInterface,
   Receiver,
@@ -61,8 +62,9 @@ export class NativeUdp {
     };
   }
 
-  connect(remote: Endpoint, receive: Receiver, fail: (error: Error) => void): Channel {
+  connect(remote: Destination, receive: Receiver, fail: (error: Error) => void): Channel {
     const socket = this.#open(remote).configure((socket) => {
+      if (remote.source) socket.bind(this.encode({ address: remote.source, port: 0 }));
       socket.connect(this.encode(remote));
       socket.listen((datagram) => this.#deliver(datagram, receive), fail);
     });

@@ -5,6 +5,7 @@ import { type Endpoint, formatHost, parseEndpoint } from "../../core/endpoint.js
 import type {
   BoundSocket,
   Channel,
+  Destination,
   Membership,
   NetworkInterface,
   Receiver,
@@ -28,11 +29,12 @@ export async function bindUdp(local: Endpoint, receive: Receiver): Promise<Bound
 }
 
 export async function connectUdp(
-  remote: Endpoint,
+  remote: Destination,
   receive: Receiver,
   fail: (error: Error) => void,
 ): Promise<Channel> {
   const socket = await open(remote, receive, {}, async (socket) => {
+    if (remote.source) await once(socket.bind(0, remote.source.toString()), "listening");
     socket.connect(remote.port, formatHost(remote));
     await once(socket, "connect");
   });
