@@ -8,6 +8,7 @@ import { Name } from "../dns/name.js";
 import type { SourceFile } from "../dns/zone-file.js";
 import { knownDeviceOf, linkSettingsOf } from "./link-schema.js";
 import { defaultHostName, defaultSettingsFile, defaultStateDir } from "./machine.js";
+import { resolverSettingsOf } from "./resolver-schema.js";
 import type { LinkSettings, Settings } from "./settings.js";
 import { parseSettingsFile, parseToml } from "./settings-file.js";
 import { readTextFile } from "./text-file.js";
@@ -68,7 +69,11 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     return [name, link ? linkSettingsOf(link) : { role: "home" }];
   });
 
-  const { dns, mdns, srp, upstreams } = contents;
+  const { dns, mdns, srp } = contents;
+  const upstreams = contents.upstreams.map(({ source: sources, ...rest }) => ({
+    ...rest,
+    sources,
+  }));
   const [certificate, key] = [dns["tls-certificate"], dns["tls-key"]];
   const settings: Settings = {
     name: contents.name ?? defaultHostName(),
@@ -104,7 +109,7 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
       maxTtl: srp["max-ttl"],
     },
     tsr: { forms: mdns["send-tsr"], codePoints: contents["code-points"] },
-    resolver: { forwardLocalZones: contents.resolver["forward-local-zones"] },
+    resolver: resolverSettingsOf(contents.resolver, besideFile),
     links: new Map(links),
     devices: contents.devices.map(knownDeviceOf),
     pvds: upstreams.flatMap(({ pvd, prefixes }) =>

@@ -5,6 +5,7 @@ import { DNS_PORT, DNS_TLS_PORT, typeOfCode } from "../dns/codes.js";
 import { Name } from "../dns/name.js";
 import { oneOrMore, parsed, path, text, whole } from "./fields.js";
 import { deviceSchema, linkSchema } from "./link-schema.js";
+import { resolverSchema } from "./resolver-schema.js";
 import * as values from "./values.js";
 
 const seconds = whole(1, 2 ** 31 - 1);
@@ -18,6 +19,7 @@ const provider = z.strictObject({
   servers: z.array(text(values.parseServer)).min(1, "name at least one server"),
   domains: oneOrMore(values.parseAnyDomain).optional(),
   prefixes: oneOrMore(values.parsePrefix).optional(),
+  source: oneOrMore(values.parseAddress).optional(),
 });
 
 const addresses = z.record(z.string(), oneOrMore(values.parseAddress)).transform((table, context) =>
@@ -77,15 +79,7 @@ export const fileSchema = z.strictObject({
         .default(CODE_POINTS["tsr-type"]),
     })
     .prefault({}),
-  resolver: z
-    .strictObject({
-      mode: z.literal("forward", 'this version has only the mode "forward"').optional(),
-      "forward-local-zones": z.array(text((input) => Name.parse(input))).default([]),
-      validate: reserved,
-      "trust-anchors": reserved,
-      "root-hints": reserved,
-    })
-    .prefault({}),
+  resolver: resolverSchema.prefault({}),
   links: z.record(z.string(), linkSchema).default({}),
   devices: z.array(deviceSchema).default([]),
   upstreams: z.array(provider).default([]),

@@ -104,6 +104,25 @@ export interface Provider {
   readonly servers: readonly UpstreamServer[];
   /** If given, these servers are asked for these domains, and for nothing else. */
   readonly domains?: readonly Name[];
+  /** Queries leave from the first of these in the server's family, or else from an address in `prefixes`. */
+  readonly sources?: readonly Address[];
+  readonly prefixes?: readonly Prefix[];
+}
+
+export interface ResolverSettings {
+  readonly mode: "forward" | "recursive";
+  readonly forwardLocalZones: readonly Name[];
+  /** Absent to validate, unless no upstream has ever made that possible. */
+  readonly validates?: boolean;
+  readonly trustAnchorsFile?: string;
+  readonly negativeTrustAnchors: readonly Name[];
+  /** Domains that resolve even when the clock is wrong. */
+  readonly timeServers: readonly Name[];
+  readonly rootHintsFile?: string;
+  readonly minimises: boolean;
+  readonly cacheBytes: number;
+  readonly staleSeconds: number;
+  readonly rebinding: false | { readonly exceptions: readonly Name[] };
 }
 
 /** In seconds. */
@@ -143,11 +162,15 @@ export interface Settings {
   readonly mdns: { readonly suppressUnusable: boolean };
   readonly srp: SrpSettings;
   readonly tsr: TsrSettings;
-  readonly resolver: { readonly forwardLocalZones: readonly Name[] };
+  readonly resolver: ResolverSettings;
   /** By interface. Empty to have links detected. */
   readonly links: ReadonlyMap<string, LinkSettings>;
   readonly devices: readonly KnownDevice[];
   readonly pvds: readonly ProvisioningDomain[];
   /** With none for all domains, the system's resolvers are asked. */
   readonly upstreams: readonly Provider[];
+}
+
+export function needsSystemResolvers({ resolver, upstreams }: Settings): boolean {
+  return resolver.mode === "forward" && upstreams.every(({ domains }) => domains);
 }

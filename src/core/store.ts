@@ -5,7 +5,7 @@ export interface Change {
   readonly value?: unknown;
 }
 
-export type Table = "registrations" | "leases" | "suffixes" | "addresses";
+export type Table = "registrations" | "leases" | "suffixes" | "addresses" | "anchors";
 
 /** What outlives the process. */
 export interface Store {

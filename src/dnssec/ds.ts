@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { fromByteString, toByteString } from "../core/bytes.js";
 import { dataBytes, type DataOf, type RecordOf } from "../dns/record.js";
-import { keyTagOf } from "./keys.js";
+import { isKnownAlgorithm, keyTagOf } from "./keys.js";
 
 export const DigestType = { SHA1: 1, SHA256: 2, SHA384: 4 } as const;
 
@@ -26,4 +26,20 @@ export function dsOf(
     .digest();
   const { algorithm } = key.data;
   return { keyTag: keyTagOf(key.data), algorithm, digestType, digest: toByteString(digest) };
+}
+
+export function pointsAt(ds: DataOf<"DS">, key: RecordOf<"DNSKEY">): boolean {
+  return (
+    ds.algorithm === key.data.algorithm &&
+    ds.keyTag === keyTagOf(key.data) &&
+    isKnownDigest(ds.digestType) &&
+    ds.digest === dsOf(key, ds.digestType).digest
+  );
+}
+
+/** Those that can be checked here, less SHA-1 where there is better (RFC 6840 §5.2, RFC 4509 §3). */
+export function usableDs(all: readonly DataOf<"DS">[]): DataOf<"DS">[] {
+  const known = all.filter((ds) => isKnownAlgorithm(ds.algorithm) && isKnownDigest(ds.digestType));
+  const strong = known.filter(({ digestType }) => digestType !== DigestType.SHA1);
+  return strong.length > 0 ? strong : known;
 }

@@ -1,18 +1,30 @@
-/** Signing and verifying with the keys of KEY and DNSKEY records (RFC 6605, RFC 8080). */
-import { createPrivateKey, createPublicKey, type KeyObject, sign, verify } from "node:crypto";
+/** Signing and verifying with the keys of KEY and DNSKEY records (RFC 3110, 5702, 6605, 8080). */
+import {
+  createPrivateKey,
+  createPublicKey,
+  type JsonWebKey,
+  type KeyObject,
+  sign,
+  verify,
+} from "node:crypto";
 import { type ByteString, fromByteString, toByteString } from "../core/bytes.js";
 import type { DataOf } from "../dns/record.js";
 
 export type PublicKey = DataOf<"KEY">;
 
 interface Algorithm {
-  readonly kty: "EC" | "OKP";
-  readonly crv: string;
+  readonly kty: "RSA" | "EC" | "OKP";
+  readonly crv?: string;
   /** EdDSA hashes for itself. */
   readonly digest: string | null;
 }
 
+/** RSA with MD5, DSA and GOST are retired (RFC 8624 §3.1). */
 const ALGORITHMS = new Map<number, Algorithm>([
+  [5, { kty: "RSA", digest: "sha1" }],
+  [7, { kty: "RSA", digest: "sha1" }],
+  [8, { kty: "RSA", digest: "sha256" }],
+  [10, { kty: "RSA", digest: "sha512" }],
   [13, { kty: "EC", crv: "P-256", digest: "sha256" }],
   [14, { kty: "EC", crv: "P-384", digest: "sha384" }],
   [15, { kty: "OKP", crv: "Ed25519", digest: null }],
@@ -23,7 +35,10 @@ const ALGORITHMS = new Map<number, Algorithm>([
 const dsaEncoding = "ieee-p1363";
 
 /** The only value that the protocol field may have (RFC 4034 §2.1.2). */
-const DNSSEC_PROTOCOL = 3;
+export const DNSSEC_PROTOCOL = 3;
+
+/** The work of checking a signature grows with both (RFC 5702 §2). */
+const RSA_MAX_BYTES = { exponent: 8, modulus: 512 };
 
 export interface Signer {
   readonly key: PublicKey;
@@ -35,7 +50,7 @@ export function signerOf(privateKey: KeyObject): Signer | undefined {
   // From a copy, since Node 20 can deadlock when it collects garbage while giving a new key as a JWK.
   const copy = createPrivateKey(privateKey.export({ type: "pkcs8", format: "pem" }));
   const { crv, x = "", y = "" } = copy.export({ format: "jwk" });
-  const found = [...ALGORITHMS].find(([, algorithm]) => algorithm.crv === crv);
+  const found = [...ALGORITHMS].find(([, algorithm]) => crv && algorithm.crv === crv);
   if (!found) return undefined;
   const [algorithm, { digest }] = found;
   const publicKey = [x, y].map((part) => toByteString(Buffer.from(part, "base64url"))).join("");
@@ -45,24 +60,59 @@ export function signerOf(privateKey: KeyObject): Signer | undefined {
   };
 }
 
-/** False also for an unknown algorithm, and for bytes that are no key. */
+export type Verifier = (data: Uint8Array, signature: ByteString) => boolean;
+
+export function isKnownAlgorithm(algorithm: number): boolean {
+  return ALGORITHMS.has(algorithm);
+}
+
+/**
+ * Worth keeping: making one costs as much as using it. It accepts nothing for an unknown algorithm,
+ * or for bytes that are no key.
+ */
+export function verifierOf({ algorithm: number, publicKey }: PublicKey): Verifier {
+  const algorithm = ALGORITHMS.get(number);
+  const key = algorithm && unlessRefused(() => importKey(algorithm, publicKey));
+  if (!key) return () => false;
+  const options = { key, dsaEncoding } as const;
+  return (data, signature) =>
+    unlessRefused(() => verify(algorithm.digest, data, options, fromByteString(signature))) ===
+    true;
+}
+
 export function isSignedBy(key: PublicKey, data: Uint8Array, signature: ByteString): boolean {
-  const algorithm = ALGORITHMS.get(key.algorithm);
-  if (!algorithm) return false;
+  return verifierOf(key)(data, signature);
+}
+
+function unlessRefused<Value>(callOpenSsl: () => Value): Value | undefined {
   try {
-    const verifier = { key: importKey(algorithm, key.publicKey), dsaEncoding } as const;
-    return verify(algorithm.digest, data, verifier, fromByteString(signature));
+    return callOpenSsl();
   } catch {
-    return false;
+    return undefined;
   }
 }
 
 function importKey({ kty, crv }: Algorithm, bytes: ByteString): KeyObject {
   const split = kty === "EC" ? bytes.length / 2 : bytes.length;
-  const [x, y] = [bytes.slice(0, split), bytes.slice(split)].map((part) =>
-    fromByteString(part).toString("base64url"),
-  );
-  return createPublicKey({ format: "jwk", key: { kty, crv, x, y } });
+  const [x, y] = [bytes.slice(0, split), bytes.slice(split)].map(base64url);
+  return createPublicKey({
+    format: "jwk",
+    key: kty === "RSA" ? rsaKey(bytes) : { kty, crv, x, y },
+  });
+}
+
+/** The exponent's length, the exponent and the modulus (RFC 3110 §2). */
+function rsaKey(bytes: ByteString): JsonWebKey {
+  const size = bytes.charCodeAt(0);
+  const [exponent, modulus] = [bytes.slice(1, 1 + size), bytes.slice(1 + size)];
+  if (size === 0 || size > RSA_MAX_BYTES.exponent || modulus.length > RSA_MAX_BYTES.modulus) {
+    throw new RangeError("an RSA key is too large");
+  }
+  return { kty: "RSA", e: base64url(exponent), n: base64url(modulus) };
+}
+
+function base64url(bytes: ByteString): string {
+  return fromByteString(bytes).toString("base64url");
 }
 
 /** Flags do not count: requesters differ in them (RFC 9665 §3.3.3). */

@@ -1,4 +1,5 @@
-import type { Settings } from "../config/settings.js";
+import type { ResolverFiles } from "../config/resolver-files.js";
+import { needsSystemResolvers, type Settings } from "../config/settings.js";
 import { Alarm } from "../core/alarm.js";
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import { formatProblem, messageOf, traceOf } from "../core/errors.js";
@@ -11,6 +12,7 @@ import { Directory } from "../directory/directory.js";
 import type { Entry } from "../directory/entry.js";
 import type { PlacedRecord } from "../dns/zone-file.js";
 import { Feeds } from "../push/feeds.js";
+import { Resolver } from "../resolver/resolver.js";
 import { Connections } from "../routing/connections.js";
 import { DnsService } from "../routing/dns-service.js";
 import { makeGate } from "../routing/gate.js";
@@ -37,6 +39,7 @@ export interface HomeConfig {
   readonly settings: Settings;
   readonly staticRecords: readonly PlacedRecord[];
   readonly systemResolvers: readonly Endpoint[];
+  readonly resolverFiles?: ResolverFiles;
   /** Absent while TLS is off, or its certificate is being made. */
   readonly tls?: { readonly port: number; readonly identity: TlsIdentity };
 }
@@ -45,6 +48,7 @@ export interface HomeConfig {
 export class Home {
   readonly directory: Directory;
   readonly registry: Registry;
+  readonly resolver: Resolver;
   readonly router: Router;
   readonly service: DnsService;
   readonly listeners: Listeners;
@@ -74,7 +78,10 @@ export class Home {
       tsr: () => this.#config.settings.tsr,
     });
     this.addressing = new Addressing(platform, store, directory, () => this.#config.settings);
-    this.router = new Router(platform, directory);
+    this.resolver = new Resolver(platform, store, config.settings.resolver, (name) =>
+      this.router.routes.isOurs(name),
+    );
+    this.router = new Router(platform, directory, this.resolver);
     const registrar = new Registrar(platform, {
       directory,
       registry,
@@ -116,6 +123,7 @@ export class Home {
       this.registry.stop();
       await this.links.stop();
       this.router.stop();
+      this.resolver.stop();
     });
   }
 
@@ -160,7 +168,7 @@ export class Home {
   }
 
   async #openSockets(): Promise<ListenFailure[]> {
-    const { settings, systemResolvers } = this.#config;
+    const { settings, systemResolvers, resolverFiles } = this.#config;
     const { clock } = this.platform;
     const joined = await this.links.join();
     // What a link said before it was joined afresh may have been only part of the truth.
@@ -171,12 +179,13 @@ export class Home {
     this.#retry.setTo(isSettled ? Infinity : clock.now() + RETRY_MS);
 
     // Last, because a probe for a loop has to find us listening.
-    const { upstreams } = settings;
-    this.router.forwarder.configure(
-      upstreams.some(({ domains }) => !domains)
-        ? upstreams
-        : [{ servers: systemResolvers }, ...upstreams],
-    );
+    this.resolver.configure({
+      ...resolverFiles,
+      settings: settings.resolver,
+      providers: needsSystemResolvers(settings)
+        ? [{ servers: systemResolvers }, ...settings.upstreams]
+        : settings.upstreams,
+    });
     return failures;
   }
 

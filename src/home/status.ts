@@ -1,10 +1,11 @@
-import type { Grant } from "../config/settings.js";
+import type { Grant, ResolverSettings } from "../config/settings.js";
 import { formatEndpoint, formatHost } from "../core/endpoint.js";
 import type { DhcpServer } from "../dhcp/server.js";
 import type { Link } from "../directory/layout.js";
 import { grantsOf } from "../directory/policy.js";
 import type { MdnsLink } from "../mdns/link.js";
-import type { Upstream } from "../resolver/upstreams.js";
+import type { Upstream } from "../resolver/forwarding/upstreams.js";
+import type { Resolver } from "../resolver/resolver.js";
 import type { DnsService } from "../routing/dns-service.js";
 import type { Home } from "./home.js";
 import type { LeftOut } from "./link-choice.js";
@@ -21,6 +22,10 @@ export interface Status {
   readonly leftOut: readonly LeftOut[];
   readonly routers: readonly { readonly name: string; readonly self: boolean }[];
   readonly publicDomains: readonly string[];
+  readonly resolver: {
+    readonly mode: ResolverSettings["mode"];
+    readonly validation: Resolver["validation"];
+  };
   readonly upstreams: readonly {
     readonly address: string;
     readonly pvd: string | null;
@@ -66,7 +71,7 @@ export function statusOf(home: Home): Status {
     .all()
     .map(({ tenancies }) => tenancies.filter(({ records }) => records.length > 0).length)
     .filter((count) => count > 0);
-  const { forwarder } = home.router;
+  const { resolver } = home;
   return {
     name: settings.name,
     domain: settings.domain.toPlainString(),
@@ -77,18 +82,21 @@ export function statusOf(home: Home): Status {
     leftOut: home.leftOut,
     routers: [{ name: settings.name, self: true }],
     publicDomains: [],
-    upstreams: forwarder.upstreams.all.map(({ endpoint, pvd = null, domains, state }) => ({
-      address: formatEndpoint(endpoint),
-      pvd,
-      domains: domains?.map((domain) => domain.toPlainString()),
-      state,
-    })),
+    resolver: { mode: settings.resolver.mode, validation: resolver.validation },
+    upstreams: resolver.forwarder.upstreams.all.map(
+      ({ endpoint, provider: { pvd = null, domains }, state }) => ({
+        address: formatEndpoint(endpoint),
+        pvd,
+        domains: domains?.map((domain) => domain.toPlainString()),
+        state,
+      }),
+    ),
     registrations: {
       hosts: leases.length,
       services: leases.reduce((sum, count) => sum + count - 1, 0),
     },
     dhcp: { leases: home.addressing.roster.all().length, ...home.addressing.dhcp.counters },
-    counters: { ...home.service.counters, cachedAnswers: forwarder.cache.size },
+    counters: { ...home.service.counters, cachedAnswers: resolver.cachedAnswers },
   };
 }
 

@@ -1,105 +1,120 @@
 import { Alarm } from "../core/alarm.js";
-import type { Endpoint } from "../core/endpoint.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Clock, Stop } from "../core/platform.js";
 import { Rcode } from "../dns/codes.js";
 import type { Message } from "../dns/message.js";
-import { exchange } from "./exchange.js";
 
-/** The wait after each try. Together they stay under the five seconds that stubs allow. */
-const WAITS_MS = [800, 800, 1300, 1600];
+/** When each try at a resolver has had its time. The last is under the five seconds that stubs allow. */
+const TURNS_END_MS = [800, 1600, 2900, 4500];
 
-export interface Server {
-  readonly endpoint: Endpoint;
+/** One question, and who may be asked it. */
+export interface Round<Server> {
+  readonly servers: readonly Server[];
+  readonly query: Message;
+  /** `hear` gets nothing if the server cannot be reached. */
+  send(server: Server, query: Message, hear: (reply?: Message) => void): Stop;
+  isUsable(reply: Message): boolean;
+  /** When a turn that starts now is to end, after so many have run out. Nothing means give up. */
+  turnEnds(server: Server, timeouts: number): number | undefined;
+  /** Two turns running go to one provider only if no other is left. */
+  providerOf?(server: Server): unknown;
 }
 
-export interface Outcome<S> {
+export interface Outcome<Server> {
   /** The first good reply or, failing that, the last refusal. Absent if nobody replied. */
   readonly reply?: Message;
-  readonly answeredBy?: S;
+  readonly answeredBy?: Server;
   /** Those that were unreachable, or silent for longer than their turn. */
-  readonly unresponsive: readonly S[];
+  readonly unresponsive: readonly Server[];
 }
 
 /**
  * Asks each server in turn, and round again, until one answers (RFC 1035 §4.2.1). Earlier tries
  * stay open, since a slow answer is as good as any. A server that refuses loses its turn at once.
  */
-export function ask<S extends Server>(
-  platform: Omit<Platform, "log">,
-  servers: readonly S[],
-  query: Message,
-  done: (outcome: Outcome<S>) => void,
+export function ask<Server>(
+  clock: Clock,
+  round: Round<Server>,
+  done: (outcome: Outcome<Server>) => void,
 ): Stop {
-  const { clock } = platform;
-  const turns = [...servers];
-  const waits = [...WAITS_MS];
-  const unresponsive = new Set<S>();
+  let turns = round.servers;
+  let unresponsive: readonly Server[] = [];
   const open: Stop[] = [];
-  let current: S | undefined;
+  let timeouts = 0;
+  let current: Server | undefined;
   let refusal: Message | undefined;
 
   const stop = (): void => {
     alarm.cancel();
     for (const close of open) close();
   };
-  const finish = (reply?: Message, answeredBy?: S): void => {
+  const finish = (reply?: Message, answeredBy?: Server): void => {
     stop();
-    if (answeredBy) unresponsive.delete(answeredBy);
-    done({ reply, answeredBy, unresponsive: [...unresponsive] });
+    done({ reply, answeredBy, unresponsive: without(unresponsive, answeredBy) });
   };
 
-  const send = (server: S, message: Message): void => {
+  const send = (server: Server, query: Message): void => {
     const hear = (reply?: Message): void => {
-      if (reply && isUsable(reply)) finish(reply, server);
-      else if (reply && message.edns && lacksEdns(reply))
-        send(server, { ...message, edns: undefined });
+      if (reply && round.isUsable(reply)) finish(reply, server);
+      else if (reply && query.edns && lacksEdns(reply)) send(server, { ...query, edns: undefined });
       else dismiss(server, reply);
     };
-    open.push(exchange(platform, server.endpoint, message, hear));
+    open.push(round.send(server, query, hear));
   };
-  const dismiss = (server: S, reply?: Message): void => {
+  const dismiss = (server: Server, reply?: Message): void => {
     refusal = reply ?? refusal;
-    if (reply) unresponsive.delete(server);
-    else unresponsive.add(server);
-    if (turns.includes(server)) turns.splice(turns.indexOf(server), 1);
+    unresponsive = [...without(unresponsive, server), ...(reply ? [] : [server])];
+    turns = without(turns, server);
     if (server === current) nextTurn();
   };
   const nextTurn = (): void => {
-    current = turns.shift();
-    if (!current) {
+    const last = current && round.providerOf?.(current);
+    current = turns.find((server) => !last || round.providerOf?.(server) !== last) ?? turns[0];
+    const end = current && round.turnEnds(current, timeouts);
+    if (!current || typeof end !== "number") {
       finish(refusal);
       return;
     }
-    turns.push(current);
-    send(current, query);
+    turns = [...without(turns, current), current];
+    alarm.setTo(end);
+    send(current, round.query);
   };
 
-  // The clock runs on through refusals, so the whole never takes longer than the waits together.
   const alarm = new Alarm(clock, () => {
-    if (current) unresponsive.add(current);
-    const wait = waits.shift();
-    if (wait === undefined) finish(refusal);
-    else {
-      alarm.setTo(clock.now() + wait);
-      nextTurn();
-    }
+    if (current) unresponsive = [...without(unresponsive, current), current];
+    if (current) timeouts++;
+    nextTurn();
   });
-  alarm.setTo(clock.now() + (turns.length > 0 ? (waits.shift() ?? 0) : 0));
   if (turns.length > 0) nextTurn();
+  else alarm.setTo(clock.now());
   return stop;
 }
 
-function isUsable({ rcode, flags, answers, authorities }: Message): boolean {
+/** For asking resolvers. The clock runs on through refusals, so the whole has a fixed end. */
+export function resolverTurns(start: number, timeouts: number): number | undefined {
+  const end = TURNS_END_MS[timeouts];
+  return end === undefined ? undefined : start + end;
+}
+
+export function isAnswer({ rcode }: Message): boolean {
+  return rcode === Rcode.NOERROR || rcode === Rcode.NXDOMAIN || rcode === Rcode.YXDOMAIN;
+}
+
+/** A server that only refers us to others is no resolver. */
+export function isResolved(reply: Message): boolean {
+  const { flags, answers, authorities } = reply;
   const isReferral =
     !flags.recursionAvailable &&
     !flags.authoritative &&
     answers.length === 0 &&
     authorities.some(({ type }) => type === "NS");
-  const isAnswer = rcode === Rcode.NOERROR || rcode === Rcode.NXDOMAIN || rcode === Rcode.YXDOMAIN;
-  return isAnswer && !isReferral;
+  return isAnswer(reply) && !isReferral;
 }
 
 /** RFC 6891 §7. */
 function lacksEdns({ rcode, edns }: Message): boolean {
   return !edns && (rcode === Rcode.FORMERR || rcode === Rcode.NOTIMP);
+}
+
+function without<Item>(items: readonly Item[], item?: Item): Item[] {
+  return items.filter((each) => each !== item);
 }

@@ -1,12 +1,18 @@
-import type { Endpoint } from "../core/endpoint.js";
+import type { Destination } from "../core/network.js";
 import type { Platform, Stop } from "../core/platform.js";
 import { Rcode } from "../dns/codes.js";
 import { decodeHeader, decodeMessage } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";
 import { frame, listenForMessages } from "../dns/framing.js";
 import { HEADER_BYTES, type Message } from "../dns/message.js";
-import { rrsetKey } from "../dns/record.js";
+
 import { unlessMalformed } from "../dns/wire-reader.js";
+
+export interface ExchangeOptions {
+  readonly transport?: "udp" | "tcp";
+  /** A further test for a reply that matches the query. */
+  readonly isGenuine?: (reply: Message) => boolean;
+}
 
 /**
  * Puts one query to one server, with an ID and a port of its own (RFC 5452 §9), and goes on by TCP
@@ -15,9 +21,10 @@ import { unlessMalformed } from "../dns/wire-reader.js";
  */
 export function exchange(
   { network, random }: Pick<Platform, "network" | "random">,
-  server: Endpoint,
+  server: Destination,
   template: Message,
   done: (reply?: Message) => void,
+  { transport = "udp", isGenuine }: ExchangeOptions = {},
 ): Stop {
   const query = { ...template, id: random.below(0x10000) };
   const bytes = encodeMessage(query);
@@ -54,30 +61,36 @@ export function exchange(
     if (id !== query.id || !flags.response) return;
     const reply = flags.truncated ? undefined : replyTo(query, datagram.bytes);
     if (flags.truncated) continueByTcp();
-    else if (reply) finish(reply);
+    else if (reply && isGenuine?.(reply) !== false) finish(reply);
   };
 
-  network
-    .connectUdp(server, receive, () => finish())
-    .then(
-      (channel) => {
-        close = () => channel.close();
-        if (phase === "over") channel.close();
-        else channel.send(bytes);
-      },
-      () => finish(),
-    );
+  if (transport === "tcp") continueByTcp();
+  else
+    network
+      .connectUdp(server, receive, () => finish())
+      .then(
+        (channel) => {
+          close = () => channel.close();
+          if (phase === "over") channel.close();
+          else channel.send(bytes);
+        },
+        () => finish(),
+      );
   return stop;
 }
 
 function replyTo(query: Message, bytes: Uint8Array): Message | undefined {
   const reply = unlessMalformed(() => decodeMessage(bytes));
   if (!reply) return undefined;
-  const asked = ({ questions }: Message): string =>
-    questions.map((question) => `${rrsetKey(question)} ${question.class}`).join();
+  const isEchoed =
+    reply.questions.length === query.questions.length &&
+    reply.questions.every(({ name, type, class: klass }, index) => {
+      const asked = query.questions[index];
+      return asked?.type === type && asked.class === klass && asked.name.equals(name);
+    });
   // A server that could not read the query, or would not, may have no question to echo.
   const isBareRefusal =
     reply.questions.length === 0 && reply.rcode !== Rcode.NOERROR && reply.rcode !== Rcode.NXDOMAIN;
   const matches = reply.id === query.id && reply.opcode === query.opcode && reply.flags.response;
-  return matches && (isBareRefusal || asked(reply) === asked(query)) ? reply : undefined;
+  return matches && (isBareRefusal || isEchoed) ? reply : undefined;
 }

@@ -1,53 +1,151 @@
-import type { Answer } from "../dns/answer.js";
+/** Keeps of a reply only what answers the question, and what its server has a say over. */
+import { distinct } from "../core/collections.js";
+import { MAX_ALIASES } from "../dns/aliases.js";
+import { Class, Rcode } from "../dns/codes.js";
 import type { Message, Question } from "../dns/message.js";
-import type { Name } from "../dns/name.js";
-import { ofType, type ResourceRecord } from "../dns/record.js";
+import { Name } from "../dns/name.js";
+import { makeRecord, ofType, recordKey, type ResourceRecord } from "../dns/record.js";
+import { exhausted } from "../dnssec/budget.js";
+import { labelsSigned } from "../dnssec/canonical.js";
+import { capped, recordsOf, type SignedSet, signedSetsOf, withTtl } from "../dnssec/rrset.js";
 
 /** RFC 8767 §4 would allow a week, and RFC 2308 §5 three hours. */
 const MAX_TTL_SECONDS = 86_400;
 const MAX_NEGATIVE_TTL_SECONDS = 3600;
 
-const PROOF_TYPES = new Set(["SOA", "NSEC", "NSEC3", "RRSIG"]);
-
-/**
- * Keeps only what answers the question: the chain of aliases from its name, and the proof of a
- * denial. An upstream has no say over the names that we serve ourselves.
- */
-export function scrub(reply: Message, question: Question, isOurs: (name: Name) => boolean): Answer {
-  const offered = reply.answers.filter((record) => record.class === question.class);
-  const answers = new Set<ResourceRecord>();
-  const visited = new Set<string>();
-  for (let name: Name | undefined = question.name; name && !visited.has(name.key);) {
-    visited.add(name.key);
-    const relevant: ResourceRecord[] = offered.filter(bearsOn({ ...question, name }));
-    for (const record of relevant) answers.add(record);
-    const next: Name | undefined = ofType(relevant, "CNAME")[0]?.data.target;
-    name = next && !isOurs(next) ? next : undefined;
-  }
-  return {
-    rcode: reply.rcode,
-    authoritative: false,
-    answers: [...answers].map(withSaneTtl),
-    authorities: reply.authorities.filter(({ type }) => PROOF_TYPES.has(type)).map(asProof),
-    additionals: [],
-  };
+export interface Findings {
+  readonly rcode: number;
+  /** The chain of aliases from the question's name, and then the data. */
+  readonly answers: readonly Link[];
+  readonly authorities: readonly SignedSet[];
+  /** Where the chain ends. */
+  readonly end: Name;
+  /** What the reply says of that name. With "more" it has to be asked about afresh. */
+  readonly ending: "data" | "denial" | "more";
 }
 
-function bearsOn({ name, type }: Question): (record: ResourceRecord) => boolean {
-  return (record) => {
-    const subject =
-      record.type === "RRSIG" && type !== "RRSIG" ? record.data.typeCovered : record.type;
-    if (!record.name.equals(name)) return subject === "DNAME" && name.isWithin(record.name);
-    return type === "ANY" || subject === type || subject === "CNAME";
-  };
+export interface Link extends SignedSet {
+  /** A CNAME that follows from the DNAME before it, and so needs no signature (RFC 6672 §5.3.1). */
+  readonly isImplied?: boolean;
+}
+
+export interface Bailiwick {
+  readonly zone: Name;
+  /** Whether the server is the one to ask about a name in the zone that an alias leads to. */
+  readonly covers: (name: Name) => boolean;
+}
+
+type Chain = Pick<Findings, "answers" | "end" | "ending"> & { readonly rcode?: number };
+
+/** @throws Fault for a chain of aliases that is too long, or goes round. */
+export function scrub(reply: Message, question: Question, bailiwick: Bailiwick): Findings {
+  const chain = followChain(saneRecords(reply.answers, bailiwick.zone), question, bailiwick);
+  const { answers, end } = chain;
+  const offered =
+    chain.ending === "denial" || answers.some(isFromWildcard) ? reply.authorities : [];
+  const sets = signedSetsOf(saneRecords(offered, bailiwick.zone));
+
+  const soa = sets.find(({ name, type }) => type === "SOA" && end.isWithin(name));
+
+  // Some servers stop at an alias, and their silence about its target is not a denial.
+  const isCutShort =
+    answers.length > 0 && reply.rcode === Rcode.NOERROR && !(soa && reply.flags.recursionAvailable);
+  const ending = chain.ending === "denial" && isCutShort ? "more" : chain.ending;
+  const [{ minimum = Infinity } = {}] = ofType(soa?.records ?? [], "SOA").map(({ data }) => data);
+  // NS records with neither data nor an SOA beside them would read as a referral.
+  const isKept = (set: SignedSet): boolean =>
+    set.type === "NSEC" ||
+    set.type === "NSEC3" ||
+    (set === soa && ending === "denial") ||
+    (set.type === "NS" &&
+      end.isWithin(set.name) &&
+      (ending === "data" || (ending === "denial" && !!soa)));
+  const authorities = sets
+    .filter(isKept)
+    .map((set) => capped(set, Math.min(minimum, MAX_NEGATIVE_TTL_SECONDS)));
+  const rcode = chain.rcode ?? (ending === "denial" ? reply.rcode : Rcode.NOERROR);
+  return { rcode, answers, authorities, end, ending };
+}
+
+function followChain(
+  records: ResourceRecord[],
+  { name, type }: Question,
+  { zone, covers }: Bailiwick,
+): Chain {
+  const sets = signedSetsOf(records).map(tidy);
+  const answers: Link[] = [];
+  for (let end = name, aliases = 0; aliases <= MAX_ALIASES; aliases++) {
+    if (aliases > 0 && !(end.isWithin(zone) && covers(end)))
+      return { answers, end, ending: "more" };
+    const dname = sets.find(
+      (set) => set.type === "DNAME" && !end.isRoot && end.parent.isWithin(set.name),
+    );
+    if (dname && !answers.includes(dname)) answers.push(dname);
+    const offered = sets.filter((set) => set.name.equals(end));
+    const atEnd = dname ? belowDname(dname, end, offered) : offered;
+    if (dname && atEnd.length === 0) return { answers, end, ending: "data", rcode: Rcode.YXDOMAIN };
+
+    const data =
+      type === "RRSIG"
+        ? signaturesAt(end, records)
+        : atEnd.filter((set) => type === "ANY" || set.type === type);
+    if (data.length > 0) return { answers: [...answers, ...data], end, ending: "data" };
+    const alias = atEnd.find((set) => set.type === "CNAME");
+    const [record] = ofType(alias?.records ?? [], "CNAME");
+    if (!alias || !record) return { answers, end, ending: "denial" };
+    answers.push(alias);
+    end = record.data.target;
+  }
+  throw exhausted("too many aliases");
+}
+
+/** A CNAME that contradicts its DNAME is left to stand, or fall, as any other would. */
+function belowDname(dname: SignedSet, name: Name, offered: readonly SignedSet[]): Link[] {
+  const implied = impliedBy(dname, name);
+  const keys = recordsOf(implied).map(recordKey);
+  const rival = offered.find(
+    (set) =>
+      set.type === "CNAME" && !set.records.every((record) => keys.includes(recordKey(record))),
+  );
+  return rival && implied.length > 0 ? [rival] : implied;
+}
+
+/** Empty if the name would be too long. */
+export function impliedBy({ records }: SignedSet, name: Name): Link[] {
+  const [dname] = ofType(records, "DNAME");
+  const target = dname && name.rebase(dname.name, dname.data.target);
+  if (!target) return [];
+  const alias = makeRecord(name, "CNAME", dname.ttl, { target });
+  return [{ name, type: "CNAME", records: [alias], signatures: [], isImplied: true }];
+}
+
+function signaturesAt(name: Name, records: readonly ResourceRecord[]): Link[] {
+  const found = ofType(records, "RRSIG").filter((record) => record.name.equals(name));
+  return found.length === 0 ? [] : [{ name, type: "RRSIG", records: found, signatures: [] }];
+}
+
+/** No record twice, one TTL, and only one target for an alias (RFC 2181 §5, §10.1). */
+function tidy(set: SignedSet): SignedSet {
+  const isAlias = set.type === "CNAME" || set.type === "DNAME";
+  const records = isAlias ? set.records.slice(0, 1) : distinct(set.records, recordKey);
+  return capped(
+    { name: set.name, type: set.type, records, signatures: set.signatures },
+    MAX_TTL_SECONDS,
+  );
 }
 
 /** A TTL with its top bit set counts as zero (RFC 2181 §8). */
-function withSaneTtl(record: ResourceRecord): ResourceRecord {
-  return { ...record, ttl: record.ttl >= 2 ** 31 ? 0 : Math.min(record.ttl, MAX_TTL_SECONDS) };
+export function saneRecords(
+  section: readonly ResourceRecord[],
+  zone = Name.ROOT,
+): ResourceRecord[] {
+  return section
+    .filter((record) => record.class === Class.IN && record.name.isWithin(zone))
+    .map((record) =>
+      withTtl(record, record.ttl >= 2 ** 31 ? 0 : Math.min(record.ttl, MAX_TTL_SECONDS)),
+    );
 }
 
-function asProof(record: ResourceRecord): ResourceRecord {
-  const limit = record.type === "SOA" ? record.data.minimum : Infinity;
-  return { ...record, ttl: Math.min(withSaneTtl(record).ttl, limit, MAX_NEGATIVE_TTL_SECONDS) };
+function isFromWildcard({ name, signatures }: SignedSet): boolean {
+  return signatures.some(({ data }) => data.labels < labelsSigned(name));
 }

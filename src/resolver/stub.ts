@@ -5,7 +5,8 @@ import { Warnings } from "../core/warnings.js";
 import { formatRcode } from "../dns/codes.js";
 import { makeEdns, makeMessage, type Message, type Question } from "../dns/message.js";
 import type { Lookups } from "../dnssd/browse.js";
-import { ask } from "./ask.js";
+import { ask, isResolved, resolverTurns } from "./ask.js";
+import { exchange } from "./exchange.js";
 
 /** Plain DNS tells of no changes, so a watch has to keep asking. */
 const POLL_MS = 2000;
@@ -19,10 +20,16 @@ export function stubLookups(platform: Platform, servers: readonly Endpoint[]): L
         questions: [question],
         edns: makeEdns(),
       });
+      const start = platform.clock.now();
       ask(
-        platform,
-        servers.map((endpoint) => ({ endpoint })),
-        query,
+        platform.clock,
+        {
+          servers,
+          query,
+          send: (server, message, hear) => exchange(platform, server, message, hear),
+          isUsable: isResolved,
+          turnEnds: (_, timeouts) => resolverTurns(start, timeouts),
+        },
         ({ reply, answeredBy }) => {
           if (reply && answeredBy) resolve(reply);
           else reject(new Failure(explain(servers, question, reply)));

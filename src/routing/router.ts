@@ -1,5 +1,6 @@
 import { Chore } from "../core/chore.js";
 import { Coalescer } from "../core/coalescer.js";
+import { andThen } from "../core/eventual.js";
 import { traceOf } from "../core/errors.js";
 import type { Platform, Stop } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
@@ -7,26 +8,24 @@ import type { Directory } from "../directory/directory.js";
 import { Policy, type Viewer, viewerKey } from "../directory/policy.js";
 import { Reader } from "../directory/reader.js";
 import { type Delivery, View } from "../directory/view.js";
+import { followAliases } from "../dns/aliases.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { Rcode } from "../dns/codes.js";
 import { recordKey, type ResourceRecord, rrsetKey } from "../dns/record.js";
 import { Inquiry } from "../mdns/inquiry.js";
-import { type ForwardedQuery, Forwarder } from "../resolver/forwarder.js";
+import type { Resolver, ResolverQuery } from "../resolver/resolver.js";
 import { Routes } from "./routes.js";
 
 /** Look-ups waiting on the links. Past this, a client gets only what is already known. */
 const INQUIRY_LIMITS = { total: 1024, each: 64 };
 
-const MAX_ALIASES = 16;
-
-export interface Query extends ForwardedQuery {
+export interface Query extends ResolverQuery {
   readonly viewer: Viewer;
 }
 
 /** Sends each query to the zone or the upstream that it belongs to: look this up, or watch this. */
 export class Router {
   routes = new Routes();
-  readonly forwarder: Forwarder;
   readonly #quota = new Quota(INQUIRY_LIMITS);
   readonly #coalescer = new Coalescer<Answer>();
   readonly #inquiries = new Set<Inquiry>();
@@ -34,28 +33,18 @@ export class Router {
   constructor(
     private readonly platform: Platform,
     private readonly directory: Directory,
-  ) {
-    this.forwarder = new Forwarder(platform, (name) => this.routes.isOurs(name));
-  }
+    private readonly resolver: Resolver,
+  ) {}
 
   isAuthoritative(query: Query): boolean {
     return this.routes.find(query, new Policy(this.directory, query.viewer)) !== undefined;
   }
 
   /** Answers in the same turn whenever it can. Aliases are followed, into other zones too. */
-  lookUp(query: Query, aliasesLeft = MAX_ALIASES): Answer | Promise<Answer> {
-    if (!this.isAuthoritative(query)) return this.forwarder.lookUp(query);
-
-    const key = `${viewerKey(query.viewer)} ${rrsetKey(query.question)}`;
-    const answer = this.#coalescer.join(key, query.sender, () => this.#lookUpLocally(query));
-    return andThen(answer ?? failure(Rcode.SERVFAIL), (head) => {
-      if (!head.continuesAt) return head;
-      if (aliasesLeft === 0) return failure(Rcode.SERVFAIL);
-      const question = { ...query.question, name: head.continuesAt };
-      return andThen(this.lookUp({ ...query, question }, aliasesLeft - 1), (tail) =>
-        join(head, tail),
-      );
-    });
+  lookUp(query: Query): Answer | Promise<Answer> {
+    return followAliases(this.#step(query), (name) =>
+      this.#step({ ...query, question: { ...query.question, name } }),
+    );
   }
 
   /** Tells the records that answer a question of our own zones, now and whenever they change. */
@@ -85,7 +74,15 @@ export class Router {
 
   stop(): void {
     for (const inquiry of this.#inquiries) this.#close(inquiry);
-    this.forwarder.stop();
+  }
+
+  #step(query: Query): Answer | Promise<Answer> {
+    if (!this.isAuthoritative(query)) return this.resolver.lookUp(query);
+    const key = `${viewerKey(query.viewer)} ${rrsetKey(query.question)}`;
+    return (
+      this.#coalescer.join(key, query.sender, () => this.#lookUpLocally(query)) ??
+      failure(Rcode.SERVFAIL)
+    );
   }
 
   #lookUpLocally(query: Query): Answer | Promise<Answer> {
@@ -143,25 +140,4 @@ export class Router {
   }
 }
 
-/** The code is the last name's, and the authority the first's (RFC 6604). */
-function join(head: Answer, tail: Answer): Answer {
-  if (tail.rcode === Rcode.SERVFAIL) return failure(Rcode.SERVFAIL, tail.error);
-  const inHead = new Set(head.answers.map(recordKey));
-  const rest = tail.answers.filter((record) => !inHead.has(recordKey(record)));
-  const answers = [...head.answers, ...rest];
-  return {
-    ...tail,
-    authoritative: head.authoritative,
-    answers,
-    isAuthentic: false,
-    shelfLife: undefined,
-  };
-}
-
-/** `then`, without the cost of a promise when the value is already there. */
-export function andThen<Value, Result>(
-  value: Value | Promise<Value>,
-  next: (value: Value) => Result | Promise<Result>,
-): Result | Promise<Result> {
-  return value instanceof Promise ? value.then(next) : next(value);
-}
+export { andThen };

@@ -52,7 +52,7 @@ export class SimClient {
   }
 
   /** Sends without letting time pass, so that several can be out at once. */
-  async start(query: Message | Uint8Array) {
+  async start(query: Message | Uint8Array, { thenTcp = false } = {}) {
     const { clock } = this.host;
     const sentAt = clock.now();
     let finish;
@@ -67,7 +67,19 @@ export class SimClient {
     const bytes = await replied;
     cancel();
     channel.close();
-    return { ...summarise(bytes), tookMs: clock.now() - sentAt };
+    const isCut = thenTcp && bytes && decodeMessage(bytes).flags.truncated;
+    return {
+      ...(isCut ? await this.#byTcp(query) : summarise(bytes)),
+      tookMs: clock.now() - sentAt,
+    };
+  }
+
+  async #byTcp(query) {
+    const { send, replies, stream } = this.connect();
+    send(query);
+    await new Promise((resolve) => this.host.clock.after(100, resolve));
+    stream.destroy();
+    return replies[0] ?? summarise();
   }
 
   connect() {
@@ -96,6 +108,7 @@ export class SimClient {
 function summarise(bytes?: Uint8Array) {
   if (!bytes) return { rcode: "no reply" };
   const message = decodeMessage(bytes);
+  const error = message.edns?.options.find(({ code }) => code === 15)?.value;
   return {
     bytes,
     message,
@@ -104,6 +117,9 @@ function summarise(bytes?: Uint8Array) {
     authorities: message.authorities.map(brief),
     additionals: message.additionals.map(brief),
     data: message.answers.map(formatData).sort(),
+    /** The extended error, as its code and text. */
+    error: error && `${error.charCodeAt(1)} ${error.slice(2)}`,
+    isAuthentic: message.flags.authenticData,
     ttls: message.answers.map(({ ttl }) => ttl),
   };
 }

@@ -1,5 +1,6 @@
 import { basename } from "node:path";
 import { settingsFrom } from "../../src/config/load.js";
+import { loadResolverFiles } from "../../src/config/resolver-files.js";
 import { loadStaticFiles } from "../../src/config/static-files.js";
 import { decodeMessage } from "../../src/dns/decode.js";
 import { Home } from "../../src/home/home.js";
@@ -21,6 +22,8 @@ interface Description {
   settings?: string;
   hosts?: string;
   zone?: string;
+  /** The text of other files that the settings name. */
+  files?: Record<string, string>;
   seed?: number;
 }
 
@@ -42,16 +45,17 @@ export async function simulatedHome(description: Description = {}) {
     new SimUpstream(outside(address, address), address).start();
   const upstreams = [await upstreamAt("203.0.113.53"), await upstreamAt("203.0.113.54")];
 
-  const configFor = ({ settings: toml = "", hosts = "", zone = "" }: Description) => {
+  const configFor = ({ settings: toml = "", hosts = "", zone = "", files }: Description) => {
     const text = `name = "attic"\nhosts-files = ["hosts"]\nzone-files = ["zone"]\n${toml}`;
     const { settings } = settingsFrom({ file: "hearth.toml", text }, {});
     const read = (file: string) => ({
       file: basename(file),
-      text: { hosts, zone }[basename(file)].replace(/^ +/gm, ""),
+      text: { hosts, zone, ...files }[basename(file)].replace(/^ +/gm, ""),
     });
     return {
       settings,
       staticRecords: loadStaticFiles(settings, read).records,
+      resolverFiles: loadResolverFiles(settings.resolver, read),
       systemResolvers: [upstreams[0].endpoint],
       // The simulated network encrypts nothing.
       tls: { port: 853, identity: { certificate: "", key: "" } },
@@ -72,6 +76,9 @@ export async function simulatedHome(description: Description = {}) {
     upstream: upstreams[0],
     upstreamAt,
     outside,
+    /** A host on the internet, at any address of either family. */
+    anywhere: (address: string) =>
+      world.addHost(address).attach("eth0", wan, { addresses: [`${address}/32`] }),
     on: (link: string) => places.get(link),
     reconfigure: (changed: Description) => home.hearth.configure(configFor(changed)),
     /** Stops Hearth, lets time pass, and starts it again with what it had stored. */

@@ -2,11 +2,11 @@ import { type Endpoint, parseEndpoint } from "../../src/core/endpoint.js";
 import { answerFromZone } from "../../src/dns/authority.js";
 import { decodeMessage } from "../../src/dns/decode.js";
 import { encodeMessage } from "../../src/dns/encode.js";
-import { Deframer, frame } from "../../src/dns/framing.js";
 import { makeEdns, type Message } from "../../src/dns/message.js";
 import { Zone } from "../../src/dns/zone.js";
 import { records } from "../support/records.js";
 import type { SimHost } from "./host.js";
+import { type Caller, serveDns } from "./server.js";
 
 const [SOA, ...INTERNET] = records(`
   . 86400 SOA root. nobody.invalid. 1 1 1 1 900
@@ -27,27 +27,19 @@ export class SimUpstream {
 
   constructor(
     readonly host: SimHost,
-    address: string,
+    readonly address: string,
   ) {
     this.endpoint = parseEndpoint(address, 53);
   }
 
   async start() {
-    this.socket = await this.host.bindUdp(this.endpoint, ({ bytes, from }) =>
-      this.#answer(bytes, from, false, (reply) => this.socket.send(reply, from)),
+    this.socket = await serveDns(this.host, this.address, (bytes, caller) =>
+      this.#answer(bytes, caller),
     );
-    await this.host.listenTcp(this.endpoint, (stream) => {
-      const deframer = new Deframer();
-      const data = (bytes) => {
-        deframer.push(bytes);
-        this.#answer(deframer.next(), stream.peer, true, (reply) => stream.write(frame(reply)));
-      };
-      stream.listen({ data, end() {}, drain() {}, close() {} });
-    });
     return this;
   }
 
-  #answer(bytes: Uint8Array, from: Endpoint, tcp: boolean, send: (reply: Uint8Array) => void) {
+  #answer(bytes: Uint8Array, { from, tcp, send }: Caller) {
     const query = decodeMessage(bytes);
     const [question] = query.questions;
     const text = `${question.name} ${question.type}`;

@@ -1,9 +1,8 @@
-import { foldCase } from "../core/bytes.js";
-import { formatEndpoint } from "../core/endpoint.js";
-import type { Platform, Stop } from "../core/platform.js";
-import { makeMessage, makeQuestion } from "../dns/message.js";
-import { Name } from "../dns/name.js";
-import { exchange } from "./exchange.js";
+import { formatEndpoint } from "../../core/endpoint.js";
+import type { Platform, Stop } from "../../core/platform.js";
+import { makeMessage, makeQuestion } from "../../dns/message.js";
+import { Name } from "../../dns/name.js";
+import type { Courier } from "../courier.js";
 import type { Upstream } from "./upstreams.js";
 
 /** Not under `.test` or `.invalid`, which a resolver in the loop might answer by itself. */
@@ -26,10 +25,13 @@ interface Probe {
 export class LoopDetector {
   readonly #probes = new Map<Upstream, Probe>();
 
-  constructor(private readonly platform: Platform) {}
+  constructor(
+    private readonly platform: Platform,
+    private readonly courier: Courier,
+  ) {}
 
   /** A server for some domains is probed within one: it may well send all other names back to us. */
-  probe(upstream: Upstream, domain = upstream.domains?.[0] ?? Name.ROOT): void {
+  probe(upstream: Upstream, domain = upstream.provider.domains?.[0] ?? Name.ROOT): void {
     if (this.#probes.has(upstream)) return;
     const { clock, random } = this.platform;
     const token = [0, 1].map(() => random.below(2 ** 32).toString(16)).join("");
@@ -41,7 +43,7 @@ export class LoopDetector {
     });
 
     let wasAnswered = false;
-    const close = exchange(this.platform, upstream.endpoint, query, (reply) => {
+    const close = this.courier.send(upstream.endpoint, query, (reply) => {
       wasAnswered = reply !== undefined;
     });
     const cancel = clock.after(PROBE_MS, () => {
@@ -59,7 +61,7 @@ export class LoopDetector {
 
   /** Whether a query is a probe. If it is one of ours, it has been round a loop. */
   intercepts(name: Name): boolean {
-    if (foldCase(name.parent.first) !== PROBE_LABEL) return false;
+    if (!name.key.startsWith(PROBE_LABEL, 2 + name.key.charCodeAt(0))) return false;
     const [upstream, probe] = [...this.#probes].find(([, each]) => each.name.equals(name)) ?? [];
     // Another Hearth's probe has to be passed on, or a loop through both would go unseen.
     if (!upstream || !probe) return false;

@@ -1,0 +1,66 @@
+/** The trust anchors and root hints, which are both in zone-file form. */
+import { InputError } from "../core/errors.js";
+import { Name } from "../dns/name.js";
+import { isAddressRecord, ofType, type ResourceRecord } from "../dns/record.js";
+import { parseZoneFile, type PlacedRecord, type SourceFile } from "../dns/zone-file.js";
+import { problemWith } from "../dns/zone-rules.js";
+import { usableDs } from "../dnssec/ds.js";
+import { isKnownAlgorithm } from "../dnssec/keys.js";
+import type { ResolverSettings } from "./settings.js";
+
+/** Each is absent for the built-in ones. */
+export interface ResolverFiles {
+  readonly trustAnchors?: readonly ResourceRecord[];
+  readonly rootHints?: readonly ResourceRecord[];
+}
+
+/** A file that would not be used is not read. @throws InputError */
+export function loadResolverFiles(
+  settings: ResolverSettings,
+  read: (file: string) => SourceFile,
+): ResolverFiles {
+  const anchors = settings.validates === false ? undefined : settings.trustAnchorsFile;
+  const hints = settings.mode === "recursive" ? settings.rootHintsFile : undefined;
+  return {
+    trustAnchors: anchors === undefined ? undefined : parseTrustAnchors(read(anchors)),
+    rootHints: hints === undefined ? undefined : parseRootHints(read(hints)),
+  };
+}
+
+/** A zone whose anchors cannot be used would fail whole, so that is said at once. */
+function parseTrustAnchors(source: SourceFile): ResourceRecord[] {
+  const placed = parse(source);
+  const usable = placed.map(({ record }) => record).filter(isUsableAnchor);
+  const problems = placed.flatMap((each) => {
+    const { name, type } = each.record;
+    if (type !== "DS" && type !== "DNSKEY")
+      return problemWith(each, "is not a DS or DNSKEY record");
+    if (usable.some((anchor) => anchor.name.equals(name))) return [];
+    return problemWith(each, "has an algorithm or digest that is not supported");
+  });
+  if (placed.length === 0)
+    throw new InputError([{ file: source.file, message: "there is no DS or DNSKEY record in it" }]);
+  if (problems.length > 0) throw new InputError(problems);
+  return usable;
+}
+
+function isUsableAnchor(record: ResourceRecord): boolean {
+  if (record.type === "DS") return usableDs([record.data]).length > 0;
+  return record.type === "DNSKEY" && isKnownAlgorithm(record.data.algorithm);
+}
+
+function parseRootHints(source: SourceFile): ResourceRecord[] {
+  const records = parse(source).map(({ record }) => record);
+  const servers = ofType(records, "NS").filter(({ name }) => name.isRoot);
+  const isReachable = records.some(
+    (record) =>
+      isAddressRecord(record) && servers.some(({ data }) => data.target.equals(record.name)),
+  );
+  if (isReachable) return records;
+  const message = "it needs an NS record for the root, and an address for the server that it names";
+  throw new InputError([{ file: source.file, message }]);
+}
+
+function parse(source: SourceFile): PlacedRecord[] {
+  return parseZoneFile(source, { origin: Name.ROOT, defaultTtl: 3600 });
+}

@@ -1,0 +1,74 @@
+import type { UpstreamServer } from "../config/settings.js";
+import type { Destination } from "../core/network.js";
+import type { Platform, Stop } from "../core/platform.js";
+import { Rcode } from "../dns/codes.js";
+import type { Message } from "../dns/message.js";
+import { ask, type Outcome, type Round } from "./ask.js";
+import { CookieJar } from "./cookie-jar.js";
+import { exchange } from "./exchange.js";
+
+const BADCOOKIE = 23;
+
+export type Hearer = (reply?: Message, trouble?: string) => void;
+
+/** Carries the resolver's queries, in whatever way each server takes them. */
+export class Courier {
+  readonly #cookies: CookieJar;
+  readonly #rounds = new Set<Stop>();
+
+  constructor(private readonly platform: Platform) {
+    this.#cookies = new CookieJar(platform);
+  }
+
+  /** Never settles if the courier is stopped first. */
+  ask<Server>(round: Round<Server>): Promise<Outcome<Server>> {
+    return new Promise((resolve) => {
+      let isOver = false as boolean;
+      let stop: Stop | undefined = undefined;
+      stop = ask(this.platform.clock, round, (outcome) => {
+        isOver = true;
+        if (stop) this.#rounds.delete(stop);
+        resolve(outcome);
+      });
+      if (!isOver) this.#rounds.add(stop);
+    });
+  }
+
+  send(server: UpstreamServer & Destination, query: Message, hear: Hearer): Stop {
+    const cookie = this.#cookies.for(server);
+    let stop: Stop;
+    let wasChallenged = false;
+
+    const attempt = (transport: "udp" | "tcp"): void => {
+      const sent = cookie.attachTo(query);
+      const isGenuine = (reply: Message): boolean =>
+        sent === query || cookie.check(reply) !== "forged";
+      stop = exchange(this.platform, server, sent, sent === query ? hear : consider(transport), {
+        transport,
+        isGenuine,
+      });
+    };
+    const consider = (transport: "udp" | "tcp") => (reply?: Message) => {
+      const isMissing = reply && cookie.check(reply) === "missing";
+      if (transport === "tcp") {
+        if (!reply || isMissing) cookie.habit = "patchy";
+        hear(reply);
+      } else if (isMissing) attempt("tcp");
+      else if (reply?.rcode === BADCOOKIE) {
+        attempt(wasChallenged ? "tcp" : "udp");
+        wasChallenged = true;
+      } else if (reply?.rcode === Rcode.FORMERR || reply?.rcode === Rcode.BADVERS) {
+        cookie.habit = "refuses";
+        attempt("udp");
+      } else hear(reply);
+    };
+
+    attempt("udp");
+    return () => stop();
+  }
+
+  stop(): void {
+    for (const stop of this.#rounds) stop();
+    this.#rounds.clear();
+  }
+}

@@ -1,0 +1,85 @@
+import type { Address } from "../../core/address.js";
+import { remember } from "../../core/collections.js";
+import type { Platform } from "../../core/platform.js";
+import { DNS_PORT } from "../../dns/codes.js";
+import { makeEdns, makeMessage, type Message, type Question } from "../../dns/message.js";
+import type { Name } from "../../dns/name.js";
+import { rrsetKey } from "../../dns/record.js";
+import type { Courier } from "../courier.js";
+import type { Task } from "../source.js";
+import { isLame } from "./referral.js";
+import { Standings } from "./standings.js";
+
+/** Turns that may run out on one list of addresses: at least this many, and one for each. */
+const TIMEOUTS = { least: 3, most: 8 };
+
+export interface Heard {
+  readonly reply: Message;
+  readonly from: Address;
+}
+
+/** Puts one question to some of a zone's servers, the most promising first. */
+export class Authorities {
+  readonly #standings: Standings;
+  /** One question out twice would double a forger's chances (RFC 5452 §5). */
+  readonly #underway = new Map<string, Promise<Heard | undefined>>();
+
+  constructor(
+    private readonly platform: Platform,
+    private readonly courier: Courier,
+  ) {
+    this.#standings = new Standings(platform);
+  }
+
+  /** Gives nothing if they are all lame or silent. @throws Fault */
+  ask(
+    addresses: readonly Address[],
+    zone: Name,
+    question: Question,
+    task: Task,
+  ): Promise<Heard | undefined> {
+    task.budget.spend("queries");
+    const key = [
+      Number(task.dnssecOk),
+      zone.key,
+      rrsetKey(question),
+      ...addresses.map(({ bytes }) => bytes),
+    ].join();
+    return remember(this.#underway, key, () =>
+      this.#ask(addresses, zone, question, task).finally(() => this.#underway.delete(key)),
+    );
+  }
+
+  async #ask(
+    addresses: readonly Address[],
+    zone: Name,
+    question: Question,
+    task: Task,
+  ): Promise<Heard | undefined> {
+    const { clock } = this.platform;
+    const standings = this.#standings;
+    const patience = Math.min(TIMEOUTS.most, Math.max(TIMEOUTS.least, addresses.length));
+    let turns = 0;
+    const { reply, answeredBy, unresponsive } = await this.courier.ask<Address>({
+      servers: standings.rank(addresses, zone),
+      query: makeMessage({ questions: [question], edns: makeEdns({ dnssecOk: task.dnssecOk }) }),
+      send: (address, query, hear) => {
+        const sentAt = clock.now();
+        return this.courier.send({ address, port: DNS_PORT }, query, (heard) => {
+          if (heard) standings.answered(address, clock.now() - sentAt);
+          if (heard && isLame(heard, zone, question)) standings.wasLame(address, zone);
+          hear(heard);
+        });
+      },
+      isUsable: (heard) => !isLame(heard, zone, question),
+      turnEnds: (address, timeouts) => {
+        if (timeouts >= patience || clock.now() >= task.deadline) return undefined;
+        if (turns++ > 0 && !task.budget.take("queries")) return undefined;
+        const wait = standings.waitFor(address) * 2 ** Math.floor(timeouts / addresses.length);
+        return Math.min(clock.now() + wait, task.deadline);
+      },
+    });
+    for (const address of unresponsive) standings.timedOut(address);
+    return reply && answeredBy && { reply, from: answeredBy };
+  }
+}

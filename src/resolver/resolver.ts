@@ -1,0 +1,215 @@
+import type { ResolverFiles } from "../config/resolver-files.js";
+import type { Provider, ResolverSettings } from "../config/settings.js";
+import { remember } from "../core/collections.js";
+import { andThen } from "../core/eventual.js";
+import { Notices } from "../core/notices.js";
+import type { Platform } from "../core/platform.js";
+import { Quota, type Sender } from "../core/quota.js";
+import type { Store } from "../core/store.js";
+import { followAliases } from "../dns/aliases.js";
+import { type Answer, failure } from "../dns/answer.js";
+import { Rcode } from "../dns/codes.js";
+import { Why } from "../dns/extended-error.js";
+import type { Question } from "../dns/message.js";
+import type { Name } from "../dns/name.js";
+import { recordKey } from "../dns/record.js";
+import { AnswerCache } from "./cache.js";
+import { Courier } from "./courier.js";
+import { Forwarder } from "./forwarding/forwarder.js";
+import { Iterator } from "./iteration/iterator.js";
+import { withoutDnssec } from "./present.js";
+import { Realm } from "./realm.js";
+import { leadsInside, withoutInsideAddresses } from "./rebinding.js";
+import { newTask, type Source } from "./source.js";
+import { Anchors, BUILT_IN_ANCHORS } from "./validation/anchors.js";
+import { Validation } from "./validation/validation.js";
+
+/** Distinct questions out at once, each of which holds a few sockets. */
+const FLIGHT_LIMITS = { total: 1024, each: 256 };
+
+/** A validator wants the records whatever others think of them (RFC 6840 §5.9). */
+const FOR_VALIDATION = { dnssecOk: true, checkingDisabled: true };
+
+export interface ResolverQuery {
+  readonly question: Question;
+  /** Who is asking, for the limits. */
+  readonly sender: Sender;
+  readonly dnssecOk?: boolean;
+  readonly checkingDisabled?: boolean;
+  /** The one provider to ask. */
+  readonly pvd?: Name;
+}
+
+export interface ResolverConfig extends ResolverFiles {
+  readonly settings: ResolverSettings;
+  readonly providers: readonly Provider[];
+}
+
+/** Resolves the rest of the world's names. */
+export class Resolver {
+  readonly forwarder: Forwarder;
+  /** Hears that answers which were given out are no longer to be repeated. */
+  onForget: () => void = () => undefined;
+  readonly #courier: Courier;
+  readonly #anchors: Anchors;
+  readonly #notices: Notices;
+  readonly #flights = new Quota(FLIGHT_LIMITS);
+  readonly #realms = new Map<string, Realm>();
+  #realmsMade = 0;
+  #config: ResolverConfig;
+  #cache?: AnswerCache;
+  #privateDomains: readonly Name[] = [];
+  #fingerprint?: string;
+
+  constructor(
+    private readonly platform: Platform,
+    store: Store,
+    settings: ResolverSettings,
+    private readonly isOurs: (name: Name) => boolean,
+  ) {
+    this.#config = { settings, providers: [] };
+    this.#courier = new Courier(platform);
+    this.#anchors = new Anchors(platform, store);
+    this.#notices = new Notices(platform);
+    this.forwarder = new Forwarder(platform, this.#courier, isOurs);
+    this.configure(this.#config);
+  }
+
+  get cachedAnswers(): number {
+    return this.#cache?.size ?? 0;
+  }
+
+  get validation(): "on" | "off" | "lapsed" {
+    if (this.#config.settings.validates === false) return "off";
+    return [...this.#realms.values()].some(({ parts }) => parts.validation?.hasLapsed)
+      ? "lapsed"
+      : "on";
+  }
+
+  /** What has been learnt is kept, unless the change could have made any of it different. */
+  configure(config: ResolverConfig): void {
+    const { settings, providers, trustAnchors = BUILT_IN_ANCHORS, rootHints = [] } = config;
+    this.#config = config;
+    this.#privateDomains = [
+      ...settings.forwardLocalZones,
+      ...providers.flatMap(({ domains = [] }) => domains),
+    ];
+    this.forwarder.configure(providers);
+
+    const records = [...trustAnchors, ...rootHints].map(recordKey);
+    const fingerprint = JSON.stringify([settings, this.#privateDomains, records]);
+    if (fingerprint === this.#fingerprint) return;
+    this.#fingerprint = fingerprint;
+    this.#anchors.configure({
+      records: trustAnchors,
+      exempt: settings.negativeTrustAnchors,
+      private: this.#privateDomains,
+    });
+    this.#dropRealms();
+    this.#cache = undefined;
+    this.onForget();
+  }
+
+  lookUp(query: ResolverQuery): Answer | Promise<Answer> {
+    const { question, sender, dnssecOk = false, checkingDisabled = false, pvd } = query;
+    const { settings } = this.#config;
+    if (this.forwarder.loops.intercepts(question.name)) return failure(Rcode.SERVFAIL);
+    if (pvd && !this.forwarder.upstreams.hasProvider(pvd)) {
+      return failure(Rcode.REFUSED, { code: Why.OTHER, text: "no such provisioning domain" });
+    }
+    const realm = remember(this.#realms, pvd?.key ?? "", () => this.#openRealm(pvd));
+    const validates = settings.validates !== false && !checkingDisabled;
+    const errand = {
+      sender,
+      validates,
+      task: newTask(
+        this.platform.clock,
+        validates ? FOR_VALIDATION : { dnssecOk, checkingDisabled },
+      ),
+      isForClock: isAmong(question.name, settings.timeServers),
+    };
+    const whole = followAliases(realm.lookUp(question, errand), (name) =>
+      // The world has no say over where the home's names lead.
+      this.isOurs(name) ? undefined : realm.lookUp({ ...question, name }, errand),
+    );
+    return andThen(whole, (answer) =>
+      this.#guard(question.name, dnssecOk ? answer : withoutDnssec(answer, question.type)),
+    );
+  }
+
+  stop(): void {
+    this.forwarder.configure([]);
+    this.#courier.stop();
+    this.#dropRealms();
+    this.#anchors.stop();
+  }
+
+  /** By the name that was asked: anyone can make an alias that leads to an excepted one. */
+  #guard(name: Name, answer: Answer): Answer {
+    const { rebinding } = this.#config.settings;
+    if (!rebinding || !answer.answers.some(leadsInside)) return answer;
+    if (isAmong(name, rebinding.exceptions) || isAmong(name, this.#privateDomains)) return answer;
+    this.#notices.warn(
+      "rebinding",
+      `${name.toPlainString()} leads to a private address, which was left out. ` +
+        "If that is as it should be, add its domain to rebinding-exceptions under [resolver].",
+    );
+    return withoutInsideAddresses(answer);
+  }
+
+  #openRealm(pvd?: Name): Realm {
+    const { platform } = this;
+    const { settings, trustAnchors } = this.#config;
+    const cache = (this.#cache ??= new AnswerCache(platform, settings.cacheBytes));
+    const isRecursive = settings.mode === "recursive" && !pvd;
+    const source = isRecursive ? this.#recursiveSource() : this.forwarder.source(pvd);
+    const validation =
+      settings.validates === false
+        ? undefined
+        : new Validation(platform, source, {
+            anchors: this.#anchors,
+            mayLapse: settings.validates === undefined && !trustAnchors && !isRecursive,
+            onRecovery: () => {
+              cache.clear();
+              this.onForget();
+            },
+          });
+    const id = `${this.#realmsMade++} `;
+    return new Realm({
+      platform,
+      id,
+      cache,
+      flights: this.#flights,
+      staleMs: 1000 * settings.staleSeconds,
+      source,
+      validation,
+    });
+  }
+
+  /** The authorities, but for the domains that have servers of their own. */
+  #recursiveSource(): Source {
+    const { settings, rootHints } = this.#config;
+    const isPublic = (name: Name): boolean => this.forwarder.upstreams.domainOf(name).isRoot;
+    const covers = (name: Name): boolean => isPublic(name) && !this.isOurs(name);
+    const iterator = new Iterator(this.platform, this.#courier, {
+      rootHints,
+      minimises: settings.minimises,
+      covers,
+    });
+    const forwarded = this.forwarder.source();
+    return {
+      fetch: (question, ...rest) =>
+        (isPublic(question.name) ? iterator : forwarded).fetch(question, ...rest),
+      overheardDs: (zone) => iterator.overheardDs(zone),
+    };
+  }
+
+  #dropRealms(): void {
+    for (const { parts } of this.#realms.values()) parts.validation?.stop();
+    this.#realms.clear();
+  }
+}
+
+function isAmong(name: Name, domains: readonly Name[]): boolean {
+  return domains.some((domain) => name.isWithin(domain));
+}

@@ -1,0 +1,122 @@
+import { traceOf } from "../../core/errors.js";
+import { Notices } from "../../core/notices.js";
+import type { Platform } from "../../core/platform.js";
+import type { Answer } from "../../dns/answer.js";
+import { Why } from "../../dns/extended-error.js";
+import type { Question } from "../../dns/message.js";
+import type { Name } from "../../dns/name.js";
+
+import { Fault, Untimely } from "../../dnssec/fault.js";
+import { withTtls } from "../aging.js";
+import { newTask, type Source, type Task } from "../source.js";
+import type { Anchors } from "./anchors.js";
+import { type ChainParts, TrustChain } from "./chain.js";
+import { DenialCache } from "./denial-cache.js";
+import { DnameCache } from "./dname-cache.js";
+import { Primer } from "./priming.js";
+import type { TrustPoint } from "./trust-point.js";
+import { fetchValidated, type ValidatorParts } from "./validator.js";
+
+/** An anchor's signature that starts this far ahead shows that the clock has not been set. */
+const UNSET_CLOCK_SECONDS = 7 * 86_400;
+
+/** So that the real check comes soon after the clock is set. */
+const UNDATED_TTL_SECONDS = 30;
+
+export interface ValidationOptions {
+  readonly anchors: Anchors;
+  readonly mayLapse: boolean;
+  readonly onRecovery: () => void;
+}
+
+/** Validated answers from one source, with all that is kept to make the next one cheap. */
+export class Validation {
+  readonly #dated: Required<ValidatorParts>;
+  /** For a clock that is wrong. It shares nothing with the other, which must not inherit its leniency. */
+  readonly #undated: ValidatorParts;
+  readonly #primer: Primer;
+  readonly #notices: Notices;
+
+  constructor(
+    private readonly platform: Platform,
+    source: Source,
+    { anchors, mayLapse, onRecovery }: ValidationOptions,
+  ) {
+    const { clock } = platform;
+    const notices = (this.#notices = new Notices(platform));
+    const refresh = (point: TrustPoint): void => this.#refresh(point);
+    this.#primer = new Primer({ clock, source, notices, mayLapse, refresh, onRecovery });
+    const prime: ChainParts["prime"] = (...given) => this.#primer.prime(...given);
+    const chain = (checksDates: boolean): TrustChain =>
+      new TrustChain({ clock, source, anchors, checksDates, prime });
+    this.#dated = {
+      source,
+      anchors,
+      chain: chain(true),
+      denials: new DenialCache(clock),
+      dnames: new DnameCache(clock),
+    };
+    this.#undated = { source, anchors, chain: chain(false) };
+  }
+
+  get hasLapsed(): boolean {
+    return this.#primer.hasLapsed;
+  }
+
+  /** An answer that follows from what has been validated already. */
+  deduce(question: Question, { budget }: Task): Answer | undefined {
+    const { anchors, denials, dnames } = this.#dated;
+    const top = anchors.above(question.name)?.zone;
+    return top && (dnames.lookUp(question, top) ?? denials.lookUp(question, top, budget));
+  }
+
+  /** @param isForClock The answer is needed to set the clock, which cannot wait for a right one. @throws Fault */
+  async fetch(question: Question, task: Task, isForClock: boolean): Promise<Answer> {
+    try {
+      return await fetchValidated(this.#dated, question, task);
+    } catch (error) {
+      const isUnset =
+        error instanceof Untimely && error.isByAnchor && error.secondsEarly > UNSET_CLOCK_SECONDS;
+      if (isUnset || (error instanceof Untimely && isForClock))
+        return this.#fetchUndated(question, task);
+      if (error instanceof Fault && error.kind === "bogus") this.#complain(question.name, error);
+      throw error;
+    }
+  }
+
+  stop(): void {
+    this.#primer.stop();
+  }
+
+  async #fetchUndated(question: Question, task: Task): Promise<Answer> {
+    const answer = await fetchValidated(this.#undated, question, task);
+    const date = new Date(this.platform.clock.date()).toISOString().slice(0, 10);
+    this.#notices.warn(
+      "clock",
+      `The clock says ${date}, and DNSSEC signatures say otherwise. Until it is set, ` +
+        "some are checked without their dates, and those answers are not marked authentic.",
+    );
+    return {
+      ...withTtls(answer, ({ ttl }) => Math.min(ttl, UNDATED_TTL_SECONDS)),
+      isAuthentic: false,
+      error: { code: Why.INDETERMINATE, text: "dates not checked: the clock seems wrong" },
+    };
+  }
+
+  #complain(name: Name, fault: Fault): void {
+    const advice = fault instanceof Untimely ? " If all names fail, check the clock." : "";
+    this.#notices.warn(
+      "bogus",
+      `DNSSEC validation of ${name.toPlainString()} failed: ${fault.message}.${advice}`,
+      60_000,
+    );
+  }
+
+  #refresh(point: TrustPoint): void {
+    const task = newTask(this.platform.clock, { dnssecOk: true, checkingDisabled: true });
+    this.#dated.chain.refresh(point, task).catch((error: unknown) => {
+      if (!(error instanceof Fault))
+        this.platform.log.error(`Cannot refresh a trust anchor: ${traceOf(error)}`);
+    });
+  }
+}
