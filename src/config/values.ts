@@ -1,20 +1,27 @@
 /** The values that flags and settings share. Each parser throws a TextError that says what fits. */
 import { Address } from "../core/address.js";
 import { foldCase, utf8 } from "../core/bytes.js";
-import { type Endpoint, parseEndpoint } from "../core/endpoint.js";
+import { type Endpoint, formatEndpoint, parseEndpoint } from "../core/endpoint.js";
 import { TextError } from "../core/errors.js";
 import { isRoutable, Prefix, scopeOf } from "../core/prefix.js";
-import { DNS_PORT } from "../dns/codes.js";
+import { DNS_PORT, DNS_TLS_PORT } from "../dns/codes.js";
 import { isHostLabel } from "../dns/host-label.js";
+import { DOH_PATH, HTTPS_PORT } from "../dns/https.js";
 import { type Label, MAX_LABEL_BYTES, Name } from "../dns/name.js";
 import { isReverseName } from "../dns/reverse.js";
-import type { Grant } from "./settings.js";
+import type { Grant, UpstreamServer } from "./settings.js";
 
 /** Leaves room for a hyphen, an interface's name and a digit, in a link's label. */
 export const MAX_ROUTER_NAME_BYTES = 44;
 
 /** What RFC 6763 §7.2 leaves for the parent domain. */
 const MAX_DOMAIN_BYTES = 100;
+
+const MAX_HOST_NAME_BYTES = 253;
+
+/** Providers publish their URL as a template (RFC 8484 §3), whose variable a POST has no use for. */
+const SERVER_URL =
+  /^(tls|https):\/\/([^/#]+)(\/[\w.~!$&'()*+,;=:@%/?-]*)?(?:\{\?dns\})?(?:#(.*))?$/i;
 
 export function refuse(text: string, expectation: string): never {
   throw new TextError(`${JSON.stringify(text)} is not ${expectation}`);
@@ -58,13 +65,73 @@ export function parsePort(text: string): number {
   return refuse(text, "a port from 0 to 65535");
 }
 
-export function parseServer(text: string): Endpoint {
-  if (/^(tls|https):/i.test(text)) refuse(text, "plain DNS, the only kind that this version asks");
+export function parsePortOrFalse(text: string): number | false {
+  return text === "false" ? false : parsePort(text);
+}
+
+/** An upstream: an address for plain DNS, or a URL for DNS over TLS or HTTPS. */
+export function parseServer(text: string): UpstreamServer {
+  return isUrl(text) ? parseServerUrl(text) : parsePlainServer(text);
+}
+
+export function parsePlainServer(text: string): Endpoint {
+  if (isUrl(text)) refuse(text, "plain DNS, the only kind that can be asked here");
   const server = parseEndpoint(text, DNS_PORT);
-  if (!server || server.port === 0 || scopeOf(server.address) === "none") {
+  if (!isServer(server)) {
     refuse(text, "a server such as 192.0.2.53, 192.0.2.53:5353 or [2001:db8::53]:5353");
   }
   return withZoneIfNeeded(text, server);
+}
+
+/** Plain servers have their port always, and URLs only where it is not the usual one. */
+export function formatServer(server: UpstreamServer): string {
+  if (!server.secure) return formatEndpoint(server);
+  const { name, path } = server.secure;
+  const [scheme, usualPort] = path === undefined ? ["tls", DNS_TLS_PORT] : ["https", HTTPS_PORT];
+  const host = formatEndpoint(server).replace(new RegExp(`:${usualPort}$`), "");
+  return `${scheme}://${host}${path ?? ""}${name === server.address.toString() ? "" : `#${name}`}`;
+}
+
+function isUrl(text: string): boolean {
+  return /^(tls:|https:|\w+:\/\/)/i.test(text);
+}
+
+function isServer(server: Endpoint | undefined): server is Endpoint {
+  return server !== undefined && server.port !== 0 && scopeOf(server.address) !== "none";
+}
+
+function parseServerUrl(text: string): UpstreamServer {
+  const [, scheme = "", host = "", path, name] = SERVER_URL.exec(text) ?? [];
+  const isHttps = foldCase(scheme) === "https";
+  const server = parseEndpoint(host, isHttps ? HTTPS_PORT : DNS_TLS_PORT);
+
+  const [, hostName, port = ""] = /^([\w.-]*[a-z][\w.-]*)(:\d+)?$/i.exec(host) ?? [];
+  if (hostName !== undefined) {
+    const form = `${scheme}://ADDRESS${port}${path ?? ""}#${hostName}`;
+    refuse(text, `enough, since Hearth cannot look up its own upstream. Write ${form}`);
+  }
+  if (!isServer(server) || (!isHttps && path !== undefined && path !== "/")) {
+    refuse(
+      text,
+      "a server such as tls://192.0.2.53#dns.example or https://192.0.2.53/dns-query#dns.example",
+    );
+  }
+  // RFC 7858 §3.1.
+  if (server.port === DNS_PORT) refuse(text, "possible: port 53 is for plain DNS");
+  const certified = name === undefined ? server.address.toString() : parseCertifiedName(name);
+  return {
+    ...withZoneIfNeeded(text, server),
+    secure: isHttps ? { name: certified, path: path ?? DOH_PATH } : { name: certified },
+  };
+}
+
+function parseCertifiedName(text: string): string {
+  const name = foldCase(text).replace(/\.$/, "");
+  const isHostName = name.length <= MAX_HOST_NAME_BYTES && name.split(".").every(isHostLabel);
+  return (
+    Address.parse(name)?.toString() ??
+    (isHostName ? name : refuse(text, "a name for a certificate, such as dns.example"))
+  );
 }
 
 export function parseListenAddress(text: string): Endpoint {
