@@ -1,5 +1,6 @@
 import type { Address } from "./address.js";
 import type { Endpoint } from "./endpoint.js";
+import type { HttpClient, HttpConnection } from "./http.js";
 import type { LinkLayer } from "./link-layer.js";
 import type { Mac } from "./mac.js";
 import type { Stop } from "./platform.js";
@@ -70,6 +71,25 @@ export interface Membership {
 export interface TlsIdentity {
   readonly certificate: string;
   readonly key: string;
+  /** The host names in a certificate of the user's own, wildcards too. */
+  readonly names?: readonly string[];
+}
+
+/** What a server's certificate is held against. */
+export interface Verification {
+  /** A host name, or an address as text. */
+  readonly name: string;
+  /** In PEM. Absent for the system's. */
+  readonly authorities?: string;
+  /** Given while the clock is unset: a date that has surely passed, in milliseconds since 1970. */
+  readonly earliestDate?: number;
+}
+
+/** One of the two is called, once, and never at once. Nothing can be sent before `ready`. */
+export interface Handshake<Connection> {
+  ready(connection: Connection): void;
+  /** @param trouble A few printable words. */
+  failed(trouble: string): void;
 }
 
 export interface StreamEvents {
@@ -117,4 +137,18 @@ export interface Network {
   ): Promise<Stop>;
   /** Returns at once. A connection that fails closes. Opportunistic TLS checks no certificate. */
   connectTcp(remote: Destination, security?: "opportunistic-tls"): Stream;
+  /** Speaks HTTP/2 and HTTP/1.1. */
+  listenHttps(
+    local: Endpoint,
+    accept: (connection: HttpConnection) => void,
+    identity: () => TlsIdentity,
+  ): Promise<Stop>;
+  /** Returns the way to close it, during the handshake or after. */
+  connectTls(remote: Destination, verification: Verification, handshake: Handshake<Stream>): Stop;
+  /** The same, for HTTP/2. */
+  connectHttps(
+    remote: Destination,
+    verification: Verification,
+    handshake: Handshake<HttpClient>,
+  ): Stop;
 }

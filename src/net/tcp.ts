@@ -1,26 +1,37 @@
 import { once } from "node:events";
-import { connect, createServer, type Socket } from "node:net";
-import type { SecureContext } from "node:tls";
+import { connect, createServer, type ServerOpts, type Socket } from "node:net";
+import type { SecureContext, TLSSocket } from "node:tls";
 import { type Endpoint, formatHost, parseEndpoint } from "../core/endpoint.js";
 import type { Destination, Stream, TlsIdentity } from "../core/network.js";
 import type { Stop } from "../core/platform.js";
 
-const ALPNProtocols = ["dot"];
+export const DOT_ALPN = ["dot"];
 
 /** Loaded at the first connection that needs it, since many homes never make one. */
-const tls = (): typeof import("node:tls") => process.getBuiltinModule("node:tls");
+export const tls = (): typeof import("node:tls") => process.getBuiltinModule("node:tls");
 
 const contexts = new WeakMap<TlsIdentity, SecureContext>();
 
-export async function listenTcp(
+export function listenTcp(
   local: Endpoint,
   accept: (stream: Stream) => void,
   identity?: () => TlsIdentity,
 ): Promise<Stop> {
-  const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
+  return listen(local, { allowHalfOpen: true }, (socket, peer) => {
+    const secured = identity && serveTls(socket, identity(), DOT_ALPN);
+    if (secured || !identity) accept(streamOf(peer, socket, secured));
+    else socket.destroy();
+  });
+}
+
+export async function listen(
+  local: Endpoint,
+  options: ServerOpts,
+  accept: (socket: Socket, peer: Endpoint) => void,
+): Promise<Stop> {
+  const server = createServer({ ...options, noDelay: true }, (socket) => {
     const peer = parseEndpoint(socket.remoteAddress ?? "", socket.remotePort ?? 0);
-    const secured = identity && serveTls(socket, identity());
-    if (peer && (secured || !identity)) accept(streamOf(peer, socket, secured));
+    if (peer) accept(socket, peer);
     else socket.destroy();
   });
   await once(server.listen(local.port, formatHost(local)), "listening");
@@ -30,14 +41,19 @@ export async function listenTcp(
 }
 
 export function connectTcp(remote: Destination, security?: "opportunistic-tls"): Stream {
-  const socket = connect({
+  const socket = dial(remote);
+  const secured =
+    security && tls().connect({ socket, ALPNProtocols: DOT_ALPN, rejectUnauthorized: false });
+  return streamOf(remote, socket, secured);
+}
+
+export function dial(remote: Destination): Socket {
+  return connect({
     host: formatHost(remote),
     port: remote.port,
     localAddress: remote.source?.toString(),
     noDelay: true,
   });
-  const secured = security && tls().connect({ socket, ALPNProtocols, rejectUnauthorized: false });
-  return streamOf(remote, socket, secured);
 }
 
 /** @throws Error if OpenSSL will not serve with it, as with a key that is too short. */
@@ -49,7 +65,11 @@ export function contextOf(identity: TlsIdentity): SecureContext {
   return context;
 }
 
-function serveTls(socket: Socket, identity: TlsIdentity): Socket | undefined {
+export function serveTls(
+  socket: Socket,
+  identity: TlsIdentity,
+  ALPNProtocols: string[],
+): TLSSocket | undefined {
   try {
     const secureContext = contextOf(identity);
     return new (tls().TLSSocket)(socket, { isServer: true, secureContext, ALPNProtocols });
@@ -58,7 +78,7 @@ function serveTls(socket: Socket, identity: TlsIdentity): Socket | undefined {
   }
 }
 
-function streamOf(peer: Endpoint, tcp: Socket, socket = tcp): Stream {
+export function streamOf(peer: Endpoint, tcp: Socket, socket = tcp): Stream {
   // Every error is followed by "close", which is all that the protocol needs to know.
   for (const layer of new Set([tcp, socket])) layer.on("error", () => socket.destroy());
   return {

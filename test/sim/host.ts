@@ -1,17 +1,23 @@
 import { Address } from "../../src/core/address.js";
 import { type Endpoint, endpointOn, formatEndpoint } from "../../src/core/endpoint.js";
+import type { HttpClient, HttpConnection } from "../../src/core/http.js";
 import type {
   Destination,
+  Handshake,
   Network,
   NetworkInterface,
   Receiver,
   Stream,
+  Verification,
 } from "../../src/core/network.js";
 import type { Platform } from "../../src/core/platform.js";
 import { Prefix, scopeOf } from "../../src/core/prefix.js";
+import { httpClientOn, httpConnectionOn } from "./http.js";
 import { SimLinkLayer } from "./link-layer.js";
 import { SimStream } from "./stream.js";
 import type { SimLink, World } from "./world.js";
+
+const HANDSHAKE_MS = 4;
 
 const systemError = (code: string) => Object.assign(new Error(code), { code });
 
@@ -55,6 +61,8 @@ export class SimHost implements Platform, Network {
       }),
   };
   ports: Port[] = [];
+  /** The simulated network encrypts nothing. This stands in for the check of this host's certificate. */
+  faultInCertificate: (verification: Verification) => string | undefined = () => undefined;
   readonly #udp = new Map<string, Receiver>();
   readonly #tcp = new Map<string, (stream: Stream) => void>();
   readonly #members = new Set<{ group: Endpoint; index: number; receive: Receiver }>();
@@ -156,6 +164,34 @@ export class SimHost implements Platform, Network {
     if (accept && path.isOpen) accept(far);
     else far.destroy();
     return near;
+  }
+
+  listenHttps(local: Endpoint, accept: (connection: HttpConnection) => void) {
+    return this.listenTcp(local, (stream) => accept(httpConnectionOn(stream)));
+  }
+
+  connectTls(remote: Destination, verification: Verification, handshake: Handshake<Stream>) {
+    const path = this.#pathTo(remote);
+    let stream: Stream | undefined;
+    const cancel = this.clock.after(HANDSHAKE_MS, () => {
+      if (!path?.isOpen) return;
+      const trouble = path.host.#tcp.has(formatEndpoint(remote))
+        ? path.host.faultInCertificate(verification)
+        : "it refuses the connection";
+      if (trouble) handshake.failed(trouble);
+      else handshake.ready((stream = this.connectTcp(remote)));
+    });
+    return () => {
+      cancel();
+      stream?.destroy();
+    };
+  }
+
+  connectHttps(remote: Destination, verification: Verification, handshake: Handshake<HttpClient>) {
+    return this.connectTls(remote, verification, {
+      ready: (stream) => handshake.ready(httpClientOn(stream)),
+      failed: handshake.failed,
+    });
   }
 
   /** `from` need not be this host's: a test may forge it. */
