@@ -1,0 +1,43 @@
+import type { Stop } from "../../core/platform.js";
+import { Rcode } from "../../dns/codes.js";
+import { decodeMessage } from "../../dns/decode.js";
+import { encodeMessage } from "../../dns/encode.js";
+import type { Message } from "../../dns/message.js";
+import { BLOCK_BYTES, padded } from "../../dns/padding.js";
+import { rrsetKey } from "../../dns/record.js";
+import { unlessMalformed } from "../../dns/wire-reader.js";
+
+export type Outcome =
+  | { readonly kind: "reply"; readonly reply: Message }
+  /** Asking again at once would come to the same. */
+  | { readonly kind: "failed"; readonly trouble: string }
+  /** The query or its reply went astray, and a second try may well get through. */
+  | { readonly kind: "lost"; readonly trouble: string };
+
+/** How queries travel on an open connection: by TLS or by HTTPS. */
+export interface Carrier {
+  readonly isOpen: boolean;
+  /** `done` is called once at most, and never at once. */
+  send(query: Message, done: (outcome: Outcome) => void): Stop;
+}
+
+export const UNREADABLE: Outcome = { kind: "failed", trouble: "its reply cannot be read" };
+
+/** A query with no EDNS gets none for the padding's sake: it is for a server that has refused it. */
+export function encodeQuery(query: Message): Uint8Array {
+  return padded(encodeMessage(query), BLOCK_BYTES.query);
+}
+
+export function decodeReply(bytes: Uint8Array): Message | undefined {
+  return unlessMalformed(() => decodeMessage(bytes));
+}
+
+/** The question has to match, if the reply has one (RFC 7858 §3.3). Only a refusal may lack it. */
+export function isReplyTo(query: Message, reply: Message): boolean {
+  const asked = ({ questions }: Message): string =>
+    questions.map((question) => `${rrsetKey(question)} ${question.class}`).join();
+  const isBareRefusal =
+    reply.questions.length === 0 && reply.rcode !== Rcode.NOERROR && reply.rcode !== Rcode.NXDOMAIN;
+  const matches = reply.flags.response === true && reply.opcode === query.opcode;
+  return matches && (isBareRefusal || asked(reply) === asked(query));
+}
