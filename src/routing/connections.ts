@@ -1,24 +1,34 @@
+import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
+import type { HttpConnection } from "../core/http.js";
 import type { Stream } from "../core/network.js";
-import type { Platform } from "../core/platform.js";
+import type { Platform, Stop } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
 import { viewerKey } from "../directory/policy.js";
 import { Rcode } from "../dns/codes.js";
+import { paddedLike } from "../dns/padding.js";
 import { DsoSession } from "../push/dso-session.js";
 import type { Feeds } from "../push/feeds.js";
-import type { Client, DnsService } from "./dns-service.js";
+import type { Client, DnsService, Reply } from "./dns-service.js";
 import type { Admission } from "./gate.js";
+import { HttpSession } from "./http-session.js";
+import { andThen } from "./router.js";
 import { TcpSession } from "./tcp-session.js";
 
-/** Subscribers stay, so TLS has more room, and cannot crowd out plain TCP. */
+/** Subscribers stay, so TLS has more room, and cannot crowd out plain TCP. HTTPS counts as TLS. */
 const LIMITS = { tcp: { total: 512, each: 64 }, tls: { total: 2048, each: 64 } };
 
 /** At shutdown, subscribers are told to come back a little apart, and given a moment to leave. */
 const SHUTDOWN = { retryMs: 2000, staggerMs: 10, graceMs: 1000 };
 
-/** Every client's connection, by TCP or TLS. */
+type Session = TcpSession | HttpSession;
+
+/** A client that has been let in, and its share of the connections. */
+type Visitor = Client & Admission & { readonly release: Stop };
+
+/** Every client's connection, by TCP, TLS or HTTPS. */
 export class Connections {
-  readonly #sessions = new Map<TcpSession, Client & Admission>();
+  readonly #sessions = new Map<Session, Visitor>();
   readonly #quotas = { tcp: new Quota(LIMITS.tcp), tls: new Quota(LIMITS.tls) };
 
   constructor(
@@ -28,25 +38,35 @@ export class Connections {
   ) {}
 
   accept(stream: Stream, transport: "tcp" | "tls"): void {
-    const { clock, log } = this.platform;
-    const client = { from: stream.peer, transport };
-    const admission = this.service.admit(client);
-    const release = admission && this.#quotas[transport].take(admission.sender);
-    if (!release) {
+    const { clock } = this.platform;
+    const visitor = this.#admit(stream.peer, transport);
+    if (!visitor) {
       stream.destroy();
       return;
     }
-    const session: TcpSession = new TcpSession(clock, stream, {
+    const { viewer, sender } = visitor;
+    const session: Session = new TcpSession(clock, stream, {
       isEncrypted: transport === "tls",
-      answer: (request) => this.service.handle(request, client),
-      openDso: (carrier) => new DsoSession(clock, carrier, this.feeds, admission),
-      fail: (error) => log.error(`Cannot handle a connection: ${traceOf(error)}`),
-      closed: () => {
-        release();
-        this.#sessions.delete(session);
-      },
+      answer: (request) => this.#answer(request, visitor),
+      openDso: (carrier) => new DsoSession(clock, carrier, this.feeds, { viewer, sender }),
+      fail: (error) => this.#fail(error),
+      closed: () => this.#forget(session),
     });
-    this.#sessions.set(session, { ...client, ...admission });
+    this.#sessions.set(session, visitor);
+  }
+
+  acceptHttp(connection: HttpConnection): void {
+    const visitor = this.#admit(connection.peer, "tls");
+    if (!visitor) {
+      connection.destroy();
+      return;
+    }
+    const session: Session = new HttpSession(this.platform.clock, connection, {
+      answer: (request) => this.#answer(request, visitor),
+      fail: (error) => this.#fail(error),
+      closed: () => this.#forget(session),
+    });
+    this.#sessions.set(session, visitor);
   }
 
   /** After a change of settings or links, ends the sessions that were opened on other terms. */
@@ -54,7 +74,7 @@ export class Connections {
     for (const [session, { from, viewer }] of this.#sessions) {
       const now = this.service.gate(from)?.viewer;
       if (!now || viewerKey(now) !== viewerKey(viewer)) end(session, Rcode.REFUSED, 0);
-      else if (session.dso?.isServiceable === false) end(session, Rcode.NOTAUTH, 0);
+      else if (dsoOf(session)?.isServiceable === false) end(session, Rcode.NOTAUTH, 0);
     }
   }
 
@@ -64,9 +84,36 @@ export class Connections {
       end(session, Rcode.NOERROR, retryMs + index * staggerMs, graceMs);
     }
   }
+
+  #admit(from: Endpoint, transport: "tcp" | "tls"): Visitor | undefined {
+    const admission = this.service.admit({ from, transport });
+    const release = admission && this.#quotas[transport].take(admission.sender);
+    return release && { from, transport, ...admission, release };
+  }
+
+  #answer(request: Uint8Array, client: Client): Reply | Promise<Reply> {
+    const reply = this.service.handle(request, client);
+    // In the clear, padding would hide nothing (RFC 7830 §6).
+    if (client.transport !== "tls") return reply;
+    return andThen(reply, (bytes) => bytes && paddedLike(request, bytes));
+  }
+
+  #fail(error: unknown): void {
+    this.platform.log.error(`Cannot handle a connection: ${traceOf(error)}`);
+  }
+
+  #forget(session: Session): void {
+    this.#sessions.get(session)?.release();
+    this.#sessions.delete(session);
+  }
 }
 
-function end(session: TcpSession, rcode: number, retryMs: number, graceMs?: number): void {
-  if (session.dso?.isEstablished) session.dso.dismiss(rcode, retryMs, graceMs);
+function dsoOf(session: Session): DsoSession | undefined {
+  return session instanceof TcpSession ? session.dso : undefined;
+}
+
+function end(session: Session, rcode: number, retryMs: number, graceMs?: number): void {
+  const dso = dsoOf(session);
+  if (dso?.isEstablished) dso.dismiss(rcode, retryMs, graceMs);
   else session.close();
 }

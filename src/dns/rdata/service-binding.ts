@@ -82,6 +82,17 @@ const KEYS: readonly { readonly name: string; readonly syntax: Syntax }[] = [
   { name: "ohttp", syntax: flag },
 ];
 
+/** Parameters by their names, with values as a zone file has them. Empty ones are left out. */
+export function makeParameters(
+  texts: Readonly<Partial<Record<string, string>>>,
+): ServiceParameter[] {
+  return KEYS.flatMap(({ name, syntax }, key) => {
+    const text = texts[name];
+    const value = text ? syntax.encode(text) : undefined;
+    return value === undefined ? [] : [{ key, value }];
+  });
+}
+
 function parseKey(text: string): number | undefined {
   const index = KEYS.findIndex(({ name }) => name === text);
   return index >= 0 ? index : parseUnsigned(/^key(0|[1-9]\d*)$/.exec(text)?.[1] ?? "", 0xffff);
