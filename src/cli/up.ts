@@ -3,6 +3,7 @@ import type { Flags } from "../config/load.js";
 import { Daemon } from "../daemon/daemon.js";
 import { daemonLog } from "../daemon/log.js";
 import { DNS_PORT, DNS_TLS_PORT } from "../dns/codes.js";
+import { DOH_PATH, OWN_HTTPS_PORT } from "../dns/https.js";
 import { type Status, statusOf } from "../home/status.js";
 import { print } from "./output.js";
 import { describeLinks, describeUpstreams } from "./status.js";
@@ -36,7 +37,7 @@ export async function up(flags: Flags): Promise<void> {
 }
 
 function banner(status: Status, { facts, wanted }: Daemon): string[] {
-  const { name, domain, port, tlsPort, listening, links } = status;
+  const { name, domain, port, tlsPort, httpsPort, listening, links } = status;
   const notes: string[] = [];
   if (wanted.port === DNS_PORT && port !== DNS_PORT) {
     notes.push(
@@ -47,6 +48,11 @@ function banner(status: Status, { facts, wanted }: Daemon): string[] {
   if (wanted.tlsPort === DNS_TLS_PORT && tlsPort !== DNS_TLS_PORT) {
     notes.push(
       "Port 853 cannot be had. Clients of Push and SRP look the TLS port up, but others must be told it.",
+    );
+  }
+  if (wanted.httpsPort === OWN_HTTPS_PORT && httpsPort !== OWN_HTTPS_PORT) {
+    notes.push(
+      `Port ${OWN_HTTPS_PORT} cannot be had. Clients that discover DNS over HTTPS look its port up, but others must be told it.`,
     );
   }
   if (facts.sockets === "portable") {
@@ -61,6 +67,7 @@ function banner(status: Status, { facts, wanted }: Daemon): string[] {
   return [
     `Hearth ${facts.version} is up as ${name}.${domain}, on port ${port}.`,
     ...(tlsPort === null ? [] : [`DNS over TLS and DNS Push are on port ${tlsPort}.`]),
+    ...(httpsPort === null ? [] : [`DNS over HTTPS is on port ${httpsPort}, at ${DOH_PATH}.`]),
     ...(notes.length > 0 ? ["", ...notes] : []),
     "",
     ...describeLinks(status),

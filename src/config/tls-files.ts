@@ -3,6 +3,7 @@ import { InputError, messageOf } from "../core/errors.js";
 import type { TlsIdentity } from "../core/network.js";
 import type { SourceFile } from "../dns/zone-file.js";
 import { contextOf } from "../net/tcp.js";
+import { splitPem } from "../net/tls/authorities.js";
 import type { Settings } from "./settings.js";
 
 /** The certificate and key that the settings name, if they do. @throws InputError */
@@ -12,11 +13,7 @@ export function loadTlsFiles(
 ): TlsIdentity | undefined {
   if (!tlsFiles) return undefined;
   const [chain, secret] = [read(tlsFiles.certificate), read(tlsFiles.key)];
-  const certificates = parse(chain, "a certificate", (text) =>
-    (text.match(/-----BEGIN CERTIFICATE[^]*?(?:END CERTIFICATE-----|$)/g) ?? [text]).map(
-      (pem) => new X509Certificate(pem),
-    ),
-  );
+  const certificates = certificatesIn(chain);
   const key = parse(secret, "a private key with no passphrase", createPrivateKey);
   if (!certificates[0]?.checkPrivateKey(key)) {
     throw new InputError([
@@ -29,6 +26,7 @@ export function loadTlsFiles(
   const identity = {
     certificate: certificates.join(""),
     key: key.export({ type: "pkcs8", format: "pem" }).toString(),
+    names: hostNamesIn(certificates[0]),
   };
   try {
     contextOf(identity);
@@ -38,6 +36,25 @@ export function loadTlsFiles(
     ]);
   }
   return identity;
+}
+
+/** The authorities that upstreams are checked against, if the settings name any. @throws InputError */
+export function loadAuthorities(
+  { resolver: { tlsCa } }: Settings,
+  read: (file: string) => SourceFile,
+): string | undefined {
+  return tlsCa === undefined ? undefined : certificatesIn(read(tlsCa)).join("");
+}
+
+function certificatesIn(source: SourceFile): X509Certificate[] {
+  return parse(source, "a certificate", (text) => {
+    const pems = splitPem(text);
+    return (pems.length > 0 ? pems : [text]).map((pem) => new X509Certificate(pem));
+  });
+}
+
+function hostNamesIn({ subjectAltName = "" }: X509Certificate): string[] {
+  return subjectAltName.split(", ").flatMap((entry) => /^DNS:(.*)$/.exec(entry)?.[1] ?? []);
 }
 
 function parse<Value>(

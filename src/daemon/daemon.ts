@@ -13,7 +13,7 @@ import { guardedClock } from "./guarded-clock.js";
 import { type HomeFiles, readHomeFiles } from "./home-files.js";
 import type { LeaseFiles } from "./lease-files.js";
 import { ownIdentity } from "./own-identity.js";
-import { takeDnsPort, takeTlsPort, withPort } from "./ports.js";
+import { takeDnsPort, takeHttpsPort, takeTlsPort, withPort } from "./ports.js";
 import { VERSION } from "./version.js";
 
 interface Loaded {
@@ -104,21 +104,28 @@ export class Daemon {
   /** Plain DNS comes first, and does not wait for a certificate to be made. A port that was taken is kept. */
   async #apply({ config, identity, stamps, warnings }: Loaded): Promise<void> {
     const { settings } = config;
-    const { port, tlsPort } = settings.dns;
-    const { settings: running, tls } = this.home.config;
+    const { port, tlsPort, httpsPort } = settings.dns;
+    const { settings: running, tls, https } = this.home.config;
     const keptTls = tlsPort === this.wanted.tlsPort ? tls : undefined;
+    // HTTPS gives way to a port that the settings now want for something else.
+    const isInTheWay = https?.port === port || https?.port === tlsPort;
+    const keptHttps = httpsPort === this.wanted.httpsPort && !isInTheWay ? https : undefined;
     // Before DHCP is served, so that no address in these files is given to another.
     await this.#followLeaseFiles(settings.leaseFiles);
     await takeDnsPort(
       this.home,
-      withPort({ ...config, tls: keptTls }, port === this.wanted.port ? running.dns.port : port),
+      withPort(
+        { ...config, tls: keptTls, https: keptHttps },
+        port === this.wanted.port ? running.dns.port : port,
+      ),
     );
-    if (tlsPort !== false) {
+    if (tlsPort !== false || httpsPort !== false) {
       const name = this.home.directory.layout.router.toPlainString();
-      await takeTlsPort(this.home, {
-        port: keptTls?.port ?? tlsPort,
-        identity: identity ?? (await ownIdentity(this.#stateDir, name, this.log)),
-      });
+      identity ??= await ownIdentity(this.#stateDir, name, this.log);
+      if (tlsPort !== false)
+        await takeTlsPort(this.home, { port: keptTls?.port ?? tlsPort, identity });
+      if (httpsPort !== false)
+        await takeHttpsPort(this.home, { port: keptHttps?.port ?? httpsPort, identity });
     }
     this.#settings = settings;
     this.#watcher.watch(stamps);
@@ -135,20 +142,24 @@ export class Daemon {
   }
 
   async #rereadFiles(): Promise<void> {
-    const { statics, identity, systemResolvers, stamps } = readHomeFiles(this.#settings);
+    const { statics, identity, authorities, systemResolvers, stamps } = readHomeFiles(
+      this.#settings,
+    );
     const { config } = this.home;
+    const renewed = (service: HomeConfig["tls"]): HomeConfig["tls"] =>
+      service && identity && !(identity instanceof InputError) ? { ...service, identity } : service;
     this.#watcher.watch(stamps);
     await this.home.configure({
       ...config,
       systemResolvers,
       staticRecords: statics instanceof InputError ? config.staticRecords : statics.records,
-      tls:
-        config.tls && identity && !(identity instanceof InputError)
-          ? { ...config.tls, identity }
-          : config.tls,
+      authorities: authorities instanceof InputError ? config.authorities : authorities,
+      tls: renewed(config.tls),
+      https: renewed(config.https),
     });
     if (statics instanceof InputError) throw statics;
     if (identity instanceof InputError) throw identity;
+    if (authorities instanceof InputError) throw authorities;
     this.#warnings.set("files", statics.warnings.map(formatProblem));
     this.log.info("Changed files have been read again.");
   }
@@ -163,11 +174,12 @@ export class Daemon {
 
 function loadEverything(flags: Flags): Loaded {
   const { settings, warnings } = loadSettings(flags);
-  const { statics, identity, systemResolvers, stamps } = readHomeFiles(settings);
+  const { statics, identity, authorities, systemResolvers, stamps } = readHomeFiles(settings);
   if (statics instanceof InputError) throw statics;
   if (identity instanceof InputError) throw identity;
+  if (authorities instanceof InputError) throw authorities;
   return {
-    config: { settings, staticRecords: statics.records, systemResolvers },
+    config: { settings, staticRecords: statics.records, systemResolvers, authorities },
     identity,
     stamps,
     warnings: [...warnings, ...statics.warnings].map(formatProblem),

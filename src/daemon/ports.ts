@@ -1,6 +1,7 @@
 import { formatEndpoint } from "../core/endpoint.js";
 import { codeOf, Failure, messageOf } from "../core/errors.js";
 import { DNS_PORT, DNS_TLS_PORT } from "../dns/codes.js";
+import { OWN_HTTPS_PORT } from "../dns/https.js";
 import type { Home, HomeConfig } from "../home/home.js";
 import { findPortHolder } from "../net/port-holder.js";
 import type { ListenFailure } from "../routing/listeners.js";
@@ -16,6 +17,8 @@ const ADVICE: Record<string, string> = {
   "systemd-resolve": "Take that address out of its DNSStubListenerExtra, or pass --port.",
 };
 
+const FLAGS = { udp: "--port", tcp: "--port", tls: "--tls-port", https: "--https-port" };
+
 /** Configures the home with a port, and returns its failures there. */
 type Attempt = (port: number) => Promise<ListenFailure[]>;
 
@@ -25,7 +28,7 @@ type Attempt = (port: number) => Promise<ListenFailure[]>;
  */
 export async function takeDnsPort(home: Home, config: HomeConfig): Promise<void> {
   const attempt: Attempt = async (port) =>
-    (await home.configure(withPort(config, port))).filter(({ protocol }) => protocol !== "tls");
+    (await home.configure(withPort(config, port))).filter(({ protocol }) => isPlain(protocol));
   const wanted = config.settings.dns.port;
   let failure = await firstFree(candidatesFor(wanted, home), attempt);
   if (wanted === DNS_PORT && codeOf(failure?.error) === "EACCES") {
@@ -46,9 +49,33 @@ export async function takeTlsPort(home: Home, tls: NonNullable<HomeConfig["tls"]
   if (failure) throw explain(failure);
 }
 
+/** Nobody has asked for the usual port, so Hearth goes on even if there is none. @throws Failure */
+export async function takeHttpsPort(
+  home: Home,
+  https: NonNullable<HomeConfig["https"]>,
+): Promise<void> {
+  const attempt: Attempt = async (port) =>
+    (await home.configure({ ...home.config, https: { ...https, port } })).filter(
+      ({ protocol }) => protocol === "https",
+    );
+  const isUsual = https.port === OWN_HTTPS_PORT;
+  const ports = isUsual
+    ? [...portsFrom(OWN_HTTPS_PORT), ...candidatesFor(0, home)]
+    : candidatesFor(https.port, home);
+  const failure = await firstFree(ports, attempt);
+  if (!failure) return;
+  if (!isUsual) throw explain(failure);
+  home.platform.log.warn(`DNS over HTTPS is off: ${messageOf(failure.error)}`);
+  await home.configure({ ...home.config, https: undefined });
+}
+
 export function withPort(config: HomeConfig, port: number): HomeConfig {
   const { settings } = config;
   return { ...config, settings: { ...settings, dns: { ...settings.dns, port } } };
+}
+
+function isPlain(protocol: ListenFailure["protocol"]): boolean {
+  return protocol === "udp" || protocol === "tcp";
 }
 
 function portsFrom(first: number): number[] {
@@ -83,7 +110,7 @@ function isNotThereYet(error: unknown): boolean {
 
 function explain({ endpoint, protocol, error }: ListenFailure): Failure {
   const opening = `Cannot listen on ${formatEndpoint(endpoint)}`;
-  const flag = protocol === "tls" ? "--tls-port" : "--port";
+  const flag = FLAGS[protocol];
   if (codeOf(error) === "EACCES") {
     return new Failure(
       `${opening}: this user has no right to that port.\nRun as root, or pass a ${flag} above 1023.`,
@@ -99,7 +126,7 @@ function explain({ endpoint, protocol, error }: ListenFailure): Failure {
     );
   }
   const advice =
-    (protocol === "tls" ? undefined : ADVICE[holder.program]) ??
+    (isPlain(protocol) ? ADVICE[holder.program] : undefined) ??
     `Stop ${holder.program}, or pass ${flag}.`;
   return new Failure(`${opening}: ${holder.program} (pid ${holder.pid}) has it.\n${advice}`);
 }
