@@ -1,6 +1,7 @@
 import { loadSettings } from "../config/load.js";
 import { loadStaticFiles } from "../config/static-files.js";
 import { readTextFile } from "../config/text-file.js";
+import { loadResolverFiles } from "../config/resolver-files.js";
 import { loadTlsFiles } from "../config/tls-files.js";
 import { formatProblem, InputError, type Problem } from "../core/errors.js";
 import { formatHex } from "../core/mac.js";
@@ -53,6 +54,7 @@ function examine(flags: ReportFlags): Findings {
   const { settings, file = null, warnings } = loadSettings(flags);
   const statics = loadStaticFiles(settings, readTextFile);
   loadTlsFiles(settings, readTextFile);
+  loadResolverFiles(settings.resolver, readTextFile);
   const interfaces = systemPlatform(plainLog).network.interfaces();
   const layout = planLayout(
     settings,

@@ -60,7 +60,12 @@ function withHomeFlags(base: Command): Command {
       many(values.parseServer),
     )
     .option("--port <number>", "answer DNS on this port, or on any with 0", one(values.parsePort))
-    .option("--tls-port <number>", "the same for TLS", one(values.parsePort));
+    .option("--tls-port <number>", "the same for TLS", one(values.parsePort))
+    .option(
+      "--https-port <number>",
+      "the same for HTTPS, or false for none",
+      one(values.parsePortOrFalse),
+    );
 }
 
 const flagsOf = (self: Command): ReportFlags => self.optsWithGlobals();
@@ -83,7 +88,11 @@ report("browse", "show what they offer")
     one(parseServiceType)(text).join("."),
   )
   .option("--watch", "go on, and show services as they come and go")
-  .option("--server <address>", "ask this DNS server, from any machine", one(values.parseServer))
+  .option(
+    "--server <address>",
+    "ask this DNS server, from any machine",
+    one(values.parsePlainServer),
+  )
   .option("--domain <name>", "with --server, the domain to browse", one(values.parseDomain))
   .action(async (type: string | undefined, _: unknown, self: Command) =>
     (await import("./browse.js")).browseCommand(type, self.optsWithGlobals<BrowseFlags>()),
@@ -117,7 +126,7 @@ report("register", "publish a service by SRP, until stopped")
   .option(
     "--server <address>",
     "find the registrar through this DNS server",
-    one(checked(values.parseServer)),
+    one(checked(values.parsePlainServer)),
   )
   .option("--domain <name>", "register in this domain", one(checked(values.parseDomain)))
   .action(

@@ -5,6 +5,12 @@ import type { LinkStatus, Status } from "../home/status.js";
 import { type ReportFlags, stateDirOf } from "./flags.js";
 import { count, print, printJson, table } from "./output.js";
 
+const VALIDATION = {
+  on: "validated",
+  off: "not validated",
+  lapsed: "NOT validated, because no upstream passes signatures on",
+};
+
 export async function status(flags: ReportFlags): Promise<void> {
   const report = await askDaemon<Status & DaemonFacts>(await stateDirOf(flags), {
     command: "status",
@@ -19,6 +25,7 @@ function describe(report: Status & DaemonFacts): string[] {
     domain,
     port,
     tlsPort,
+    httpsPort,
     registrations,
     dhcp,
     listening,
@@ -43,6 +50,7 @@ function describe(report: Status & DaemonFacts): string[] {
         routers.map((router) => router.name + (router.self ? " (this one)" : "")).join(", "),
       ],
       ["Listening", `${ports} on ${listening.join(", ") || "no address yet"}`],
+      ...(httpsPort === null ? [] : [["HTTPS", `port ${httpsPort}`]]),
       [
         "Registered",
         `${count(registrations.hosts, "host")}, ${count(registrations.services, "service")}`,
@@ -56,6 +64,7 @@ function describe(report: Status & DaemonFacts): string[] {
           ]
         : []),
       ["Queries", `${counters.queries}, besides ${refused}`],
+      ["DNSSEC", VALIDATION[report.resolver.validation]],
       ["Cache", count(counters.cachedAnswers, "answer")],
     ]),
   ];
@@ -102,18 +111,27 @@ function describeAddressing({ dhcp, ra }: Pick<LinkStatus, "dhcp" | "ra">): stri
   return [...(dhcp ? [`DHCP (${use})`] : []), ...(ra ? ["RA"] : [])].join(", ");
 }
 
-export function describeUpstreams({ upstreams }: Pick<Status, "upstreams">): string[] {
-  if (upstreams.length === 0)
-    return ["There is no upstream, so only the home's names resolve. Pass --upstream."];
-  return table([
-    ["UPSTREAM", "STATE", upstreams.some(({ pvd }) => pvd !== null) ? "PROVIDER" : ""],
-    ...upstreams.map(({ address, state, pvd, domains }) => [
-      address,
-      state,
-      pvd ?? "",
-      onlyFor(domains),
+export function describeUpstreams({
+  upstreams,
+  resolver,
+}: Pick<Status, "upstreams" | "resolver">): string[] {
+  const fromRoot = resolver.mode === "recursive" ? ["Other names are resolved from the root."] : [];
+  if (upstreams.length === 0) {
+    return fromRoot.length > 0
+      ? fromRoot
+      : ["There is no upstream, so only the home's names resolve. Pass --upstream."];
+  }
+  return fromRoot.concat(
+    table([
+      ["UPSTREAM", "STATE", upstreams.some(({ pvd }) => pvd !== null) ? "PROVIDER" : ""],
+      ...upstreams.map(({ address, state, pvd, domains }) => [
+        address,
+        state,
+        pvd ?? "",
+        onlyFor(domains),
+      ]),
     ]),
-  ]);
+  );
 }
 
 function onlyFor([first, ...others]: readonly string[] = []): string {

@@ -1,5 +1,5 @@
 import { EventEmitter, on } from "node:events";
-import { parseDomain, parseServer } from "../config/values.js";
+import { parseDomain, parsePlainServer } from "../config/values.js";
 import type { Endpoint } from "../core/endpoint.js";
 import type { Platform } from "../core/platform.js";
 import type { Label, Name } from "../dns/name.js";
@@ -58,7 +58,7 @@ function read({ server, type, domain = "home.arpa" }: BrowseOptions): {
   const silent = (): void => undefined;
   return {
     platform: systemPlatform({ info: silent, warn: silent, error: silent }),
-    servers: [parseServer(server)],
+    servers: [parsePlainServer(server)],
     domain: parseDomain(domain),
     type: type === undefined ? undefined : parseServiceType(type),
   };

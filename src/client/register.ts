@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { defaultHostName, defaultStateDir } from "../config/machine.js";
 import * as parse from "../config/service-values.js";
 import { systemResolvers } from "../config/system-resolvers.js";
-import { parseDomain, parsePort, parseServer } from "../config/values.js";
+import { parseDomain, parsePort, parsePlainServer } from "../config/values.js";
 import { readable } from "../core/bytes.js";
 import { Failure, messageOf } from "../core/errors.js";
 import { displayAddresses, displayName } from "../dnssd/display.js";
@@ -96,7 +96,7 @@ type Request = Omit<Wish, "signer" | "leaseSeconds"> & { readonly leaseSeconds: 
 function wishOf(options: RegisterOptions): Request {
   const { txt = [], subtypes = [], server, domain, leaseSeconds = USUAL_LEASE.seconds } = options;
   const labels = parseServiceType(options.type);
-  const given = server === undefined ? undefined : [parseServer(server)];
+  const given = server === undefined ? undefined : [parsePlainServer(server)];
   return {
     name: parse.parseInstanceName(options.name),
     type: labels.slice(-2),

@@ -1,15 +1,15 @@
 import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, resolve } from "node:path";
-import type { Endpoint } from "../core/endpoint.js";
 import type { Place, Problem } from "../core/errors.js";
 
+import { OWN_HTTPS_PORT } from "../dns/https.js";
 import { Name } from "../dns/name.js";
 import type { SourceFile } from "../dns/zone-file.js";
 import { knownDeviceOf, linkSettingsOf } from "./link-schema.js";
 import { defaultHostName, defaultSettingsFile, defaultStateDir } from "./machine.js";
 import { resolverSettingsOf } from "./resolver-schema.js";
-import type { LinkSettings, Settings } from "./settings.js";
+import type { LinkSettings, Settings, UpstreamServer } from "./settings.js";
 import { parseSettingsFile, parseToml } from "./settings-file.js";
 import { readTextFile } from "./text-file.js";
 import { type KeyPath, lineOf, valueAt } from "./toml-lines.js";
@@ -18,9 +18,10 @@ import { type KeyPath, lineOf, valueAt } from "./toml-lines.js";
 export interface Flags {
   readonly config?: string;
   readonly link?: readonly string[];
-  readonly upstream?: readonly Endpoint[];
+  readonly upstream?: readonly UpstreamServer[];
   readonly port?: number;
   readonly tlsPort?: number;
+  readonly httpsPort?: number | false;
   readonly stateDir?: string;
 }
 
@@ -75,6 +76,8 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     sources,
   }));
   const [certificate, key] = [dns["tls-certificate"], dns["tls-key"]];
+  const tlsPort = flags.tlsPort ?? dns["tls-port"];
+
   const settings: Settings = {
     name: contents.name ?? defaultHostName(),
     domain: contents.domain,
@@ -93,7 +96,8 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     })),
     dns: {
       port: flags.port ?? dns.port,
-      tlsPort: flags.tlsPort ?? dns["tls-port"],
+      tlsPort,
+      httpsPort: flags.httpsPort ?? dns["https-port"] ?? (tlsPort !== false && OWN_HTTPS_PORT),
       tlsFiles: certificate
         ? { certificate: besideFile(certificate), key: besideFile(key ?? certificate) }
         : undefined,

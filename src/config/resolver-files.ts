@@ -1,4 +1,4 @@
-/** The trust anchors and root hints, which are both in zone-file form. */
+/** The files that `[resolver]` names. Trust anchors and root hints are both in zone-file form. */
 import { InputError } from "../core/errors.js";
 import { Name } from "../dns/name.js";
 import { isAddressRecord, ofType, type ResourceRecord } from "../dns/record.js";
@@ -7,11 +7,14 @@ import { problemWith } from "../dns/zone-rules.js";
 import { usableDs } from "../dnssec/ds.js";
 import { isKnownAlgorithm } from "../dnssec/keys.js";
 import type { ResolverSettings } from "./settings.js";
+import { parseAuthorities } from "./tls-files.js";
 
 /** Each is absent for the built-in ones. */
 export interface ResolverFiles {
   readonly trustAnchors?: readonly ResourceRecord[];
   readonly rootHints?: readonly ResourceRecord[];
+  /** What upstreams' certificates are checked against, in PEM. */
+  readonly tlsAuthorities?: string;
 }
 
 /** A file that would not be used is not read. @throws InputError */
@@ -24,6 +27,7 @@ export function loadResolverFiles(
   return {
     trustAnchors: anchors === undefined ? undefined : parseTrustAnchors(read(anchors)),
     rootHints: hints === undefined ? undefined : parseRootHints(read(hints)),
+    tlsAuthorities: settings.tlsCaFile && parseAuthorities(read(settings.tlsCaFile)),
   };
 }
 

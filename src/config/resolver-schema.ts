@@ -28,6 +28,7 @@ export const resolverSchema = z.strictObject({
   "negative-trust-anchors": domains.prefault([]),
   "time-servers": domains.prefault(TIME_SERVERS),
   "root-hints": path.optional(),
+  "tls-ca": path.optional(),
   "qname-minimisation": z.boolean().default(true),
   "cache-size": whole(1, 1024, " megabytes").default(8),
   "serve-stale": whole(0, 7 * 86_400, " seconds").default(86_400),
@@ -39,7 +40,7 @@ export function resolverSettingsOf(
   table: z.output<typeof resolverSchema>,
   besideFile: (path: string) => string,
 ): ResolverSettings {
-  const [anchors, hints] = [table["trust-anchors"], table["root-hints"]];
+  const [anchors, hints, tlsCa] = [table["trust-anchors"], table["root-hints"], table["tls-ca"]];
   return {
     mode: table.mode,
     forwardLocalZones: table["forward-local-zones"],
@@ -48,6 +49,7 @@ export function resolverSettingsOf(
     negativeTrustAnchors: table["negative-trust-anchors"],
     timeServers: table["time-servers"],
     rootHintsFile: hints && besideFile(hints),
+    tlsCaFile: tlsCa && besideFile(tlsCa),
     minimises: table["qname-minimisation"],
     cacheBytes: table["cache-size"] * 2 ** 20,
     staleSeconds: table["serve-stale"],

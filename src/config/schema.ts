@@ -3,7 +3,7 @@ import * as z from "zod";
 import { CODE_POINTS } from "../dns/code-points.js";
 import { DNS_PORT, DNS_TLS_PORT, typeOfCode } from "../dns/codes.js";
 import { Name } from "../dns/name.js";
-import { oneOrMore, parsed, path, text, whole } from "./fields.js";
+import { oneOrMore, orFalse, parsed, path, text, whole } from "./fields.js";
 import { deviceSchema, linkSchema } from "./link-schema.js";
 import { resolverSchema } from "./resolver-schema.js";
 import * as values from "./values.js";
@@ -47,6 +47,7 @@ export const fileSchema = z.strictObject({
       "tls-port": z
         .union([whole(0, 0xffff, OR_FALSE), z.literal(false)], `this must be a port${OR_FALSE}`)
         .default(DNS_TLS_PORT),
+      "https-port": orFalse(whole(0, 0xffff, ", or false for no HTTPS")).optional(),
       "tls-certificate": path.optional(),
       "tls-key": path.optional(),
     })

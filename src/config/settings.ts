@@ -119,6 +119,7 @@ export interface ResolverSettings {
   /** Domains that resolve even when the clock is wrong. */
   readonly timeServers: readonly Name[];
   readonly rootHintsFile?: string;
+  readonly tlsCaFile?: string;
   readonly minimises: boolean;
   readonly cacheBytes: number;
   readonly staleSeconds: number;
@@ -153,6 +154,7 @@ export interface Settings {
   readonly dns: {
     readonly port: number;
     readonly tlsPort: number | false;
+    readonly httpsPort: number | false;
     /** Absent to have a certificate made. */
     readonly tlsFiles?: { readonly certificate: string; readonly key: string };
     /** The ports in these mean nothing. */

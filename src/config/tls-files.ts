@@ -38,12 +38,9 @@ export function loadTlsFiles(
   return identity;
 }
 
-/** The authorities that upstreams are checked against, if the settings name any. @throws InputError */
-export function loadAuthorities(
-  { resolver: { tlsCa } }: Settings,
-  read: (file: string) => SourceFile,
-): string | undefined {
-  return tlsCa === undefined ? undefined : certificatesIn(read(tlsCa)).join("");
+/** In PEM. @throws InputError */
+export function parseAuthorities(source: SourceFile): string {
+  return certificatesIn(source).join("");
 }
 
 function certificatesIn(source: SourceFile): X509Certificate[] {

@@ -39,8 +39,11 @@ export class ByteCache {
 
   /** The bytes are good until the cache is next used. */
   get(key: ByteString): Buffer | undefined {
-    const start = this.#starts[this.#find(key, this.#hash(key))];
+    const hash = this.#hash(key);
+    const slot = this.#find(key, hash);
+    const start = this.#starts[slot];
     if (start === undefined) return undefined;
+    this.#swap(slot, this.#firstSlot(hash));
     const at = start % this.#ring.length;
     const from = at + HEAD_BYTES + key.length;
     const value = this.#ring.subarray(from, from + this.#ring.readUInt32LE(at + 2));
@@ -107,10 +110,17 @@ export class ByteCache {
     return this.#ring.toString("latin1", from, from + this.#ring.readUInt16LE(at)) === key;
   }
 
+  #swap(a: number, b: number): void {
+    for (const column of [this.#starts, this.#tags])
+      [column[a], column[b]] = [column[b] ?? 0, column[a] ?? 0];
+  }
+
+  /** The first slot has the entry that was read last, which is spared. */
   #oldestSlot(hash: number): number {
     const first = this.#firstSlot(hash);
-    let oldest = first;
-    for (let slot = first + 1; slot < first + WAYS; slot++) {
+    if (!this.#holds(this.#starts[first] ?? 0)) return first;
+    let oldest = first + 1;
+    for (let slot = first + 2; slot < first + WAYS; slot++) {
       if ((this.#starts[slot] ?? 0) < (this.#starts[oldest] ?? 0)) oldest = slot;
     }
     return oldest;

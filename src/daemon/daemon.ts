@@ -142,7 +142,7 @@ export class Daemon {
   }
 
   async #rereadFiles(): Promise<void> {
-    const { statics, identity, authorities, systemResolvers, stamps } = readHomeFiles(
+    const { statics, identity, resolverFiles, systemResolvers, stamps } = readHomeFiles(
       this.#settings,
     );
     const { config } = this.home;
@@ -153,13 +153,13 @@ export class Daemon {
       ...config,
       systemResolvers,
       staticRecords: statics instanceof InputError ? config.staticRecords : statics.records,
-      authorities: authorities instanceof InputError ? config.authorities : authorities,
+      resolverFiles: resolverFiles instanceof InputError ? config.resolverFiles : resolverFiles,
       tls: renewed(config.tls),
       https: renewed(config.https),
     });
     if (statics instanceof InputError) throw statics;
     if (identity instanceof InputError) throw identity;
-    if (authorities instanceof InputError) throw authorities;
+    if (resolverFiles instanceof InputError) throw resolverFiles;
     this.#warnings.set("files", statics.warnings.map(formatProblem));
     this.log.info("Changed files have been read again.");
   }
@@ -174,12 +174,12 @@ export class Daemon {
 
 function loadEverything(flags: Flags): Loaded {
   const { settings, warnings } = loadSettings(flags);
-  const { statics, identity, authorities, systemResolvers, stamps } = readHomeFiles(settings);
+  const { statics, identity, resolverFiles, systemResolvers, stamps } = readHomeFiles(settings);
   if (statics instanceof InputError) throw statics;
   if (identity instanceof InputError) throw identity;
-  if (authorities instanceof InputError) throw authorities;
+  if (resolverFiles instanceof InputError) throw resolverFiles;
   return {
-    config: { settings, staticRecords: statics.records, systemResolvers, authorities },
+    config: { settings, staticRecords: statics.records, systemResolvers, resolverFiles },
     identity,
     stamps,
     warnings: [...warnings, ...statics.warnings].map(formatProblem),

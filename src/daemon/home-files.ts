@@ -1,8 +1,9 @@
-import type { Settings } from "../config/settings.js";
+import { loadResolverFiles, type ResolverFiles } from "../config/resolver-files.js";
+import { needsSystemResolvers, type Settings } from "../config/settings.js";
 import { loadStaticFiles, type StaticFiles } from "../config/static-files.js";
 import { systemResolvers } from "../config/system-resolvers.js";
 import { readTextFile } from "../config/text-file.js";
-import { loadAuthorities, loadTlsFiles } from "../config/tls-files.js";
+import { loadTlsFiles } from "../config/tls-files.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { InputError, type Problem } from "../core/errors.js";
 import type { TlsIdentity } from "../core/network.js";
@@ -15,8 +16,7 @@ export interface HomeFiles {
   readonly statics: StaticFiles | InputError;
   /** Absent unless the settings name a certificate. */
   readonly identity?: TlsIdentity | InputError;
-  /** Absent to trust the system's. */
-  readonly authorities?: string | InputError;
+  readonly resolverFiles: ResolverFiles | InputError;
   readonly systemResolvers: readonly Endpoint[];
   /** Of every file that was looked for, included ones too. */
   readonly stamps: ReadonlyMap<string, string>;
@@ -46,10 +46,8 @@ export function readHomeFiles(settings: Settings): HomeFiles {
         ? statics
         : { ...statics, warnings: [...missing, ...statics.warnings] },
     identity: orFault(() => loadTlsFiles(settings, read)),
-    authorities: orFault(() => loadAuthorities(settings, read)),
-    systemResolvers: settings.upstreams.some(({ domains }) => !domains)
-      ? []
-      : systemResolvers(readSystem),
+    resolverFiles: orFault(() => loadResolverFiles(settings.resolver, read)),
+    systemResolvers: needsSystemResolvers(settings) ? systemResolvers(readSystem) : [],
     stamps,
   };
 }

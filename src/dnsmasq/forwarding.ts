@@ -1,6 +1,6 @@
 /** Where each domain's queries go, once all the lines are taken together. */
 import { systemResolvers } from "../config/system-resolvers.js";
-import { parseServer } from "../config/values.js";
+import { parsePlainServer } from "../config/values.js";
 import { groupBy } from "../core/collections.js";
 import type { Prefix } from "../core/prefix.js";
 import { prefixOfReverseName } from "../dns/reverse.js";
@@ -122,7 +122,7 @@ function generalServers(rules: readonly Rule[], { ledger, machine }: Context): s
       const listed = systemResolvers(() => text).map(formatServer);
       if (listed.length === 0) lose(`${file} names no server at the moment`);
       ledger.note(line, "partial", "its servers are copied, and later changes are not followed");
-      return listed.map((server) => formatServer(parseServer(server)));
+      return listed.map((server) => formatServer(parsePlainServer(server)));
     });
   });
 

@@ -21,6 +21,7 @@ import { Router } from "../routing/router.js";
 import { Registrar } from "../srp/registrar.js";
 import { Registry } from "../srp/registry.js";
 import { Addressing } from "./addressing.js";
+import { designations } from "./designations.js";
 import { type LeftOut, LinkChooser } from "./link-choice.js";
 import { linkNews } from "./link-news.js";
 import { listenAddresses } from "./listen-addresses.js";
@@ -42,6 +43,7 @@ export interface HomeConfig {
   readonly resolverFiles?: ResolverFiles;
   /** Absent while TLS is off, or its certificate is being made. */
   readonly tls?: { readonly port: number; readonly identity: TlsIdentity };
+  readonly https?: HomeConfig["tls"];
 }
 
 /** The home role: wires the parts together, and rewires them when settings or interfaces change. */
@@ -134,7 +136,7 @@ export class Home {
 
   /** All in one turn, so that no query sees half of a change. */
   #publish(): void {
-    const { settings, staticRecords, tls } = this.#config;
+    const { settings, staticRecords, tls, https } = this.#config;
     const { directory } = this;
     const interfaces = this.platform.network.interfaces();
     const { links, leftOut } = this.#chooser.choose(settings.links, interfaces);
@@ -161,6 +163,7 @@ export class Home {
       ...settings.resolver,
       port: settings.dns.port,
       tlsPort: tls?.port,
+      designations: designations({ tls, https, listening: this.#listenAddresses() }, layout),
     });
     this.service.codePoints = settings.tsr.codePoints;
     this.service.gate = makeGate(layout, interfaces, settings.dns.allow);
@@ -190,15 +193,20 @@ export class Home {
   }
 
   #listenAddresses(): ListenAddress[] {
-    const { settings, tls } = this.#config;
+    const { settings } = this.#config;
     const plain = listenAddresses(
       settings.dns,
       this.directory.layout,
       this.platform.network.interfaces(),
     );
-    if (!tls) return plain;
-    const identity = (): TlsIdentity => (this.#config.tls ?? tls).identity;
-    return [...plain, ...plain.map((address) => ({ ...address, port: tls.port, identity }))];
+    const encrypted = (kind: "tls" | "https"): ListenAddress[] => {
+      const service = this.#config[kind];
+      if (!service) return [];
+      const identity = (): TlsIdentity => (this.#config[kind] ?? service).identity;
+      const isHttps = kind === "https";
+      return plain.map((address) => ({ ...address, port: service.port, identity, isHttps }));
+    };
+    return [...plain, ...encrypted("tls"), ...encrypted("https")];
   }
 
   /** For changes that nobody waits on, whose failures can only be logged. */

@@ -13,7 +13,7 @@ import type { Label, Name } from "../dns/name.js";
 import { isReverseName, reverseZones } from "../dns/reverse.js";
 import { DEFAULT_SERVICE_ARPA, ZONE_SERVICES } from "../dnssd/names.js";
 import { FIXED_ZONES, HOME_ARPA, PRIVATE_REVERSE_ZONES } from "../routing/local-zones.js";
-import { type Route, Routes, routeToZone } from "../routing/routes.js";
+import { type Detour, type Route, Routes, routeToZone } from "../routing/routes.js";
 import { planDetours } from "./detours.js";
 import { withFallback } from "./fixed-addresses.js";
 import type { StaticNames } from "./static-names.js";
@@ -29,6 +29,7 @@ interface Parts {
   readonly upstreams: readonly Provider[];
   readonly port: number;
   readonly tlsPort?: number;
+  readonly designations: readonly Detour[];
 }
 
 /** Every zone that this router answers for itself, weakest first. */
@@ -79,7 +80,10 @@ export function buildRoutes(parts: Parts): Routes {
     home,
     ...ofLinks.map((route) => advertised(route, parts)),
   ];
-  return new Routes(zones, planDetours(statics, upstreams, directory.layout));
+  return new Routes(zones, [
+    ...parts.designations,
+    ...planDetours(statics, upstreams, directory.layout),
+  ]);
 }
 
 /** Every zone offers Push. The home domain takes registrations, and a reverse zone their pointers. */

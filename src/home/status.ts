@@ -1,5 +1,6 @@
 import type { Grant, ResolverSettings } from "../config/settings.js";
-import { formatEndpoint, formatHost } from "../core/endpoint.js";
+import { formatServer } from "../config/values.js";
+import { formatHost } from "../core/endpoint.js";
 import type { DhcpServer } from "../dhcp/server.js";
 import type { Link } from "../directory/layout.js";
 import { grantsOf } from "../directory/policy.js";
@@ -17,6 +18,7 @@ export interface Status {
   readonly domain: string;
   readonly port: number;
   readonly tlsPort: number | null;
+  readonly httpsPort: number | null;
   readonly listening: readonly string[];
   readonly links: readonly LinkStatus[];
   readonly leftOut: readonly LeftOut[];
@@ -66,7 +68,7 @@ export interface LinkStatus {
 }
 
 export function statusOf(home: Home): Status {
-  const { settings, tls } = home.config;
+  const { settings, tls, https } = home.config;
   const leases = home.registry
     .all()
     .map(({ tenancies }) => tenancies.filter(({ records }) => records.length > 0).length)
@@ -77,6 +79,7 @@ export function statusOf(home: Home): Status {
     domain: settings.domain.toPlainString(),
     port: settings.dns.port,
     tlsPort: tls?.port ?? null,
+    httpsPort: https?.port ?? null,
     listening: home.listeners.endpoints.map(formatHost),
     links: home.directory.layout.links.map((link) => linkStatus(home, link)),
     leftOut: home.leftOut,
@@ -85,7 +88,7 @@ export function statusOf(home: Home): Status {
     resolver: { mode: settings.resolver.mode, validation: resolver.validation },
     upstreams: resolver.forwarder.upstreams.all.map(
       ({ endpoint, provider: { pvd = null, domains }, state }) => ({
-        address: formatEndpoint(endpoint),
+        address: formatServer(endpoint),
         pvd,
         domains: domains?.map((domain) => domain.toPlainString()),
         state,

@@ -9,6 +9,9 @@ import { NativeUdp } from "./native/udp.js";
 import { polledInterfaces } from "./portable/interfaces.js";
 import { bindUdp, connectUdp, joinGroup } from "./portable/udp.js";
 import { connectTcp, listenTcp } from "./tcp.js";
+import { connectHttps } from "./tls/https-client.js";
+import { listenHttps } from "./tls/https-server.js";
+import { connectTls } from "./tls/verified.js";
 
 export interface SystemPlatform extends Platform {
   readonly sockets: "native" | "portable";
@@ -86,5 +89,8 @@ function commonParts(
     onInterfacesChange: (listener) => monitor.onChange(listener),
     listenTcp,
     connectTcp,
+    listenHttps,
+    connectTls,
+    connectHttps,
   };
 }

@@ -6,6 +6,7 @@ import type { Message } from "../dns/message.js";
 import { ask, type Outcome, type Round } from "./ask.js";
 import { CookieJar } from "./cookie-jar.js";
 import { exchange } from "./exchange.js";
+import { SecureChannels } from "./secure/channels.js";
 
 const BADCOOKIE = 23;
 
@@ -13,10 +14,12 @@ export type Hearer = (reply?: Message, trouble?: string) => void;
 
 /** Carries the resolver's queries, in whatever way each server takes them. */
 export class Courier {
+  readonly secure: SecureChannels;
   readonly #cookies: CookieJar;
   readonly #rounds = new Set<Stop>();
 
   constructor(private readonly platform: Platform) {
+    this.secure = new SecureChannels(platform);
     this.#cookies = new CookieJar(platform);
   }
 
@@ -35,6 +38,13 @@ export class Courier {
   }
 
   send(server: UpstreamServer & Destination, query: Message, hear: Hearer): Stop {
+    return server.secure
+      ? this.secure.exchange(server, query, hear)
+      : this.#sendPlain(server, query, hear);
+  }
+
+  /** With a cookie, and by TCP when that is the only way to be sure of the reply (RFC 7873 §5.3). */
+  #sendPlain(server: Destination, query: Message, hear: Hearer): Stop {
     const cookie = this.#cookies.for(server);
     let stop: Stop;
     let wasChallenged = false;
@@ -70,5 +80,6 @@ export class Courier {
   stop(): void {
     for (const stop of this.#rounds) stop();
     this.#rounds.clear();
+    this.secure.stop();
   }
 }

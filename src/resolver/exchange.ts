@@ -81,16 +81,18 @@ export function exchange(
 
 function replyTo(query: Message, bytes: Uint8Array): Message | undefined {
   const reply = unlessMalformed(() => decodeMessage(bytes));
-  if (!reply) return undefined;
-  const isEchoed =
-    reply.questions.length === query.questions.length &&
-    reply.questions.every(({ name, type, class: klass }, index) => {
-      const asked = query.questions[index];
-      return asked?.type === type && asked.class === klass && asked.name.equals(name);
-    });
-  // A server that could not read the query, or would not, may have no question to echo.
-  const isBareRefusal =
-    reply.questions.length === 0 && reply.rcode !== Rcode.NOERROR && reply.rcode !== Rcode.NXDOMAIN;
-  const matches = reply.id === query.id && reply.opcode === query.opcode && reply.flags.response;
-  return matches && (isBareRefusal || isEchoed) ? reply : undefined;
+  return reply?.id === query.id && isReplyTo(query, reply) ? reply : undefined;
+}
+
+/** All but the ID. A server that could not read the query, or would not, may have no question to echo. */
+export function isReplyTo(query: Message, { flags, opcode, rcode, questions }: Message): boolean {
+  if (!flags.response || opcode !== query.opcode) return false;
+  if (questions.length === 0) return rcode !== Rcode.NOERROR && rcode !== Rcode.NXDOMAIN;
+  const [[asked], [echoed, second]] = [query.questions, questions];
+  return (
+    !second &&
+    asked?.type === echoed?.type &&
+    asked?.class === echoed?.class &&
+    asked?.name.key === echoed?.name.key
+  );
 }

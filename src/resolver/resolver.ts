@@ -1,5 +1,6 @@
 import type { ResolverFiles } from "../config/resolver-files.js";
 import type { Provider, ResolverSettings } from "../config/settings.js";
+import { Alarm } from "../core/alarm.js";
 import { remember } from "../core/collections.js";
 import { andThen } from "../core/eventual.js";
 import { Notices } from "../core/notices.js";
@@ -27,6 +28,9 @@ import { Validation } from "./validation/validation.js";
 /** Distinct questions out at once, each of which holds a few sockets. */
 const FLIGHT_LIMITS = { total: 1024, each: 256 };
 
+/** Anchors roll over even if no client ever asks for a name below them (RFC 5011 §2.3). */
+const FIRST_REFRESH_MS = 3_600_000;
+
 /** A validator wants the records whatever others think of them (RFC 6840 §5.9). */
 const FOR_VALIDATION = { dnssecOk: true, checkingDisabled: true };
 
@@ -53,6 +57,7 @@ export class Resolver {
   readonly #courier: Courier;
   readonly #anchors: Anchors;
   readonly #notices: Notices;
+  readonly #firstRefresh: Alarm;
   readonly #flights = new Quota(FLIGHT_LIMITS);
   readonly #realms = new Map<string, Realm>();
   #realmsMade = 0;
@@ -72,6 +77,10 @@ export class Resolver {
     this.#anchors = new Anchors(platform, store);
     this.#notices = new Notices(platform);
     this.forwarder = new Forwarder(platform, this.#courier, isOurs);
+    this.#firstRefresh = new Alarm(platform.clock, () => {
+      for (const point of this.#anchors.trustPoints)
+        this.#realmFor().parts.validation?.refresh(point);
+    });
     this.configure(this.#config);
   }
 
@@ -94,6 +103,7 @@ export class Resolver {
       ...settings.forwardLocalZones,
       ...providers.flatMap(({ domains = [] }) => domains),
     ];
+    this.#courier.secure.trust(config.tlsAuthorities);
     this.forwarder.configure(providers);
 
     const records = [...trustAnchors, ...rootHints].map(recordKey);
@@ -107,6 +117,7 @@ export class Resolver {
     });
     this.#dropRealms();
     this.#cache = undefined;
+    this.#firstRefresh.setTo(this.platform.clock.now() + FIRST_REFRESH_MS);
     this.onForget();
   }
 
@@ -117,7 +128,7 @@ export class Resolver {
     if (pvd && !this.forwarder.upstreams.hasProvider(pvd)) {
       return failure(Rcode.REFUSED, { code: Why.OTHER, text: "no such provisioning domain" });
     }
-    const realm = remember(this.#realms, pvd?.key ?? "", () => this.#openRealm(pvd));
+    const realm = this.#realmFor(pvd);
     const validates = settings.validates !== false && !checkingDisabled;
     const errand = {
       sender,
@@ -141,6 +152,7 @@ export class Resolver {
     this.forwarder.configure([]);
     this.#courier.stop();
     this.#dropRealms();
+    this.#firstRefresh.cancel();
     this.#anchors.stop();
   }
 
@@ -155,6 +167,10 @@ export class Resolver {
         "If that is as it should be, add its domain to rebinding-exceptions under [resolver].",
     );
     return withoutInsideAddresses(answer);
+  }
+
+  #realmFor(pvd?: Name): Realm {
+    return remember(this.#realms, pvd?.key ?? "", () => this.#openRealm(pvd));
   }
 
   #openRealm(pvd?: Name): Realm {

@@ -10,11 +10,12 @@ export interface ListenAddress extends Endpoint {
   readonly interfaceIndex?: number;
   /** With this the port is for TLS, and without it for UDP and TCP. */
   readonly identity?: () => TlsIdentity;
+  readonly isHttps?: boolean;
 }
 
 export interface ListenFailure {
   readonly endpoint: Endpoint;
-  readonly protocol: "udp" | "tcp" | "tls";
+  readonly protocol: "udp" | "tcp" | "tls" | "https";
   readonly error: unknown;
 }
 
@@ -38,7 +39,7 @@ export class Listeners {
   /** Closes and opens what it takes to be listening on just these. The rest are not disturbed. */
   async listenOn(addresses: readonly ListenAddress[]): Promise<ListenFailure[]> {
     const keyOf = (each: ListenAddress): string =>
-      [formatEndpoint(each), each.interfaceIndex, each.identity && "tls"].join();
+      [formatEndpoint(each), each.interfaceIndex, each.identity && "tls", each.isHttps].join();
     const wanted = new Map(addresses.map((each) => [keyOf(each), each]));
     for (const [key, { close }] of this.#open) {
       if (wanted.has(key)) continue;
@@ -58,6 +59,11 @@ export class Listeners {
   }
 
   #listenForTls(endpoint: ListenAddress): Promise<Stop | ListenFailure> {
+    if (endpoint.isHttps && endpoint.identity) {
+      return this.network
+        .listenHttps(endpoint, (client) => this.connections.acceptHttp(client), endpoint.identity)
+        .catch((error: unknown) => ({ endpoint, protocol: "https", error }));
+    }
     return this.network
       .listenTcp(endpoint, (stream) => this.connections.accept(stream, "tls"), endpoint.identity)
       .catch((error: unknown) => ({ endpoint, protocol: "tls", error }));

@@ -189,9 +189,9 @@ test.each([
     "upstreams.servers: this must be given",
   ],
   [
-    '[[upstreams]]\nservers = ["tls://192.0.2.1#a"]',
+    '[[upstreams]]\nservers = ["tls://dns.example"]',
     2,
-    'upstreams.servers: "tls://192.0.2.1#a" is not plain DNS',
+    'upstreams.servers: "tls://dns.example" is not enough',
   ],
   ['[upstreams]\nservers = ["192.0.2.1"]', 1, "upstreams: write it as [[upstreams]]"],
   ['[resolver]\nmode = "recursive"', 2, 'resolver.mode: this version has only the mode "forward"'],

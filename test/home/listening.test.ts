@@ -30,6 +30,7 @@ test("an absent address is waited for, and the log tells of the wait and of the 
   expect(router.logged).toEqual([
     "Cannot listen on 10.7.0.1:53 (EADDRNOTAVAIL). Hearth keeps trying.",
     "Cannot listen on 10.7.0.1:853 (EADDRNOTAVAIL). Hearth keeps trying.",
+    "Cannot listen on 10.7.0.1:8853 (EADDRNOTAVAIL). Hearth keeps trying.",
     "Link iot is up, as attic-iot.home.arpa, with 10.7.0.0/24.",
   ]);
 });

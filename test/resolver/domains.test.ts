@@ -9,7 +9,10 @@ const only = (domains: string[], servers = ["203.0.113.54"]) =>
 const askedOf = (upstream) => upstream.asked.map(({ text }) => text.split(" ")[0]);
 
 async function setUp(settings: string, files = {}) {
-  const home = await simulatedHome({ settings, ...files });
+  const home = await simulatedHome({
+    settings: `resolver.validate = false\n${settings}`,
+    ...files,
+  });
   const [general, special] = home.upstreams;
   const states = () => statusOf(home.hearth).upstreams.map(({ state }) => state);
   return { ...home, general, special, states, laptop: home.on("lan").client };

@@ -38,14 +38,16 @@ export async function replay(text: string) {
     await serveDns(host, address, (bytes, { send }) => send(answer(address, bytes)));
   }
 
+  const { client } = home.on("lan");
   let last;
   for (const { id, kind, words, entry } of steps) {
     now = id;
     if (kind === "TIME_PASSES") await home.clock.advance(seconds(Number(words.at(-1))));
+    // By TCP, since the scenarios count on replies of up to 4,096 bytes.
     else if (kind === "QUERY")
-      last = await home.clock.until(
-        home.on("lan").client.start(entry.raw ?? entry.message, { thenTcp: true }),
-      );
+      last = await (entry.raw
+        ? home.clock.until(client.start(entry.raw))
+        : client.askByTcp(entry.message));
     else if (kind === "CHECK_ANSWER") {
       const found = last.message ? differences(entry, last.message) : ["no reply"];
       const why = found.length > 0 && last.error ? [`because ${last.error}`] : [];

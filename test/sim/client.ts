@@ -52,7 +52,7 @@ export class SimClient {
   }
 
   /** Sends without letting time pass, so that several can be out at once. */
-  async start(query: Message | Uint8Array, { thenTcp = false } = {}) {
+  async start(query: Message | Uint8Array) {
     const { clock } = this.host;
     const sentAt = clock.now();
     let finish;
@@ -67,17 +67,15 @@ export class SimClient {
     const bytes = await replied;
     cancel();
     channel.close();
-    const isCut = thenTcp && bytes && decodeMessage(bytes).flags.truncated;
-    return {
-      ...(isCut ? await this.#byTcp(query) : summarise(bytes)),
-      tookMs: clock.now() - sentAt,
-    };
+    return { ...summarise(bytes), tookMs: clock.now() - sentAt };
   }
 
-  async #byTcp(query) {
+  /** Like `ask`, with no limit on the size of the reply. */
+  async askByTcp(query: Message) {
     const { send, replies, stream } = this.connect();
     send(query);
-    await new Promise((resolve) => this.host.clock.after(100, resolve));
+    for (let waited = 0; replies.length === 0 && waited < seconds(15); waited += 10)
+      await this.host.clock.advance(10);
     stream.destroy();
     return replies[0] ?? summarise();
   }

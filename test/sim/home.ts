@@ -59,6 +59,7 @@ export async function simulatedHome(description: Description = {}) {
       systemResolvers: [upstreams[0].endpoint],
       // The simulated network encrypts nothing.
       tls: { port: 853, identity: { certificate: "", key: "" } },
+      https: { port: 8853, identity: { certificate: "", key: "" } },
     };
   };
   const store = new SimStore(clock);

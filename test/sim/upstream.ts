@@ -1,8 +1,9 @@
 import { type Endpoint, parseEndpoint } from "../../src/core/endpoint.js";
+import type { Answer } from "../../src/dns/answer.js";
 import { answerFromZone } from "../../src/dns/authority.js";
 import { decodeMessage } from "../../src/dns/decode.js";
 import { encodeMessage } from "../../src/dns/encode.js";
-import { makeEdns, type Message } from "../../src/dns/message.js";
+import { makeEdns, type Message, type Question } from "../../src/dns/message.js";
 import { Zone } from "../../src/dns/zone.js";
 import { records } from "../support/records.js";
 import type { SimHost } from "./host.js";
@@ -22,6 +23,8 @@ export class SimUpstream {
   delayMs = 10;
   /** Changes or, by giving nothing, withholds a reply. */
   tamper: (reply: Message, query: Message) => Message | undefined = (reply) => reply;
+  resolve: (question: Question, dnssecOk?: boolean) => Answer = (question) =>
+    answerFromZone(this.#zone, question);
   socket;
   readonly #zone = new Zone(SOA, INTERNET);
 
@@ -49,7 +52,7 @@ export class SimUpstream {
     const flags = { response: true, recursionAvailable: true };
     const honest = {
       ...query,
-      ...answerFromZone(this.#zone, question),
+      ...this.resolve(question, query.edns?.dnssecOk),
       flags,
       edns: query.edns && makeEdns(),
     };

@@ -1,5 +1,5 @@
 import type { Provider } from "../../config/settings.js";
-import { formatEndpoint } from "../../core/endpoint.js";
+import { formatServer } from "../../config/values.js";
 import { Notices } from "../../core/notices.js";
 import type { Platform } from "../../core/platform.js";
 import { formatRcode } from "../../dns/codes.js";
@@ -104,6 +104,6 @@ export class Forwarder {
   }
 
   #complain({ key, endpoint }: Upstream, complaint: string): void {
-    this.#notices.warn(key, `Upstream ${formatEndpoint(endpoint)} ${complaint}`);
+    this.#notices.warn(key, `Upstream ${formatServer(endpoint)} ${complaint}`);
   }
 }

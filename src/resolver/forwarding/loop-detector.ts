@@ -1,4 +1,4 @@
-import { formatEndpoint } from "../../core/endpoint.js";
+import { formatServer } from "../../config/values.js";
 import type { Platform, Stop } from "../../core/platform.js";
 import { makeMessage, makeQuestion } from "../../dns/message.js";
 import { Name } from "../../dns/name.js";
@@ -68,7 +68,7 @@ export class LoopDetector {
     probe.cameBack = true;
     if (upstream.state !== "looping") {
       this.platform.log.warn(
-        `Upstream ${formatEndpoint(upstream.endpoint)} forwards queries back to Hearth in a loop, ` +
+        `Upstream ${formatServer(upstream.endpoint)} forwards queries back to Hearth in a loop, ` +
           "and is no longer used. Change where it forwards, or name another with --upstream.",
       );
     }
@@ -88,7 +88,7 @@ export class LoopDetector {
   #conclude(upstream: Upstream, probe: Probe, wasAnswered: boolean): void {
     if (upstream.state === "looping" && wasAnswered && !probe.cameBack) {
       upstream.state = "answering";
-      this.platform.log.info(`Upstream ${formatEndpoint(upstream.endpoint)} no longer loops.`);
+      this.platform.log.info(`Upstream ${formatServer(upstream.endpoint)} no longer loops.`);
     }
     if (upstream.state !== "looping") {
       this.#probes.delete(upstream);

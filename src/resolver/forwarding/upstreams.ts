@@ -1,6 +1,6 @@
 import type { Provider, UpstreamServer } from "../../config/settings.js";
 import { remember } from "../../core/collections.js";
-import { formatEndpoint } from "../../core/endpoint.js";
+import { formatServer } from "../../config/values.js";
 import type { Destination, NetworkInterface } from "../../core/network.js";
 import type { Clock } from "../../core/platform.js";
 import { Name } from "../../dns/name.js";
@@ -51,7 +51,7 @@ export class Upstreams {
       const { pvd, domains } = provider;
       const servers = provider.servers.map((server): Upstream => {
         const key = JSON.stringify([
-          formatEndpoint(server),
+          formatServer(server),
           server.secure,
           pvd,
           domains?.map(String),

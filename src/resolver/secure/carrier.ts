@@ -1,10 +1,8 @@
 import type { Stop } from "../../core/platform.js";
-import { Rcode } from "../../dns/codes.js";
 import { decodeMessage } from "../../dns/decode.js";
 import { encodeMessage } from "../../dns/encode.js";
 import type { Message } from "../../dns/message.js";
 import { BLOCK_BYTES, padded } from "../../dns/padding.js";
-import { rrsetKey } from "../../dns/record.js";
 import { unlessMalformed } from "../../dns/wire-reader.js";
 
 export type Outcome =
@@ -30,14 +28,4 @@ export function encodeQuery(query: Message): Uint8Array {
 
 export function decodeReply(bytes: Uint8Array): Message | undefined {
   return unlessMalformed(() => decodeMessage(bytes));
-}
-
-/** The question has to match, if the reply has one (RFC 7858 §3.3). Only a refusal may lack it. */
-export function isReplyTo(query: Message, reply: Message): boolean {
-  const asked = ({ questions }: Message): string =>
-    questions.map((question) => `${rrsetKey(question)} ${question.class}`).join();
-  const isBareRefusal =
-    reply.questions.length === 0 && reply.rcode !== Rcode.NOERROR && reply.rcode !== Rcode.NXDOMAIN;
-  const matches = reply.flags.response === true && reply.opcode === query.opcode;
-  return matches && (isBareRefusal || asked(reply) === asked(query));
 }

@@ -1,16 +1,10 @@
+import { isReplyTo } from "../exchange.js";
 import type { HttpClient, HttpResponse } from "../../core/http.js";
 import type { Stop } from "../../core/platform.js";
 import { DNS_MESSAGE, holdsDnsMessage, HTTPS_PORT } from "../../dns/https.js";
 import { MAX_MESSAGE_BYTES, type Message } from "../../dns/message.js";
 import type { ResourceRecord } from "../../dns/record.js";
-import {
-  type Carrier,
-  decodeReply,
-  encodeQuery,
-  isReplyTo,
-  type Outcome,
-  UNREADABLE,
-} from "./carrier.js";
+import { type Carrier, decodeReply, encodeQuery, type Outcome, UNREADABLE } from "./carrier.js";
 
 export interface Url {
   /** The name in the certificate, which is how the server knows itself. */

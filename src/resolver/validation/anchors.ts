@@ -44,6 +44,10 @@ export class Anchors {
     this.#notebook = new Notebook(platform.clock, store, "anchors", 0);
   }
 
+  get trustPoints(): TrustPoint[] {
+    return [...this.#points.values()].filter((point) => point !== "exempt");
+  }
+
   configure(settings: AnchorSettings): void {
     const { clock, log } = this.platform;
     const trustPoints = groupBy(settings.records, ({ name }) => name.key).map((seeds) => {

@@ -94,7 +94,9 @@ export class TrustChain {
       const trust = await this.#at(name.suffix(depth), task);
       if (!trust.keys) return trust;
     }
-    throw unsigned(sets[0] ?? { name, type: "NSEC" });
+    throw sets[0]
+      ? unsigned(sets[0])
+      : bogus(`a denial at ${name.toPlainString()} has no proof`, Why.NSEC_MISSING);
   }
 
   /** Fetches an anchor's keys again, though those at hand have not run out. */

@@ -44,7 +44,7 @@ export class Validation {
   ) {
     const { clock } = platform;
     const notices = (this.#notices = new Notices(platform));
-    const refresh = (point: TrustPoint): void => this.#refresh(point);
+    const refresh = (point: TrustPoint): void => this.refresh(point);
     this.#primer = new Primer({ clock, source, notices, mayLapse, refresh, onRecovery });
     const prime: ChainParts["prime"] = (...given) => this.#primer.prime(...given);
     const chain = (checksDates: boolean): TrustChain =>
@@ -84,6 +84,15 @@ export class Validation {
     }
   }
 
+  /** From then on, the keys are fetched again on a schedule. */
+  refresh(point: TrustPoint): void {
+    const task = newTask(this.platform.clock, { dnssecOk: true, checkingDisabled: true });
+    this.#dated.chain.refresh(point, task).catch((error: unknown) => {
+      if (!(error instanceof Fault))
+        this.platform.log.error(`Cannot refresh a trust anchor: ${traceOf(error)}`);
+    });
+  }
+
   stop(): void {
     this.#primer.stop();
   }
@@ -110,13 +119,5 @@ export class Validation {
       `DNSSEC validation of ${name.toPlainString()} failed: ${fault.message}.${advice}`,
       60_000,
     );
-  }
-
-  #refresh(point: TrustPoint): void {
-    const task = newTask(this.platform.clock, { dnssecOk: true, checkingDisabled: true });
-    this.#dated.chain.refresh(point, task).catch((error: unknown) => {
-      if (!(error instanceof Fault))
-        this.platform.log.error(`Cannot refresh a trust anchor: ${traceOf(error)}`);
-    });
   }
 }
