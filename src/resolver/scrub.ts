@@ -51,7 +51,7 @@ export function scrub(reply: Message, question: Question, bailiwick: Bailiwick):
   const isCutShort =
     answers.length > 0 && reply.rcode === Rcode.NOERROR && !(soa && reply.flags.recursionAvailable);
   const ending = chain.ending === "denial" && isCutShort ? "more" : chain.ending;
-  const [{ minimum = Infinity } = {}] = ofType(soa?.records ?? [], "SOA").map(({ data }) => data);
+  const minimum = ofType(soa?.records ?? [], "SOA")[0]?.data.minimum ?? Infinity;
   // NS records with neither data nor an SOA beside them would read as a referral.
   const isKept = (set: SignedSet): boolean =>
     set.type === "NSEC" ||

@@ -85,7 +85,7 @@ export class Primer {
     this.parts.notices.warn(
       "stripped",
       `No server passes DNSSEC signatures on, ${effect}. Name an upstream that does or, under [resolver], ${otherwise}.`,
-      HOUR_MS,
+      HOUR_MS / 2,
     );
   }
 
