@@ -8,6 +8,8 @@ const LAYERS = [
   "core",
   "dns",
   "dnssec",
+  "signing",
+  "transfer",
   "ip",
   "net",
   "store",

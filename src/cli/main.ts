@@ -1,15 +1,17 @@
 #!/usr/bin/env node
-import { Command, CommanderError, InvalidArgumentError } from "commander";
+import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import * as service from "../config/service-values.js";
 import * as values from "../config/values.js";
 import { codeOf, Failure, InputError, TextError, traceOf } from "../core/errors.js";
 import { writeLine } from "../daemon/log.js";
 import { VERSION } from "../daemon/version.js";
+import type { Name } from "../dns/name.js";
 import { parseServiceType } from "../dnssd/names.js";
 import type { BrowseFlags } from "./browse.js";
 import { EXIT, type ReportFlags } from "./flags.js";
 import type { ImportFlags } from "./import.js";
 import type { RegisterFlags } from "./register.js";
+import type { AnchorFlags } from "./trust-anchor.js";
 
 /** Has commander report a parser's complaint as wrong usage. */
 function one<Value>(parse: (text: string) => Value): (text: string) => Value {
@@ -96,6 +98,16 @@ report("browse", "show what they offer")
   .option("--domain <name>", "with --server, the domain to browse", one(values.parseDomain))
   .action(async (type: string | undefined, _: unknown, self: Command) =>
     (await import("./browse.js")).browseCommand(type, self.optsWithGlobals<BrowseFlags>()),
+  );
+report("trust-anchor", "show what a validator needs to trust this router's zones")
+  .argument("[zone...]", "only these zones", many(values.parseAnyDomain))
+  .addOption(
+    new Option("--format <format>", "as DS or DNSKEY records, or for BIND and delv")
+      .choices(["ds", "dnskey", "bind"])
+      .default("ds"),
+  )
+  .action(async (zones: Name[], _: unknown, self: Command) =>
+    (await import("./trust-anchor.js")).trustAnchor(zones, self.optsWithGlobals<AnchorFlags>()),
   );
 
 report("register", "publish a service by SRP, until stopped")

@@ -16,7 +16,7 @@ const KINDS: Record<string, string> = {
   record: "a table",
 };
 
-const LISTS_OF_TABLES = ["upstreams", "devices"];
+const LISTS_OF_TABLES = ["upstreams", "devices", "secondaries"];
 
 export function complaintsAbout(issue: z.core.$ZodIssue, document: unknown): Complaint[] {
   const { path } = issue;

@@ -9,6 +9,7 @@ import type { SourceFile } from "../dns/zone-file.js";
 import { knownDeviceOf, linkSettingsOf } from "./link-schema.js";
 import { defaultHostName, defaultSettingsFile, defaultStateDir } from "./machine.js";
 import { resolverSettingsOf } from "./resolver-schema.js";
+import { secondaryOf } from "./secondary-schema.js";
 import type { LinkSettings, Settings, UpstreamServer } from "./settings.js";
 import { parseSettingsFile, parseToml } from "./settings-file.js";
 import { readTextFile } from "./text-file.js";
@@ -116,6 +117,7 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     resolver: resolverSettingsOf(contents.resolver, besideFile),
     links: new Map(links),
     devices: contents.devices.map(knownDeviceOf),
+    secondaries: contents.secondaries.map((table) => secondaryOf(table, contents.domain)),
     pvds: upstreams.flatMap(({ pvd, prefixes }) =>
       pvd === undefined ? [] : [{ id: Name.parse(pvd), prefixes }],
     ),

@@ -6,6 +6,7 @@ import { Name } from "../dns/name.js";
 import { oneOrMore, orFalse, parsed, path, text, whole } from "./fields.js";
 import { deviceSchema, linkSchema } from "./link-schema.js";
 import { resolverSchema } from "./resolver-schema.js";
+import { secondarySchema } from "./secondary-schema.js";
 import * as values from "./values.js";
 
 const seconds = whole(1, 2 ** 31 - 1);
@@ -84,6 +85,7 @@ export const fileSchema = z.strictObject({
   links: z.record(z.string(), linkSchema).default({}),
   devices: z.array(deviceSchema).default([]),
   upstreams: z.array(provider).default([]),
+  secondaries: z.array(secondarySchema).default([]),
 
   hncp: reserved,
   public: reserved,

@@ -6,6 +6,7 @@ import type { Mac } from "../core/mac.js";
 import type { Prefix } from "../core/prefix.js";
 import type { CodePoints } from "../dns/code-points.js";
 import type { Label, Name } from "../dns/name.js";
+import type { Secondary } from "../transfer/secondary.js";
 
 /** One item of `sees`. */
 export interface Grant {
@@ -168,6 +169,7 @@ export interface Settings {
   /** By interface. Empty to have links detected. */
   readonly links: ReadonlyMap<string, LinkSettings>;
   readonly devices: readonly KnownDevice[];
+  readonly secondaries: readonly Secondary[];
   readonly pvds: readonly ProvisioningDomain[];
   /** With none for all domains, the system's resolvers are asked. */
   readonly upstreams: readonly Provider[];

@@ -94,7 +94,10 @@ async function serve(line: string, socket: Socket, home: Home, facts: DaemonFact
   const tell = (result: unknown): void => send(socket, { result });
   switch (request.command) {
     case "status":
-      tell({ ...statusOf(home), ...facts });
+      tell({ ...statusOf(home), secondaries: home.authority.secondaries(), ...facts });
+      break;
+    case "trust-anchors":
+      tell(home.authority.trustAnchors());
       break;
     case "hosts":
       tell(await hostsOf(home));

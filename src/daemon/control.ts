@@ -16,7 +16,7 @@ export function controlPath(stateDir: string): string {
 
 /** The client sends one request as a line of JSON, and reads such lines until the daemon closes. */
 export type ControlRequest =
-  | { readonly command: "status" | "hosts" }
+  | { readonly command: "status" | "hosts" | "trust-anchors" }
   | { readonly command: "browse" | "watch"; readonly type?: string };
 
 export type ControlReply = { readonly result: unknown } | { readonly error: string };

@@ -11,6 +11,7 @@ import { claimStateDir, type DaemonFacts, serveControl } from "./control-server.
 import { FileWatcher } from "./file-watcher.js";
 import { guardedClock } from "./guarded-clock.js";
 import { type HomeFiles, readHomeFiles } from "./home-files.js";
+import { readKeepsakes } from "./keepsakes.js";
 import type { LeaseFiles } from "./lease-files.js";
 import { ownIdentity } from "./own-identity.js";
 import { takeDnsPort, takeHttpsPort, takeTlsPort, withPort } from "./ports.js";
@@ -63,8 +64,9 @@ export class Daemon {
     const platform = { ...system, clock: guardedClock(system.clock, log) };
     this.#settings = config.settings;
     this.#stateDir = config.settings.stateDir;
+    const keepsakes = readKeepsakes(this.#stateDir, log);
     this.#store = new SqliteStore(this.#stateDir, platform);
-    this.home = new Home(platform, this.#store, config);
+    this.home = new Home(platform, this.#store, config, keepsakes);
     this.facts = { version: VERSION, pid: process.pid, sockets: platform.sockets };
     this.#warnings = new Warnings(log);
     this.#watcher = new FileWatcher(() => this.#inTurn(() => this.#rereadFiles()));

@@ -5,7 +5,7 @@ import { type Name, sharedName } from "../dns/name.js";
 import { NameTree } from "../dns/name-tree.js";
 import { isReverseName } from "../dns/reverse.js";
 import { typeNamed } from "../dnssd/names.js";
-import { type Entry, isFromDevice } from "./entry.js";
+import { type Entry, isFromDevice, isStored } from "./entry.js";
 import type { Layout } from "./layout.js";
 import { isForbidden, Ownership } from "./ownership.js";
 
@@ -22,6 +22,7 @@ export class Directory {
   readonly #outline = new NameTree<Entry>();
   readonly #servicesByHost = new CompactIndex<Entry>();
   readonly #listeners = new Set<() => void>();
+  readonly #storedListeners = new Set<() => void>();
   readonly #listenersByName = new MultiMap<() => void>();
   #layout: Layout;
 
@@ -36,6 +37,7 @@ export class Directory {
   set layout(layout: Layout) {
     this.#layout = layout;
     this.touchAll();
+    for (const listener of this.#storedListeners) listener();
   }
 
   /** An entry with a forbidden name is not let in. */
@@ -85,6 +87,12 @@ export class Directory {
     };
   }
 
+  /** Hears of a change of layout or of any entry that `isStored`, and nothing of the links' chatter. */
+  onStoredChange(listener: () => void): Stop {
+    this.#storedListeners.add(listener);
+    return () => this.#storedListeners.delete(listener);
+  }
+
   /** Tells those who have read the name that it is not as it was. */
   touch(name: Name): void {
     for (const key of [name.key, ANY_NAME]) {
@@ -103,6 +111,7 @@ export class Directory {
     if (record.type === "SRV") this.#servicesByHost[action](record.data.target.key, entry);
     this.touch(record.name);
     this.onClaim(entry);
+    if (isStored(entry)) for (const listener of this.#storedListeners) listener();
   }
 
   #isInOutline(entry: Entry): boolean {

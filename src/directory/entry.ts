@@ -28,6 +28,11 @@ export function isFromDevice({ source }: Entry): boolean {
   return source !== "router" && source !== "static";
 }
 
+/** Whether it is known without asking. Of mDNS records, only those that somebody has wanted are. */
+export function isStored({ source }: Entry): boolean {
+  return source !== "mdns";
+}
+
 type Claim = Pick<Entry, "source" | "owner">;
 
 export function haveOneOwner(a: Claim, b: Claim): boolean {

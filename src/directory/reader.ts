@@ -1,7 +1,7 @@
 import type { Stop } from "../core/platform.js";
 import type { Name } from "../dns/name.js";
 import type { Directory } from "./directory.js";
-import type { Entry } from "./entry.js";
+import { type Entry, isStored } from "./entry.js";
 import type { Layout } from "./layout.js";
 
 /** Reads the directory and notes what it read, so that it can tell when that changes. */
@@ -37,5 +37,12 @@ export class Reader {
 
   onChange(listener: () => void): Stop {
     return this.directory.onChange(this.#hasReadWidely ? "any" : this.#names, listener);
+  }
+}
+
+/** Reads the directory as if no link spoke mDNS. */
+export class StoredReader extends Reader {
+  override claimsAt(name: Name): readonly Entry[] {
+    return super.claimsAt(name).filter(isStored);
   }
 }

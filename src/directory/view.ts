@@ -15,7 +15,7 @@ import { hasReachableAddress, isUsable } from "./usability.js";
 export const PROXY_TTL_SECONDS = 10;
 
 /** How the records will travel. By "push" and "mdns" the client hears of changes as they happen. */
-export type Delivery = "dns" | "push" | "mdns";
+export type Delivery = "dns" | "push" | "mdns" | "transfer";
 
 /** The directory as one viewer sees it at one moment, after ownership, policy and suppression. */
 export class View {
@@ -32,7 +32,7 @@ export class View {
     private readonly directory: Reader,
     viewer: Viewer,
     private readonly now: number,
-    private readonly delivery: Delivery = "dns",
+    readonly delivery: Delivery = "dns",
   ) {
     this.layout = directory.layout;
     this.policy = new Policy(directory, viewer);

@@ -31,7 +31,8 @@ export class Scout {
 
   /** @param question About a name as it is filed: in the home domain or a reverse zone. */
   pursue(question: Question, errand: Errand): void {
-    const { policy, layout } = errand.view;
+    const { policy, layout, delivery } = errand.view;
+    if (delivery === "transfer") return;
     const shape = shapeOf(question.name, layout.domain);
     const reach = policy.reach(this.link);
     const trip = new Trip(this.querier, errand.inquiry);

@@ -15,6 +15,13 @@ export class Zone implements ZoneData {
     for (const record of [soa, ...records]) this.#tree.add(record.name, record);
   }
 
+  /** Those that have records. */
+  names(from = this.#tree.get(this.soa.name)): Name[] {
+    if (!from) return [];
+    const below = [...(from.children ?? [])].flatMap((child) => this.names(child));
+    return from.items.size > 0 ? [from.name, ...below] : below;
+  }
+
   recordsAt(name: Name): readonly ResourceRecord[] {
     return [...(this.#tree.get(name)?.items ?? [])];
   }

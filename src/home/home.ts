@@ -22,6 +22,7 @@ import { Registrar } from "../srp/registrar.js";
 import { Registry } from "../srp/registry.js";
 import { Addressing } from "./addressing.js";
 import { designations } from "./designations.js";
+import { Authority, type Keepsakes } from "./authority.js";
 import { type LeftOut, LinkChooser } from "./link-choice.js";
 import { linkNews } from "./link-news.js";
 import { listenAddresses } from "./listen-addresses.js";
@@ -56,6 +57,7 @@ export class Home {
   readonly listeners: Listeners;
   readonly links: ProxiedLinks;
   readonly addressing: Addressing;
+  readonly authority: Authority;
   leftOut: readonly LeftOut[] = [];
   readonly #connections: Connections;
   readonly #chooser = new LinkChooser();
@@ -70,6 +72,7 @@ export class Home {
     readonly platform: Platform,
     store: Store,
     config: HomeConfig,
+    keepsakes: Keepsakes,
   ) {
     this.#config = config;
     const directory = (this.directory = new Directory(planLayout(config.settings, new Map(), [])));
@@ -80,8 +83,11 @@ export class Home {
       tsr: () => this.#config.settings.tsr,
     });
     this.addressing = new Addressing(platform, store, directory, () => this.#config.settings);
-    this.resolver = new Resolver(platform, store, config.settings.resolver, (name) =>
-      this.router.routes.isOurs(name),
+    this.resolver = new Resolver(
+      platform,
+      store,
+      { ...config.resolverFiles, settings: config.settings.resolver },
+      (name) => this.router.routes.isOurs(name),
     );
     this.router = new Router(platform, directory, this.resolver);
     const registrar = new Registrar(platform, {
@@ -93,6 +99,8 @@ export class Home {
       probe: (before, after) => this.links.probe(before, after),
     });
     this.service = new DnsService(this.router, registrar, platform);
+    this.authority = new Authority(platform, directory, this.router, keepsakes);
+    this.service.transfers = this.authority.primary.server;
     const feeds = new Feeds(pushZones(this.router, directory, this.links));
     this.#connections = new Connections(platform, this.service, feeds);
     this.listeners = new Listeners(platform.network, this.service, this.#connections);
@@ -119,6 +127,7 @@ export class Home {
     this.#stopFollowing();
     return this.#turns.take(async () => {
       this.#retry.cancel();
+      this.authority.primary.stop();
       this.addressing.stop();
       await this.listeners.listenOn([]);
       this.#connections.stop();
@@ -164,7 +173,9 @@ export class Home {
       port: settings.dns.port,
       tlsPort: tls?.port,
       designations: designations({ tls, https, listening: this.#listenAddresses() }, layout),
+      seal: this.authority.seal,
     });
+    this.authority.primary.configure(settings.secondaries);
     this.service.codePoints = settings.tsr.codePoints;
     this.service.gate = makeGate(layout, interfaces, settings.dns.allow);
     this.#connections.review();

@@ -1,8 +1,11 @@
 import type { Provider } from "../config/settings.js";
+import { distinct } from "../core/collections.js";
 import { Prefix, scopeOf } from "../core/prefix.js";
 import type { Directory } from "../directory/directory.js";
+import { isStored } from "../directory/entry.js";
 import { zonesOf } from "../directory/layout.js";
 import { seesHome } from "../directory/policy.js";
+import type { View } from "../directory/view.js";
 import { Broker } from "../discovery/broker.js";
 import { aliasZone } from "../discovery/alias-zone.js";
 import { discoveryProxy } from "../discovery/discovery-proxy.js";
@@ -13,7 +16,7 @@ import type { Label, Name } from "../dns/name.js";
 import { isReverseName, reverseZones } from "../dns/reverse.js";
 import { DEFAULT_SERVICE_ARPA, ZONE_SERVICES } from "../dnssd/names.js";
 import { FIXED_ZONES, HOME_ARPA, PRIVATE_REVERSE_ZONES } from "../routing/local-zones.js";
-import { type Detour, type Route, Routes, routeToZone } from "../routing/routes.js";
+import { type Detour, type Route, Routes, routeToZone, type Seal } from "../routing/routes.js";
 import { planDetours } from "./detours.js";
 import { withFallback } from "./fixed-addresses.js";
 import type { StaticNames } from "./static-names.js";
@@ -30,6 +33,7 @@ interface Parts {
   readonly port: number;
   readonly tlsPort?: number;
   readonly designations: readonly Detour[];
+  readonly seal: Seal;
 }
 
 /** Every zone that this router answers for itself, weakest first. */
@@ -42,14 +46,15 @@ export function buildRoutes(parts: Parts): Routes {
   const fixed = FIXED_ZONES.map(routeToZone).map((route): Route =>
     route.apex.equals(HOME_ARPA) ? { ...route, parent: "upstream" } : route,
   );
-  const privateReverse = PRIVATE_REVERSE_ZONES.map((apex) => ({
-    apex,
-    answerer: reverseZone(apex, scouts),
-  })).filter(isKept);
-  const fromFiles = statics.zones.map(routeToZone).map((route): Route => ({
-    ...route,
+  const privateReverse = PRIVATE_REVERSE_ZONES.map((apex) => reverseRoute(apex, parts)).filter(
+    isKept,
+  );
+  const fromFiles = statics.zones.map((zone): Route => ({
+    ...routeToZone(zone),
     admits: seesHome,
-    parent: route.apex.isWithin(domain) ? undefined : "upstream",
+    parent: zone.soa.name.isWithin(domain) ? undefined : "upstream",
+    signing: "complete",
+    storedNames: () => zone.names(),
   }));
   const ofLinks = scouts.flatMap((scout) =>
     links
@@ -60,6 +65,7 @@ export function buildRoutes(parts: Parts): Routes {
         answerer: discoveryProxy(apex, scout),
         admits: (policy) => policy.knowsOf(scout.link),
         parent: "ours",
+        signing: "open",
       })),
   );
   const broker = new Broker(directory, scouts).answer;
@@ -69,6 +75,12 @@ export function buildRoutes(parts: Parts): Routes {
       apex: domain,
       answerer: fallback ? withFallback(broker, fallback) : broker,
       parent: "upstream",
+      signing: "open",
+      storedNames: (view) => [
+        ...namesIn(domain, directory, view),
+        domain.prepend("_services", "_dns-sd", "_udp"),
+        ...(fallback ? [domain.prepend("*")] : []),
+      ],
     },
     parts,
   );
@@ -80,32 +92,53 @@ export function buildRoutes(parts: Parts): Routes {
     home,
     ...ofLinks.map((route) => advertised(route, parts)),
   ];
-  return new Routes(zones, [
-    ...parts.designations,
-    ...planDetours(statics, upstreams, directory.layout),
-  ]);
+  const detours = [...parts.designations, ...planDetours(statics, upstreams, directory.layout)];
+  return new Routes(zones, detours, parts.seal);
+}
+
+function reverseRoute(apex: Name, { directory, scouts }: Parts): Route {
+  return {
+    apex,
+    answerer: reverseZone(apex, scouts),
+    signing: "open",
+    storedNames: (view) => namesIn(apex, directory, view),
+  };
+}
+
+/** Only those that the view shows: a wildcard would answer for any other, and give its name away. */
+function namesIn(apex: Name, directory: Directory, view: View): Name[] {
+  const names = directory
+    .all()
+    .filter(isStored)
+    .map(({ record }) => record.name);
+  return distinct(names, ({ key }) => key).filter(
+    (name) => name.isWithin(apex) && view.entriesAt(name).length > 0,
+  );
 }
 
 /** Every zone offers Push. The home domain takes registrations, and a reverse zone their pointers. */
 function advertised(route: Route, { directory, port, tlsPort }: Parts): Route {
-  const { apex } = route;
+  const { apex, storedNames } = route;
   const isHome = apex.equals(directory.layout.domain);
   const ports = new Map<Label, number>();
   if (isReverseName(apex)) ports.set(ZONE_SERVICES.reverseRegistration, port);
   if (isHome) ports.set(ZONE_SERVICES.srp, port);
   if (tlsPort !== undefined) ports.set(ZONE_SERVICES.push, tlsPort);
   if (tlsPort !== undefined && isHome) ports.set(ZONE_SERVICES.srpOverTls, tlsPort);
-  return { ...route, answerer: withZoneServices(apex, ports, route.answerer) };
+  const services = (): Name[] => Array.from(ports.keys(), (label) => apex.prepend(label, "_tcp"));
+  return {
+    ...route,
+    answerer: withZoneServices(apex, ports, route.answerer),
+    storedNames: storedNames && ((view) => [...storedNames(view), ...services()]),
+  };
 }
 
 /** For the links' subnets and the files' addresses, where the private zones do not reach. */
-function furtherReverseRoutes(
-  { directory, scouts, statics }: Parts,
-  served: readonly Route[],
-): Route[] {
+function furtherReverseRoutes(parts: Parts, served: readonly Route[]): Route[] {
+  const { directory, scouts, statics } = parts;
   const isServed = (name: Name, by: readonly Route[]): boolean =>
     by.some(({ apex }) => name.isWithin(apex));
-  const routeTo = (apex: Name): Route => ({ apex, answerer: reverseZone(apex, scouts) });
+  const routeTo = (apex: Name): Route => reverseRoute(apex, parts);
 
   const ofLinks = directory.layout.links
     .flatMap(({ subnets }) => subnets)
@@ -127,6 +160,10 @@ function furtherReverseRoutes(
   const covering = [...served, ...ofLinks, ...declared];
   const single = inFiles
     .filter(({ name }) => !isServed(name, covering))
-    .map(({ name }): Route => ({ ...routeTo(name), admits: seesHome }));
+    .map(({ name }): Route => ({
+      apex: name,
+      answerer: reverseZone(name, scouts),
+      admits: seesHome,
+    }));
   return [...single, ...declared, ...ofLinks];
 }

@@ -69,10 +69,10 @@ export class Resolver {
   constructor(
     private readonly platform: Platform,
     store: Store,
-    settings: ResolverSettings,
+    config: Omit<ResolverConfig, "providers">,
     private readonly isOurs: (name: Name) => boolean,
   ) {
-    this.#config = { settings, providers: [] };
+    this.#config = { ...config, providers: [] };
     this.#courier = new Courier(platform);
     this.#anchors = new Anchors(platform, store);
     this.#notices = new Notices(platform);

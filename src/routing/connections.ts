@@ -23,8 +23,8 @@ const SHUTDOWN = { retryMs: 2000, staggerMs: 10, graceMs: 1000 };
 
 type Session = TcpSession | HttpSession;
 
-/** A client that has been let in, and its share of the connections. */
-type Visitor = Client & Admission & { readonly release: Stop };
+/** A client that has been let in, and its share of the connections. A secondary may have no admission. */
+type Visitor = Client & { readonly admission?: Admission; readonly release: Stop };
 
 /** Every client's connection, by TCP, TLS or HTTPS. */
 export class Connections {
@@ -44,11 +44,12 @@ export class Connections {
       stream.destroy();
       return;
     }
-    const { viewer, sender } = visitor;
+    const { admission } = visitor;
     const session: Session = new TcpSession(clock, stream, {
       isEncrypted: transport === "tls",
-      answer: (request) => this.#answer(request, visitor),
-      openDso: (carrier) => new DsoSession(clock, carrier, this.feeds, { viewer, sender }),
+      answer: (request) =>
+        this.service.transfers?.answer(request, visitor) ?? this.#answer(request, visitor),
+      openDso: admission && ((carrier) => new DsoSession(clock, carrier, this.feeds, admission)),
       fail: (error) => this.#fail(error),
       closed: () => this.#forget(session),
     });
@@ -57,7 +58,8 @@ export class Connections {
 
   acceptHttp(connection: HttpConnection): void {
     const visitor = this.#admit(connection.peer, "tls");
-    if (!visitor) {
+    if (!visitor?.admission) {
+      visitor?.release();
       connection.destroy();
       return;
     }
@@ -71,9 +73,11 @@ export class Connections {
 
   /** After a change of settings or links, ends the sessions that were opened on other terms. */
   review(): void {
-    for (const [session, { from, viewer }] of this.#sessions) {
+    for (const [session, { from, admission }] of this.#sessions) {
       const now = this.service.gate(from)?.viewer;
-      if (!now || viewerKey(now) !== viewerKey(viewer)) end(session, Rcode.REFUSED, 0);
+      if (!admission && this.service.transfers?.senderAt(from)) continue;
+      if (!now || !admission || viewerKey(now) !== viewerKey(admission.viewer))
+        end(session, Rcode.REFUSED, 0);
       else if (dsoOf(session)?.isServiceable === false) end(session, Rcode.NOTAUTH, 0);
     }
   }
@@ -87,8 +91,9 @@ export class Connections {
 
   #admit(from: Endpoint, transport: "tcp" | "tls"): Visitor | undefined {
     const admission = this.service.admit({ from, transport });
-    const release = admission && this.#quotas[transport].take(admission.sender);
-    return release && { from, transport, ...admission, release };
+    const sender = admission?.sender ?? this.service.transfers?.senderAt(from);
+    const release = sender && this.#quotas[transport].take(sender);
+    return release && { from, transport, admission, release };
   }
 
   #answer(request: Uint8Array, client: Client): Reply | Promise<Reply> {

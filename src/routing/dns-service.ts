@@ -19,6 +19,7 @@ import {
 import { readPvdOption } from "../dns/pvd-option.js";
 import { WireError } from "../dns/wire-reader.js";
 import type { Registrar } from "../srp/registrar.js";
+import type { TransferServer } from "../transfer/server.js";
 import type { Admission, Gate } from "./gate.js";
 import { ReplyCache, replyKey } from "./reply-cache.js";
 import { respond } from "./respond.js";
@@ -36,6 +37,7 @@ export type Reply = Uint8Array | undefined;
 /** Turns the bytes of a request into the bytes of its reply, whatever carried them. */
 export class DnsService {
   gate: Gate = () => undefined;
+  transfers?: TransferServer;
   codePoints: CodePoints = CODE_POINTS;
   readonly counters = { queries: 0, updates: 0, outsiders: 0, malformed: 0 };
 
@@ -70,6 +72,8 @@ export class DnsService {
   }
 
   #handle(bytes: Uint8Array, client: Client): Reply | Promise<Reply> {
+    const toSecondary = client.transport === "udp" && this.transfers?.answer(bytes, client);
+    if (toSecondary) return [...toSecondary][0];
     const admission = this.admit(client);
     if (!admission) return undefined;
     const { request, fault } = bytes.length < HEADER_BYTES ? {} : read(bytes);

@@ -15,6 +15,7 @@ import { recordKey, type ResourceRecord, rrsetKey } from "../dns/record.js";
 import { Inquiry } from "../mdns/inquiry.js";
 import type { Resolver, ResolverQuery } from "../resolver/resolver.js";
 import { Routes } from "./routes.js";
+import { mendParentsDenial } from "./seal.js";
 
 /** Look-ups waiting on the links. Past this, a client gets only what is already known. */
 const INQUIRY_LIMITS = { total: 1024, each: 64 };
@@ -77,8 +78,14 @@ export class Router {
   }
 
   #step(query: Query): Answer | Promise<Answer> {
-    if (!this.isAuthoritative(query)) return this.resolver.lookUp(query);
-    const key = `${viewerKey(query.viewer)} ${rrsetKey(query.question)}`;
+    if (!this.isAuthoritative(query)) {
+      const answer = this.resolver.lookUp(query);
+      if (query.question.type !== "DS") return answer;
+      return andThen(answer, (denial) =>
+        mendParentsDenial(this.routes, this.directory, query, denial),
+      );
+    }
+    const key = `${viewerKey(query.viewer)} ${query.dnssecOk ? "DO" : ""} ${rrsetKey(query.question)}`;
     return (
       this.#coalescer.join(key, query.sender, () => this.#lookUpLocally(query)) ??
       failure(Rcode.SERVFAIL)

@@ -1,9 +1,10 @@
 import type { Policy } from "../directory/policy.js";
+import type { View } from "../directory/view.js";
 import type { Answerer } from "../discovery/answerer.js";
 import { answerFromZone, type ZoneData } from "../dns/authority.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
-import type { ForwardedQuery } from "../resolver/forwarder.js";
+import type { ResolverQuery } from "../resolver/resolver.js";
 import { emptyZone, isStrayDomainEnumeration } from "./local-zones.js";
 
 export interface Route {
@@ -16,6 +17,10 @@ export interface Route {
    * the real `arpa` zone's word that `home.arpa` is unsigned (RFC 8375 §4).
    */
   readonly parent?: "ours" | "upstream";
+  /** Absent for a zone that is not signed. In an "open" one, a link may have more than is known. */
+  readonly signing?: "open" | "complete";
+  /** The names that may have stored records. Absent for a zone that cannot be transferred. */
+  readonly storedNames?: (view: View) => Name[];
 }
 
 /** Takes some of the questions at and below a name away from whatever would have had them. */
@@ -29,12 +34,20 @@ export function routeToZone(zone: ZoneData): Route {
   return { apex: zone.soa.name, answerer: (question) => answerFromZone(zone, question) };
 }
 
+/** Gives the signed answerer for a query with DO, or nothing where the answer goes unsigned. */
+export type Seal = (routes: Routes, question: Question, policy: Policy) => Answerer | undefined;
+
 /** Which of our zones a name is in (draft-ietf-homenet-simple-naming §6). */
 export class Routes {
   readonly #byApex = new Map<string, (Route | Detour)[]>();
+  #nested?: readonly (Route | Detour)[];
 
   /** Of two routes with one apex, the later is kept. Detours go before it, the later ones first. */
-  constructor(routes: readonly Route[] = [], detours: readonly Detour[] = []) {
+  constructor(
+    routes: readonly Route[] = [],
+    detours: readonly Detour[] = [],
+    private readonly seal?: Seal,
+  ) {
     for (const route of routes) this.#byApex.set(route.apex.key, [route]);
     for (const detour of detours) {
       const { key } = detour.apex;
@@ -43,7 +56,9 @@ export class Routes {
   }
 
   /** Gives nothing for a query that goes upstream. */
-  find({ question, dnssecOk }: ForwardedQuery, policy: Policy): Answerer | undefined {
+  find({ question, dnssecOk }: ResolverQuery, policy: Policy): Answerer | undefined {
+    const signed = dnssecOk ? this.seal?.(this, question, policy) : undefined;
+    if (signed) return signed;
     for (const route of this.#enclosing(question)) {
       if (route.admits?.(policy) === false) continue;
       if (isDetour(route)) return route.answerer;
@@ -56,7 +71,30 @@ export class Routes {
   }
 
   hasZone(apex: Name): boolean {
-    return this.#byApex.get(apex.key)?.some((route) => !isDetour(route)) ?? false;
+    return this.zoneAt(apex) !== undefined;
+  }
+
+  zoneAt(apex: Name): Route | undefined {
+    return this.#byApex.get(apex.key)?.find(isZone);
+  }
+
+  get zones(): Route[] {
+    return [...this.#byApex.values()].flatMap((atApex) => atApex.filter(isZone));
+  }
+
+  /** Those that would take the question from this viewer, nearest first. */
+  along(question: Question, policy: Policy): (Route | Detour)[] {
+    return this.#enclosing(question).filter((route) => route.admits?.(policy) !== false);
+  }
+
+  /** Those that begin below a name of a signed zone, for this viewer. */
+  below(name: Name, policy: Policy): (Route | Detour)[] {
+    this.#nested ??= [...this.#byApex.values()]
+      .flat()
+      .filter(({ apex }) => this.#isInSignedZone(apex.parent));
+    return this.#nested.filter(
+      ({ apex, admits }) => apex.isWithin(name) && !apex.equals(name) && admits?.(policy) !== false,
+    );
   }
 
   /** Whether the name is in a zone that is ours for every client, and no upstream has been given it. */
@@ -65,6 +103,11 @@ export class Routes {
       isDetour(route) ? !route.answerer : !route.admits,
     );
     return nearest?.answerer !== undefined;
+  }
+
+  #isInSignedZone(name: Name): boolean {
+    if (this.zoneAt(name)?.signing) return true;
+    return !name.isRoot && this.#isInSignedZone(name.parent);
   }
 
   /** Nearest first. */
@@ -80,6 +123,10 @@ export class Routes {
     }
     return routes;
   }
+}
+
+export function isZone(route: Route | Detour): route is Route {
+  return !isDetour(route);
 }
 
 function isDetour(route: Route | Detour): route is Detour {

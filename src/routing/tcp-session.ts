@@ -17,8 +17,10 @@ const BACKLOG = { bytes: 1 << 20, ms: 5000 };
 
 export interface Handlers {
   readonly isEncrypted: boolean;
-  answer(request: Uint8Array): Reply | Promise<Reply>;
-  openDso(carrier: Carrier): DsoSession;
+  /** A zone transfer is many messages, which are taken only as fast as the client reads. */
+  answer(request: Uint8Array): Reply | Promise<Reply> | Iterator<Uint8Array>;
+  /** Absent for a client that may not have a DSO session. */
+  readonly openDso?: (carrier: Carrier) => DsoSession;
   fail(error: unknown): void;
   closed(): void;
 }
@@ -31,6 +33,7 @@ export class TcpSession {
   readonly #idle: Alarm;
   readonly #stall: Alarm;
   #unanswered = 0;
+  #transfer?: Iterator<Uint8Array>;
   /** What has been written since the client last kept up. */
   #backlogBytes = 0;
   #state: "open" | "draining" | "closed" = "open";
@@ -87,23 +90,35 @@ export class TcpSession {
   }
 
   #advance(): void {
-    for (let request; this.#canTakeMore && (request = this.#deframer.next());) {
-      this.#idle.setTo(this.clock.now() + IDLE_MS);
-      try {
-        this.#take(request);
-      } catch (error) {
-        this.handlers.fail(error);
-        this.#abort();
+    try {
+      while (this.#canTakeMore && this.#step()) {
+        if (this.#state !== "closed") this.#idle.setTo(this.clock.now() + IDLE_MS);
       }
+    } catch (error) {
+      this.handlers.fail(error);
+      this.#abort();
     }
     if (this.#state === "open") this.stream.setReading(this.#canTakeMore);
     else if (this.#canTakeMore && this.#unanswered === 0) this.stream.end();
   }
 
+  /** Sends a transfer's next message, or else takes the next request. False if there is neither. */
+  #step(): boolean {
+    const next = this.#transfer?.next();
+    if (next && !next.done) {
+      this.#send(next.value);
+      return true;
+    }
+    this.#transfer = undefined;
+    const request = this.#deframer.next();
+    if (request) this.#take(request);
+    return request !== undefined;
+  }
+
   #take(request: Uint8Array): void {
-    if (isDso(request)) {
-      const { isEncrypted } = this.handlers;
-      this.dso ??= this.handlers.openDso({
+    const { isEncrypted, openDso } = this.handlers;
+    if (openDso && isDso(request)) {
+      this.dso ??= openDso({
         isEncrypted,
         send: (message) => this.#send(message),
         abort: () => this.#abort(),
@@ -112,6 +127,7 @@ export class TcpSession {
     } else if (this.dso?.admits(request) !== false) {
       const reply = this.handlers.answer(request);
       if (reply instanceof Promise) this.#awaitReply(reply);
+      else if (reply && "next" in reply) this.#transfer = reply;
       else this.#send(reply);
     }
   }

@@ -10,10 +10,11 @@ export const MIGRATIONS: readonly string[] = [
   `CREATE TABLE leases (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
    CREATE TABLE suffixes (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
    CREATE TABLE addresses (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
+  `CREATE TABLE anchors (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
 ];
 
 /** What the last step leaves. */
-export const TABLES = ["clock", "registrations", "leases", "suffixes", "addresses"];
+export const TABLES = ["clock", "registrations", "leases", "suffixes", "addresses", "anchors"];
 
 export function versionOf(database: Database): number {
   return database.pragma("user_version", { simple: true }) as number;

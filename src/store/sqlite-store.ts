@@ -63,7 +63,7 @@ export class SqliteStore implements Store {
   /** With nothing stored there is nothing to time, and an SD card is spared. */
   async #saveClock(): Promise<void> {
     try {
-      if (this.#database && holdsLeases(this.#database)) await this.#join(["clock", []]);
+      if (this.#database && holdsAnything(this.#database)) await this.#join(["clock", []]);
     } catch (error) {
       this.#complain(error);
     }
@@ -101,7 +101,7 @@ export class SqliteStore implements Store {
   /** Leases that could not be read at start-up are unknown to the daemon, which might replace them. */
   #openLate(): Database {
     const database = openDatabase(this.#file);
-    if (!holdsLeases(database)) return database;
+    if (!holdsAnything(database)) return database;
     database.close();
     throw new Error("it can be read again, after a restart");
   }
@@ -117,7 +117,7 @@ export class SqliteStore implements Store {
   }
 }
 
-function holdsLeases(database: Database): boolean {
+function holdsAnything(database: Database): boolean {
   return TABLES.some(
     (table) =>
       table !== "clock" && database.prepare(`SELECT 1 FROM ${table} LIMIT 1`).get() !== undefined,

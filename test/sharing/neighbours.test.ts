@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { Home } from "../../src/home/home.js";
 import { MDNS_GROUPS } from "../../src/mdns/packet.js";
 import { minutes, seconds } from "../sim/clock.js";
+import { SimKeepsakes } from "../sim/keepsakes.js";
 import { SimStore } from "../sim/store.js";
 import { CAST, setUp, TELLY } from "./three-links.js";
 
@@ -29,7 +30,7 @@ const neighbours = {
     box
       .attach("lan", lan.link, { addresses: ["192.168.10.2/24"] })
       .attach("iot", iot.link, { addresses: ["192.168.20.2/24"] });
-    await new Home(box, new SimStore(clock), hearth.config).configure();
+    await new Home(box, new SimStore(clock), hearth.config, new SimKeepsakes()).configure();
   },
 };
 

@@ -9,6 +9,7 @@ import { brief } from "../support/records.js";
 import { SimBrowser } from "./browser.js";
 import { SimClient } from "./client.js";
 import { type Habits, SimDevice } from "./device.js";
+import { SimKeepsakes } from "./keepsakes.js";
 import { SimRegistrant } from "./registrant.js";
 import { SimStation } from "./station.js";
 import { SimStore } from "./store.js";
@@ -63,11 +64,13 @@ export async function simulatedHome(description: Description = {}) {
     };
   };
   const store = new SimStore(clock);
-  const hearth = new Home(router, store, configFor(description));
+  const keepsakes = new SimKeepsakes();
+  const hearth = new Home(router, store, configFor(description), keepsakes);
   await hearth.configure();
 
   const home = {
     store,
+    keepsakes,
     world,
     clock,
     router,
@@ -86,7 +89,7 @@ export async function simulatedHome(description: Description = {}) {
     async restart(downMs = 0, changed = description) {
       await home.hearth.stop();
       await clock.advance(downMs);
-      home.hearth = new Home(router, store, configFor(changed));
+      home.hearth = new Home(router, store, configFor(changed), keepsakes);
       await home.hearth.configure();
     },
   };

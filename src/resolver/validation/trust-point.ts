@@ -1,4 +1,5 @@
 /** One zone's trust anchors, as they roll over (RFC 5011 §2, §4). */
+import { fromByteString } from "../../core/bytes.js";
 import { Name } from "../../dns/name.js";
 import { makeRecord, ofType, type RecordOf, type ResourceRecord } from "../../dns/record.js";
 import { formatData } from "../../dns/record-text.js";
@@ -15,15 +16,19 @@ const MAX_TRACKED_KEYS = 32;
 
 /** A key that is "Missing" from the zone stays valid, and one that is revoked is never forgotten. */
 type Standing =
-  | { readonly state: "pending"; readonly until: number; readonly sponsor: PublicKey }
+  | { readonly state: "pending"; readonly until: number; readonly sponsor: KeyId }
   | { readonly state: "valid" | "revoked" };
 
-type Tracked = Standing & { readonly key: PublicKey };
+/** A key's algorithm and its bytes in base64, with a space between. Its flags change when it is revoked. */
+type KeyId = string;
+
+type Tracked = Standing & { readonly key: KeyId };
 
 /** What is stored. See docs/storage.md. */
 export interface Memory {
   /** The configured anchors, as text, from which the rest was learnt. */
   readonly seeds: readonly string[];
+  readonly revokedSeeds: readonly string[];
   readonly keys: readonly Tracked[];
   readonly hasValidated: boolean;
 }
@@ -47,7 +52,7 @@ export class TrustPoint {
   ) {
     const texts = seeds.map(formatData);
     const kept = stored?.seeds.some((text) => texts.includes(text)) ? stored : undefined;
-    this.#memory = { keys: [], hasValidated: false, ...kept, seeds: texts };
+    this.#memory = { revokedSeeds: [], keys: [], hasValidated: false, ...kept, seeds: texts };
   }
 
   /** Whether the zone's keys have ever checked out here. */
@@ -57,10 +62,12 @@ export class TrustPoint {
 
   /** Every anchor has been revoked, so it is as if there had been none (§5). */
   get isDeleted(): boolean {
-    const { keys } = this.#memory;
-    const isRevoked = (seed: ResourceRecord): boolean =>
-      keys.some(({ state, key }) => state === "revoked" && this.#matches(seed, key));
-    return keys.every(({ state }) => state !== "valid") && this.seeds.every(isRevoked);
+    const { keys, seeds, revokedSeeds } = this.#memory;
+    return (
+      revokedSeeds.length > 0 &&
+      seeds.every((seed) => revokedSeeds.includes(seed)) &&
+      keys.every(({ state }) => state !== "valid")
+    );
   }
 
   /** Checks the zone's DNSKEY set, and learns from it unless its dates go unchecked. @throws Fault */
@@ -104,11 +111,16 @@ export class TrustPoint {
       asFault(error);
       return;
     }
+    const id = idOf(key);
+    const seeds = this.seeds.filter((seed) => this.#matches(seed, key)).map(formatData);
     const others = this.#memory.keys.filter(
-      (each) =>
-        !isSameKey(each.key, key) && !(each.state === "pending" && isSameKey(each.sponsor, key)),
+      (each) => each.key !== id && !(each.state === "pending" && each.sponsor === id),
     );
-    this.#remember({ ...this.#memory, keys: [...others, { key, state: "revoked" }] });
+    this.#remember({
+      ...this.#memory,
+      revokedSeeds: [...this.#memory.revokedSeeds, ...seeds],
+      keys: [...others, { key: id, state: "revoked" }],
+    });
     this.#announce(key, this.isDeleted ? "has been revoked, and was the last" : "has been revoked");
   }
 
@@ -119,9 +131,10 @@ export class TrustPoint {
     );
     const keys = this.#memory.keys.flatMap((each): Tracked[] => {
       if (each.state !== "pending") return [each];
-      if (!entryPoints.some((key) => isSameKey(key, each.key))) return [];
+      const key = entryPoints.find((published) => idOf(published) === each.key);
+      if (!key) return [];
       if (now < each.until) return [each];
-      this.#announce(each.key, "is now a trust anchor");
+      this.#announce(key, "is now a trust anchor");
       return [{ key: each.key, state: "valid" }];
     });
     const ttlMs =
@@ -131,14 +144,19 @@ export class TrustPoint {
       );
     for (const key of entryPoints) {
       if (this.#tracked(key) || this.#trusts(key) || keys.length >= MAX_TRACKED_KEYS) continue;
-      keys.push({ key, state: "pending", until: now + Math.max(ADD_HOLD_DOWN_MS, ttlMs), sponsor });
+      keys.push({
+        key: idOf(key),
+        state: "pending",
+        until: now + Math.max(ADD_HOLD_DOWN_MS, ttlMs),
+        sponsor: idOf(sponsor),
+      });
       this.#announce(key, "is new, and will be trusted if it stays for 30 days");
     }
     this.#remember({ ...this.#memory, keys, hasValidated: true });
   }
 
   #tracked(key: PublicKey): Tracked | undefined {
-    return this.#memory.keys.find((each) => isSameKey(each.key, key));
+    return this.#memory.keys.find((each) => each.key === idOf(key));
   }
 
   #recordOf(key: PublicKey): RecordOf<"DNSKEY"> {
@@ -154,4 +172,8 @@ export class TrustPoint {
     const zone = this.zone.equals(Name.ROOT) ? "the root" : this.zone.toPlainString();
     this.keeper.announce(`Key ${keyTagOf(key)} of ${zone} ${news}.`);
   }
+}
+
+function idOf({ algorithm, publicKey }: PublicKey): KeyId {
+  return `${algorithm} ${fromByteString(publicKey).toString("base64")}`;
 }

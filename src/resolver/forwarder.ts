@@ -1,1 +1,0 @@
-export type { ResolverQuery as ForwardedQuery } from "./resolver.js";
