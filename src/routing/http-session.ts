@@ -39,7 +39,9 @@ export class HttpSession {
   constructor(
     private readonly clock: Clock,
     private readonly connection: HttpConnection,
-    private readonly handlers: Pick<Handlers, "answer" | "fail" | "closed">,
+    private readonly handlers: Pick<Handlers, "fail" | "closed"> & {
+      answer(request: Uint8Array): Reply | Promise<Reply>;
+    },
   ) {
     this.#idle = new Alarm(clock, () => this.close());
     this.#idle.setTo(clock.now() + PATIENCE_MS);
