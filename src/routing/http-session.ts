@@ -2,6 +2,7 @@ import { Alarm } from "../core/alarm.js";
 import type { HttpConnection, HttpExchange, HttpResponse } from "../core/http.js";
 import type { Clock } from "../core/platform.js";
 import { MAX_MESSAGE_BYTES } from "../dns/message.js";
+import type { Reply } from "./dns-service.js";
 import { queryIn, responseWith, TOO_LARGE } from "./doh.js";
 import type { Handlers } from "./tcp-session.js";
 
