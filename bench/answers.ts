@@ -110,7 +110,7 @@ async function measureAnswers(house: House, laptop: Host) {
     await askAll({ ...list, repeat: 5000 }, all),
   );
 
-  // A spelling that has not been seen misses the cache of replies, and is worked out in full.
+  // As a client that randomises the case of its questions would ask.
   const spellings = Array.from({ length: 2000 }, (_, n) => mixCase(service.names[0], n));
   report(
     "A known service, in a new spelling each time",

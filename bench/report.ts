@@ -1,9 +1,9 @@
-function percentile(values: number[], fraction: number) {
+export function percentile(values: number[], fraction: number) {
   const sorted = values.toSorted((a, b) => a - b);
   return sorted[Math.min(values.length - 1, Math.floor(fraction * values.length))];
 }
 
-const format = (value: number) => String(Number(value.toPrecision(3)));
+export const format = (value: number) => String(Number(value.toPrecision(3)));
 
 /** Prints Hearth's samples beside each peer's, and how many of Hearth's are within the target. */
 export function report(

@@ -1,7 +1,7 @@
 // Compiles the addon against the headers that came with this Node. It needs only a C compiler.
 // A failure is not fatal: Hearth then runs on Node's own sockets.
 import { spawnSync } from "node:child_process";
-import { existsSync, renameSync } from "node:fs";
+import { existsSync, readdirSync, renameSync } from "node:fs";
 import { dirname, join } from "node:path";
 
 function build() {
@@ -15,9 +15,14 @@ function build() {
   if (!headers) return "Node's headers are missing (on Debian, install libnode-dev)";
 
   const compiler = process.env.CC ?? "cc";
-  const [source, addon] = ["syscalls.c", "syscalls.node"].map((f) => join(import.meta.dirname, f));
-  const flags = ["-std=c11", "-O2", "-Wall", "-Wextra", "-shared", "-fPIC", `-I${headers}`];
-  const { error, status } = spawnSync(compiler, [...flags, source, "-o", `${addon}.new`], {
+  const here = (file) => join(import.meta.dirname, file);
+  const sources = readdirSync(import.meta.dirname)
+    .filter((file) => file.endsWith(".c"))
+    .map(here);
+  const addon = here("syscalls.node");
+  const flags = ["-std=c11", "-O2", "-Wall", "-Wextra", "-shared", "-fPIC", "-pthread"];
+  flags.push("-fvisibility=hidden", `-I${headers}`, ...(process.env.CFLAGS?.match(/\S+/g) ?? []));
+  const { error, status } = spawnSync(compiler, [...flags, ...sources, "-o", `${addon}.new`], {
     stdio: ["ignore", 2, 2],
   });
   if (error) return `there is no C compiler named ${compiler} (on Debian, install gcc)`;

@@ -4,76 +4,22 @@
  * The other half is src/net/native/addon.ts.
  */
 #define _GNU_SOURCE
-#define NAPI_VERSION 8
+#include "syscalls.h"
 
-#include <errno.h>
 #include <linux/filter.h>
 #include <netinet/in.h>
-#include <node_api.h>
-#include <stdbool.h>
-#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
 #include <uv.h>
 
-enum { BATCH_SLOTS = 32, PAYLOAD_BYTES = 9216, ADDRESS_BYTES = 52, MAX_ARGUMENTS = 4 };
+#include "counter.h"
 
-/* One datagram of a batch. JavaScript owns the array of these, and knows this layout. */
-typedef struct {
-  uint32_t length;
-  uint32_t interface_index;
-  uint32_t address_length;
-  uint8_t address[ADDRESS_BYTES];
-  uint8_t payload[PAYLOAD_BYTES];
-} slot;
-
-/* Arguments. A wrong one clears `valid`, and the call then gives EINVAL. */
-
-typedef struct {
-  napi_env env;
-  napi_value values[MAX_ARGUMENTS];
-  bool valid;
-} call;
-
-typedef struct {
-  void *data;
-  size_t length;
-} bytes;
-
-static call begin(napi_env env, napi_callback_info info) {
-  call c = {.env = env};
-  size_t count = MAX_ARGUMENTS;
-  c.valid = napi_get_cb_info(env, info, &count, c.values, NULL, NULL) == napi_ok;
-  return c;
-}
-
-static int int_at(call *c, int index) {
-  int32_t value = 0;
-  c->valid &= napi_get_value_int32(c->env, c->values[index], &value) == napi_ok;
-  return value;
-}
-
-static bytes bytes_at(call *c, int index) {
-  bytes b = {0};
-  bool is_buffer = false;
-  napi_is_buffer(c->env, c->values[index], &is_buffer);
-  c->valid &=
-      is_buffer && napi_get_buffer_info(c->env, c->values[index], &b.data, &b.length) == napi_ok;
-  return b;
-}
-
-static slot *batch_at(call *c, int index) {
+slot *batch_at(call *c, int index) {
   bytes b = bytes_at(c, index);
   c->valid &= b.length >= BATCH_SLOTS * sizeof(slot) && (uintptr_t)b.data % _Alignof(slot) == 0;
   return b.data;
-}
-
-static napi_value integer(call *c, int value) {
-  napi_value result = NULL;
-  napi_create_int32(c->env, value, &result);
-  return result;
 }
 
 static int or_errno(int result) { return result < 0 ? -errno : result; }
@@ -119,6 +65,24 @@ static napi_value js_connect(napi_env env, napi_callback_info info) {
   RETURN_SYSCALL(c, connect(fd, (struct sockaddr *)address.data, address.length));
 }
 
+/* Gives up the peer, a port that the kernel chose, and whatever datagrams or error had come. */
+static int disconnect(int fd) {
+  struct sockaddr_in6 address = {.sin6_family = AF_UNSPEC};
+  socklen_t length = sizeof address;
+  if (connect(fd, (struct sockaddr *)&address, length) < 0) return -1;
+  while (recv(fd, NULL, 0, MSG_DONTWAIT) >= 0) continue;
+  if (errno != EAGAIN || getsockname(fd, (struct sockaddr *)&address, &length) < 0) return -1;
+  /* A port that stayed would make replies easier to forge. Both families have it in one place. */
+  errno = EADDRINUSE;
+  return address.sin6_port ? -1 : 0;
+}
+
+static napi_value js_disconnect(napi_env env, napi_callback_info info) {
+  call c = begin(env, info);
+  int fd = int_at(&c, 0);
+  RETURN_SYSCALL(c, disconnect(fd));
+}
+
 static napi_value js_getsockname(napi_env env, napi_callback_info info) {
   call c = begin(env, info);
   int fd = int_at(&c, 0);
@@ -151,7 +115,7 @@ static uint32_t arrival_interface(struct msghdr *header) {
   return 0;
 }
 
-static int receive_batch(int fd, slot *slots) {
+int receive_batch(int fd, slot *slots, int flags) {
   struct mmsghdr messages[BATCH_SLOTS];
   struct iovec vectors[BATCH_SLOTS];
   _Alignas(struct cmsghdr) char control[BATCH_SLOTS][CMSG_SPACE(sizeof(struct in6_pktinfo))];
@@ -167,9 +131,10 @@ static int receive_batch(int fd, slot *slots) {
         .msg_controllen = sizeof control[i],
     };
   }
-  int count = recvmmsg(fd, messages, BATCH_SLOTS, 0, NULL);
+  int count = recvmmsg(fd, messages, BATCH_SLOTS, flags, NULL);
   for (int i = 0; i < count; i++) {
     slots[i].length = messages[i].msg_len;
+    slots[i].verdict = 0;
     slots[i].address_length = messages[i].msg_hdr.msg_namelen;
     slots[i].interface_index = arrival_interface(&messages[i].msg_hdr);
   }
@@ -177,25 +142,25 @@ static int receive_batch(int fd, slot *slots) {
 }
 
 /* A datagram that cannot go does not hold up the others. The first such error is reported. */
-static int send_batch(int fd, slot *slots, int count) {
+int send_batch(int fd, slot *const *slots, int count) {
   struct mmsghdr messages[BATCH_SLOTS];
   struct iovec vectors[BATCH_SLOTS];
   errno = EINVAL;
-  if (count < 0 || count > BATCH_SLOTS) return -1;
 
   for (int i = 0; i < count; i++) {
-    if (slots[i].length > PAYLOAD_BYTES || slots[i].address_length > ADDRESS_BYTES) return -1;
-    vectors[i] = (struct iovec){slots[i].payload, slots[i].length};
+    slot *s = slots[i];
+    if (s->length > PAYLOAD_BYTES || s->address_length > ADDRESS_BYTES) return -1;
+    vectors[i] = (struct iovec){s->payload, s->length};
     messages[i].msg_hdr = (struct msghdr){
-        .msg_name = slots[i].address_length ? slots[i].address : NULL,
-        .msg_namelen = slots[i].address_length,
+        .msg_name = s->address_length ? s->address : NULL,
+        .msg_namelen = s->address_length,
         .msg_iov = &vectors[i],
         .msg_iovlen = 1,
     };
   }
   int first_error = 0;
   for (int done = 0; done < count;) {
-    int sent = sendmmsg(fd, messages + done, count - done, MSG_NOSIGNAL);
+    int sent = sendmmsg(fd, messages + done, count - done, MSG_NOSIGNAL | MSG_DONTWAIT);
     if (sent < 0 && !first_error) first_error = errno;
     done += sent > 0 ? sent : 1;
   }
@@ -207,13 +172,15 @@ static napi_value js_receive(napi_env env, napi_callback_info info) {
   call c = begin(env, info);
   int fd = int_at(&c, 0);
   slot *slots = batch_at(&c, 1);
-  RETURN_SYSCALL(c, receive_batch(fd, slots));
+  RETURN_SYSCALL(c, receive_batch(fd, slots, 0));
 }
 
 static napi_value js_send(napi_env env, napi_callback_info info) {
   call c = begin(env, info);
   int fd = int_at(&c, 0), count = int_at(&c, 2);
-  slot *slots = batch_at(&c, 1);
+  slot *batch = batch_at(&c, 1), *slots[BATCH_SLOTS];
+  c.valid &= count >= 0 && count <= BATCH_SLOTS;
+  for (int i = 0; c.valid && i < count; i++) slots[i] = &batch[i];
   RETURN_SYSCALL(c, send_batch(fd, slots, count));
 }
 
@@ -224,6 +191,7 @@ typedef struct {
   napi_env env;
   napi_ref callback;
   napi_async_context context;
+  sieve *first;
 } watcher;
 
 static void on_readable(uv_poll_t *poll, int status, int events) {
@@ -231,13 +199,16 @@ static void on_readable(uv_poll_t *poll, int status, int events) {
   watcher *w = (watcher *)poll;
   /* libuv gives up on a socket with a pending error. Reading it clears the error, so go on. */
   if (status < 0) uv_poll_start(poll, UV_READABLE, on_readable);
+  int left = w->first ? w->first->sift(w->first) : 0;
+  if (w->first && left == 0) return;
 
   napi_env env = w->env;
   napi_handle_scope scope;
-  napi_value callback, exception;
+  napi_value callback, argument, exception;
   napi_open_handle_scope(env, &scope);
   napi_get_reference_value(env, w->callback, &callback);
-  if (napi_make_callback(env, w->context, callback, callback, 0, NULL, NULL) ==
+  napi_create_int32(env, left, &argument);
+  if (napi_make_callback(env, w->context, callback, callback, 1, &argument, NULL) ==
       napi_pending_exception) {
     napi_get_and_clear_last_exception(env, &exception);
     napi_fatal_exception(env, exception);
@@ -257,7 +228,7 @@ static void on_closed(uv_handle_t *handle) {
 }
 
 /* The watcher is filed on the callback, which is how `unwatch` finds it, and only once. */
-static int start_watcher(napi_env env, int fd, napi_value callback) {
+int start_watcher(napi_env env, int fd, napi_value callback, sieve *first) {
   uv_loop_t *loop;
   napi_value name;
   napi_get_uv_event_loop(env, &loop);
@@ -276,6 +247,7 @@ static int start_watcher(napi_env env, int fd, napi_value callback) {
     return status;
   }
   w->env = env;
+  w->first = first;
   napi_create_reference(env, callback, 1, &w->callback);
   napi_async_init(env, callback, name, &w->context);
   return uv_poll_start(&w->poll, UV_READABLE, on_readable);
@@ -284,27 +256,39 @@ static int start_watcher(napi_env env, int fd, napi_value callback) {
 static napi_value js_watch(napi_env env, napi_callback_info info) {
   call c = begin(env, info);
   int fd = int_at(&c, 0);
-  napi_valuetype type = napi_undefined;
-  napi_typeof(env, c.values[1], &type);
-  c.valid &= type == napi_function;
-  return integer(&c, c.valid ? start_watcher(env, fd, c.values[1]) : -EINVAL);
+  napi_value callback = function_at(&c, 1);
+  return integer(&c, c.valid ? start_watcher(env, fd, callback, NULL) : -EINVAL);
+}
+
+/* The watcher no longer keeps the process alive. */
+static napi_value js_unref(napi_env env, napi_callback_info info) {
+  call c = begin(env, info);
+  void *w = NULL;
+  napi_value callback = function_at(&c, 0);
+  if (!c.valid || napi_unwrap(env, callback, &w) != napi_ok) return integer(&c, -EINVAL);
+  uv_unref(w);
+  return integer(&c, 0);
 }
 
 static napi_value js_unwatch(napi_env env, napi_callback_info info) {
   call c = begin(env, info);
-  void *w = NULL;
-  if (napi_remove_wrap(env, c.values[0], &w) != napi_ok) return integer(&c, -EINVAL);
-  uv_close(w, on_closed);
+  watcher *w = NULL;
+  napi_value callback = function_at(&c, 0);
+  if (!c.valid || napi_remove_wrap(env, callback, (void **)&w) != napi_ok)
+    return integer(&c, -EINVAL);
+  uv_close((uv_handle_t *)w, on_closed);
+  if (w->first) w->first->release(w->first);
   return integer(&c, 0);
 }
 
 NAPI_MODULE_INIT() {
-#define EXPORT(name) {#name, NULL, js_##name, NULL, NULL, NULL, napi_enumerable, NULL}
   const napi_property_descriptor functions[] = {
       EXPORT(socket), EXPORT(setsockopt), EXPORT(bind), EXPORT(connect), EXPORT(getsockname),
       EXPORT(close),  EXPORT(receive),    EXPORT(send), EXPORT(watch),   EXPORT(unwatch),
-      EXPORT(filter),
+      EXPORT(filter), EXPORT(disconnect), EXPORT(unref),
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
+  export_counter(env, exports);
+  export_listener(env, exports);
   return exports;
 }

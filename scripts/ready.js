@@ -17,8 +17,12 @@ if (installedAt < changedAt("package-lock.json") || !changedAt("node_modules/typ
   npm("ci", "--include=dev", "--no-audit", "--no-fund");
 }
 
-const sources = readdirSync("src", { recursive: true }).map((path) => join("src", path));
+const sources = ["src", "native"].flatMap((folder) =>
+  readdirSync(folder, { recursive: true })
+    .filter((path) => !path.endsWith(".node"))
+    .map((path) => join(folder, path)),
+);
 const builtAt = changedAt("dist/bin/hearth.js");
-if ([...sources, "native/syscalls.c", "tsconfig.json"].some((path) => changedAt(path) > builtAt)) {
+if ([...sources, "tsconfig.json"].some((path) => changedAt(path) > builtAt)) {
   npm("run", "build");
 }

@@ -104,6 +104,7 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
         : undefined,
       listen: dns.listen,
       allow: dns.allow,
+      threads: dns.threads,
     },
     mdns: { suppressUnusable: mdns["suppress-unusable"] },
     srp: {

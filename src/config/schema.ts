@@ -45,6 +45,7 @@ export const fileSchema = z.strictObject({
       port: whole(0, 0xffff).default(DNS_PORT),
       listen: z.array(text(values.parseListenAddress)).default([]),
       allow: z.array(text(values.parsePrefix)).default([]),
+      threads: whole(1, 64).default(1),
       "tls-port": z
         .union([whole(0, 0xffff, OR_FALSE), z.literal(false)], `this must be a port${OR_FALSE}`)
         .default(DNS_TLS_PORT),

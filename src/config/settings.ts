@@ -154,6 +154,7 @@ export interface Settings {
   readonly addresses: readonly FixedAddresses[];
   readonly dns: {
     readonly port: number;
+    readonly threads: number;
     readonly tlsPort: number | false;
     readonly httpsPort: number | false;
     /** Absent to have a certificate made. */

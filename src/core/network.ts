@@ -1,4 +1,5 @@
 import type { Address } from "./address.js";
+import type { Counter } from "./counter.js";
 import type { Endpoint } from "./endpoint.js";
 import type { HttpClient, HttpConnection } from "./http.js";
 import type { LinkLayer } from "./link-layer.js";
@@ -118,6 +119,8 @@ export interface Stream {
 export interface Network {
   /** Absent without the addon. */
   readonly linkLayer?: LinkLayer;
+  /** Absent without the addon. The capacity is a power of two. */
+  readonly openCounter?: (capacityBytes: number) => Counter;
   interfaces(): readonly NetworkInterface[];
   onInterfacesChange(listener: () => void): Stop;
   bindUdp(local: Endpoint, receive: Receiver): Promise<BoundSocket>;

@@ -12,6 +12,7 @@ import type { Machine } from "./machine.js";
 import { NameBook } from "./name-book.js";
 import { addRecords } from "./records.js";
 import { describeNotes } from "./report.js";
+import { planResolver } from "./resolver.js";
 import { comment } from "./toml.js";
 import { type Plan, writeSettings } from "./write-settings.js";
 
@@ -62,5 +63,14 @@ function planOf(context: Context, file: string): Plan {
     ...links.flatMap((name) => interfaces.find(name)?.addresses ?? []).map(({ subnet }) => subnet),
   ];
   const forwarding = forwardingOf(context, subnets);
-  return { domain: context.domain.name, port, listen: interfaces.listen, names, dhcp, forwarding };
+  const resolver = planResolver(context.ledger);
+  return {
+    domain: context.domain.name,
+    port,
+    listen: interfaces.listen,
+    names,
+    dhcp,
+    forwarding,
+    resolver,
+  };
 }

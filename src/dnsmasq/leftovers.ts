@@ -26,17 +26,23 @@ const NEEDLESS: Reasons = [
     "it is about dnsmasq's own log",
   ],
   [
-    "cache-size cache-rr dns-forward-max edns-packet-max dhcp-lease-max max-tcp-connections",
+    "cache-size cache-rr dns-forward-max edns-packet-max dhcp-lease-max dnssec-limits max-tcp-connections",
     "Hearth has limits of its own",
   ],
-  ["rebind-localhost-ok rebind-domain-ok", "Hearth filters no answers, so none needs an exception"],
+  ["stop-dns-rebind", "Hearth guards against rebinding by default"],
+  ["dnssec-no-timecheck dnssec-timestamp", "Hearth copes with a clock that is not set"],
+  ["use-stale-cache", "Hearth gives stale answers when it can get no others"],
 ];
 
 const LOST: Reasons = [
   ["domain-needed", "Hearth forwards a name with no dot like any other"],
   [
-    "dnssec trust-anchor dnssec-check-unsigned dnssec-no-timecheck dnssec-timestamp dnssec-limits proxy-dnssec",
-    "Hearth passes signatures on, and does not validate them",
+    "dnssec-check-unsigned proxy-dnssec",
+    "Hearth always checks for itself that an unsigned answer should be so",
+  ],
+  [
+    "rebind-localhost-ok",
+    "name the domains that answer with loopback addresses in rebinding-exceptions",
   ],
   [
     "enable-tftp tftp-root tftp-unique-root tftp-secure tftp-no-fail tftp-max tftp-mtu tftp-no-blocksize tftp-lowercase tftp-port-range tftp-single-port",
@@ -53,8 +59,8 @@ const LOST: Reasons = [
   ],
   ["dhcp-relay dhcp-proxy", "Hearth is not a DHCP relay"],
   [
-    "stop-dns-rebind bogus-nxdomain ignore-address alias filterwin2k filter-A filter-AAAA filter-rr",
-    "Hearth does not filter or change its upstreams' answers",
+    "bogus-nxdomain ignore-address alias filterwin2k filter-A filter-AAAA filter-rr",
+    "Hearth has no such filter",
   ],
   [
     "ipset nftset conntrack connmark-allowlist connmark-allowlist-enable",
@@ -62,7 +68,7 @@ const LOST: Reasons = [
   ],
   ["strict-order all-servers fast-dns-retry", "Hearth asks its upstreams in turn"],
   [
-    "no-negcache neg-ttl max-ttl max-cache-ttl min-cache-ttl use-stale-cache",
+    "no-negcache neg-ttl max-ttl max-cache-ttl min-cache-ttl",
     "Hearth caches an answer for as long as its TTL says",
   ],
   ["local-ttl dhcp-ttl", "Hearth has its own TTLs, though each of records may give one"],

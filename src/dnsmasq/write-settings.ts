@@ -5,6 +5,7 @@ import type { DhcpPlan } from "./dhcp.js";
 import type { Forwarding } from "./forwarding.js";
 import type { LinkPlan } from "./link-plan.js";
 import type { NameBook } from "./name-book.js";
+import type { ResolverPlan } from "./resolver.js";
 import {
   paragraph,
   type Entry,
@@ -23,12 +24,21 @@ export interface Plan {
   readonly names: NameBook;
   readonly dhcp: DhcpPlan;
   readonly forwarding: Forwarding;
+  readonly resolver: ResolverPlan;
 }
 
 const ABOUT_LEASES =
   "Hearth adopts the live leases in dnsmasq's file. Remove this line after the first start.";
 
-export function writeSettings({ domain, port, listen, names, dhcp, forwarding }: Plan): string[] {
+export function writeSettings({
+  domain,
+  port,
+  listen,
+  names,
+  dhcp,
+  forwarding,
+  resolver,
+}: Plan): string[] {
   const { servers, byDomain, addresses } = forwarding;
   return [
     ...table(
@@ -45,6 +55,13 @@ export function writeSettings({ domain, port, listen, names, dhcp, forwarding }:
       [
         ["port", port],
         ["listen", listIfAny(listen)],
+      ],
+    ),
+    ...tableIfAny(
+      ["resolver"],
+      [
+        ["validate", resolver.validates],
+        ["rebinding-exceptions", listIfAny(resolver.rebindingExceptions)],
       ],
     ),
     ...dhcp.links.flatMap((link) => writeLink(link, dhcp)),

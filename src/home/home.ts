@@ -101,6 +101,7 @@ export class Home {
     this.service = new DnsService(this.router, registrar, platform);
     this.authority = new Authority(platform, directory, this.router, keepsakes);
     this.service.transfers = this.authority.primary.server;
+    this.resolver.onForget = () => this.service.forgetReplies();
     const feeds = new Feeds(pushZones(this.router, directory, this.links));
     this.#connections = new Connections(platform, this.service, feeds);
     this.listeners = new Listeners(platform.network, this.service, this.#connections);
@@ -178,6 +179,7 @@ export class Home {
     this.authority.primary.configure(settings.secondaries);
     this.service.codePoints = settings.tsr.codePoints;
     this.service.gate = makeGate(layout, interfaces, settings.dns.allow);
+    this.service.forgetReplies();
     this.#connections.review();
   }
 
@@ -187,7 +189,7 @@ export class Home {
     const joined = await this.links.join();
     // What a link said before it was joined afresh may have been only part of the truth.
     if (joined.changed) this.directory.touchAll();
-    const failures = await this.listeners.listenOn(this.#listenAddresses());
+    const failures = await this.listeners.listenOn(this.#listenAddresses(), settings.dns.threads);
     const isAddressing = await this.addressing.openSockets();
     const isSettled = joined.settled && isAddressing && failures.length === 0;
     this.#retry.setTo(isSettled ? Infinity : clock.now() + RETRY_MS);

@@ -3,6 +3,7 @@ import type { Network } from "../core/network.js";
 import type { Clock, Log, Platform } from "../core/platform.js";
 import { InterfaceMonitor } from "./interface-monitor.js";
 import { type Addon, loadAddon } from "./native/addon.js";
+import { NativeCounter } from "./native/counter.js";
 import { netlinkInterfaces } from "./native/interfaces.js";
 import { NativeLinkLayer } from "./native/link-layer.js";
 import { NativeUdp } from "./native/udp.js";
@@ -66,6 +67,7 @@ function nativeNetwork(addon: Addon, log: Log): Network {
     bindUdp: (local, receive) => promised(() => udp.bind(local, receive)),
     connectUdp: (remote, receive, fail) => promised(() => udp.connect(remote, receive, fail)),
     joinGroup: (group, on, receive) => promised(() => udp.join(group, on, receive)),
+    openCounter: (capacityBytes) => new NativeCounter(addon, udp, capacityBytes),
     linkLayer: new NativeLinkLayer(addon, udp, () => monitor.current, log),
   };
 }

@@ -107,7 +107,12 @@ export class Resolver {
     this.forwarder.configure(providers);
 
     const records = [...trustAnchors, ...rootHints].map(recordKey);
-    const fingerprint = JSON.stringify([settings, this.#privateDomains, records]);
+    const fingerprint = JSON.stringify([
+      settings,
+      this.#privateDomains,
+      providers.flatMap(({ pvd }) => pvd ?? []),
+      records,
+    ]);
     if (fingerprint === this.#fingerprint) return;
     this.#fingerprint = fingerprint;
     this.#anchors.configure({

@@ -1,6 +1,7 @@
 import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
 import type { HttpConnection } from "../core/http.js";
+import { andThen } from "../core/eventual.js";
 import type { Stream } from "../core/network.js";
 import type { Platform, Stop } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
@@ -12,7 +13,6 @@ import type { Feeds } from "../push/feeds.js";
 import type { Client, DnsService, Reply } from "./dns-service.js";
 import type { Admission } from "./gate.js";
 import { HttpSession } from "./http-session.js";
-import { andThen } from "./router.js";
 import { TcpSession } from "./tcp-session.js";
 
 /** Subscribers stay, so TLS has more room, and cannot crowd out plain TCP. HTTPS counts as TLS. */

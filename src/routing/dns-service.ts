@@ -1,8 +1,10 @@
+import type { Counter } from "../core/counter.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
+import { andThen } from "../core/eventual.js";
 import type { Platform } from "../core/platform.js";
 
-import { failure } from "../dns/answer.js";
+import { type Answer, failure } from "../dns/answer.js";
 import { CODE_POINTS, type CodePoints } from "../dns/code-points.js";
 import { Class, isMetaType, Opcode, Rcode } from "../dns/codes.js";
 import { decodeHeader, decodeMessage, EdnsError } from "../dns/decode.js";
@@ -17,11 +19,14 @@ import {
   type Message,
 } from "../dns/message.js";
 import { readPvdOption } from "../dns/pvd-option.js";
+import { lowerTtls, ttlOffsets } from "../dns/ttls.js";
 import { WireError } from "../dns/wire-reader.js";
 import type { Registrar } from "../srp/registrar.js";
 import type { TransferServer } from "../transfer/server.js";
+import { Cookies, cookieOf, hasMalformedCookie, OPTION_BYTES, withCookie } from "./cookies.js";
 import type { Admission, Gate } from "./gate.js";
-import { ReplyCache, replyKey } from "./reply-cache.js";
+import { ReplyCache } from "./reply-cache.js";
+import { replyKey } from "./reply-key.js";
 import { respond } from "./respond.js";
 import type { Router } from "./router.js";
 
@@ -29,6 +34,8 @@ export interface Client {
   readonly from: Endpoint;
   readonly arrivedOn?: string;
   readonly transport: "udp" | "tcp" | "tls";
+  /** The counter has just looked for the reply, so there is no need to look again. */
+  readonly isNotShelved?: boolean;
 }
 
 /** Nothing means that no reply is to be sent. */
@@ -39,21 +46,44 @@ export class DnsService {
   gate: Gate = () => undefined;
   transfers?: TransferServer;
   codePoints: CodePoints = CODE_POINTS;
-  readonly counters = { queries: 0, updates: 0, outsiders: 0, malformed: 0 };
 
+  readonly #counters = { queries: 0, updates: 0, outsiders: 0, malformed: 0 };
   readonly #replies: ReplyCache;
+  readonly #cookies: Cookies;
 
   constructor(
     private readonly router: Router,
     private readonly registrar: Registrar,
-    private readonly platform: Pick<Platform, "clock" | "log">,
+    private readonly platform: Platform,
   ) {
-    this.#replies = new ReplyCache(platform.clock);
+    this.#replies = new ReplyCache(platform);
+    this.#cookies = new Cookies(platform);
+  }
+
+  get counters(): Record<"queries" | "updates" | "outsiders" | "malformed", number> {
+    this.#counters.queries += this.counter?.takeServed() ?? 0;
+    return this.#counters;
+  }
+
+  /** What hands out shelved replies before they get this far, where the addon is in use. */
+  get counter(): Counter | undefined {
+    return this.#replies.counter;
+  }
+
+  /** The number that a client's replies are shelved under, or nothing for an outsider. */
+  audienceOf({ from, arrivedOn }: Pick<Client, "from" | "arrivedOn">): number | undefined {
+    const admission = this.gate(from, arrivedOn);
+    return admission && this.#replies.audienceOf(admission.viewer);
+  }
+
+  /** Drops every shelved reply, and what the counter knows of the gate: for a change of settings, links or trust. */
+  forgetReplies(): void {
+    this.#replies.clear();
   }
 
   admit({ from, arrivedOn }: Client): Admission | undefined {
     const admission = this.gate(from, arrivedOn);
-    if (!admission) this.counters.outsiders++;
+    if (!admission) this.#counters.outsiders++;
     return admission;
   }
 
@@ -79,19 +109,38 @@ export class DnsService {
     const { request, fault } = bytes.length < HEADER_BYTES ? {} : read(bytes);
     // Replying to a reply would let two servers be set at each other for ever.
     if (!request || request.flags.response) {
-      this.counters.malformed++;
+      this.#counters.malformed++;
       return undefined;
     }
 
     const rcode = fault ?? objectionTo(request);
+    const cookie = rcode === Rcode.BADVERS ? undefined : cookieOf(request);
+    if (cookie === undefined) return this.#serve(request, bytes, client, admission, rcode);
+
+    const { address } = client.from;
+    const isForCookie = request.opcode === Opcode.QUERY && request.questions.length === 0;
+    const outcome = isForCookie ? this.#cookies.judge(cookie, address) : rcode;
+    return andThen(this.#serve(request, bytes, client, admission, outcome), (reply) =>
+      withCookie(reply, this.#cookies.issue(cookie, address)),
+    );
+  }
+
+  /** @param rcode The whole of the answer, if that is settled already. */
+  #serve(
+    request: Message,
+    bytes: Uint8Array,
+    client: Client,
+    admission: Admission,
+    rcode?: number,
+  ): Uint8Array | Promise<Uint8Array> {
     if (request.opcode === Opcode.UPDATE && rcode === undefined) {
-      this.counters.updates++;
+      this.#counters.updates++;
       const requester = { ...admission, address: client.from.address };
       return this.registrar.handle(request, bytes, requester).then(encodeMessage);
     }
     const [question] = request.questions;
-    this.counters[rcode === Rcode.FORMERR ? "malformed" : "queries"]++;
-    const limit = limitFor(request, client);
+    this.#counters[rcode === Rcode.FORMERR ? "malformed" : "queries"]++;
+    const limit = limitFor(request, client) - (cookieOf(request) ? OPTION_BYTES : 0);
     if (rcode !== undefined || !question)
       return respond(request, failure(rcode ?? Rcode.FORMERR), limit);
 
@@ -101,25 +150,37 @@ export class DnsService {
     if (choice.length > Number(pvd !== undefined))
       return respond(request, failure(Rcode.FORMERR), limit);
 
-    const key = replyKey(request, admission.viewer, limit) + (pvd?.wire ?? "");
-    const ready = this.#replies.get(key, request.id);
+    const { viewer, sender } = admission;
+    const keyOf = (): string | undefined =>
+      replyKey(request, bytes, {
+        audience: this.#replies.audienceOf(viewer),
+        limit,
+        choice: choice[0],
+      });
+    const ready = client.isNotShelved
+      ? undefined
+      : this.#replies.get(keyOf(), request.id, question.name);
     if (ready) return ready;
 
     const answer = this.router.lookUp({
       question: { ...question, class: Class.IN },
-      ...admission,
+      viewer,
+      sender,
       dnssecOk: request.edns?.dnssecOk,
       checkingDisabled: request.flags.checkingDisabled,
       pvd,
     });
     if (answer instanceof Promise)
-      return answer.then((late) => respond(request, late, limit, choice));
+      return answer.then((late) => this.#aged(respond(request, late, limit, choice), late));
 
     const reply = respond(request, answer, limit, choice);
-    // Denials are not kept: random names would push out the replies that are asked for again.
-    const { shelfLife, answers, additionals } = answer;
-    if (shelfLife && shelfLife.agesFrom === undefined && answers.length > 0)
-      this.#replies.put(key, reply, answers.length + additionals.length, shelfLife);
+    if (answer.shelfLife) this.#replies.put(keyOf(), reply, answer);
+    return this.#aged(reply, answer);
+  }
+
+  #aged(reply: Buffer, { shelfLife }: Answer): Buffer {
+    const ageMs = this.platform.clock.now() - (shelfLife?.agesFrom ?? Infinity);
+    if (ageMs >= 1000) lowerTtls(reply, ttlOffsets(reply), ageMs);
     return reply;
   }
 }
@@ -142,6 +203,7 @@ function read(bytes: Uint8Array): { request: Message; fault?: number } {
 function objectionTo({ opcode, edns, questions }: Message): number | undefined {
   const [question] = questions;
   if (edns && edns.version > 0) return Rcode.BADVERS;
+  if (edns && hasMalformedCookie(edns)) return Rcode.FORMERR;
   if (opcode === Opcode.UPDATE) return undefined;
   if (opcode !== Opcode.QUERY) return Rcode.NOTIMP;
   if (!question || questions.length > 1) return Rcode.FORMERR;

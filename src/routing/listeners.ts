@@ -1,9 +1,8 @@
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
-import type { Network, TlsIdentity } from "../core/network.js";
+import type { BoundSocket, Datagram, Network, TlsIdentity } from "../core/network.js";
 import type { Stop } from "../core/platform.js";
 import type { Connections } from "./connections.js";
 import type { DnsService } from "./dns-service.js";
-import { andThen } from "./router.js";
 
 export interface ListenAddress extends Endpoint {
   /** A socket on a link-local address dies with its interface, even if another takes the name. */
@@ -37,9 +36,14 @@ export class Listeners {
   }
 
   /** Closes and opens what it takes to be listening on just these. The rest are not disturbed. */
-  async listenOn(addresses: readonly ListenAddress[]): Promise<ListenFailure[]> {
+  async listenOn(addresses: readonly ListenAddress[], threads = 1): Promise<ListenFailure[]> {
     const keyOf = (each: ListenAddress): string =>
-      [formatEndpoint(each), each.interfaceIndex, each.identity && "tls", each.isHttps].join();
+      [
+        formatEndpoint(each),
+        each.interfaceIndex,
+        each.identity ? "tls" : threads,
+        each.isHttps,
+      ].join();
     const wanted = new Map(addresses.map((each) => [keyOf(each), each]));
     for (const [key, { close }] of this.#open) {
       if (wanted.has(key)) continue;
@@ -51,7 +55,7 @@ export class Listeners {
       if (this.#open.has(key)) continue;
       const outcome = await (endpoint.identity
         ? this.#listenForTls(endpoint)
-        : this.#listen(endpoint));
+        : this.#listen(endpoint, threads));
       if (typeof outcome === "function") this.#open.set(key, { endpoint, close: outcome });
       else failures.push(outcome);
     }
@@ -69,15 +73,25 @@ export class Listeners {
       .catch((error: unknown) => ({ endpoint, protocol: "tls", error }));
   }
 
-  async #listen(endpoint: Endpoint): Promise<Stop | ListenFailure> {
+  async #bindUdp(endpoint: Endpoint, threads: number): Promise<BoundSocket> {
+    const { service } = this;
+    const receive = ({ bytes, from, arrivedOn }: Datagram, isNotShelved?: boolean): void => {
+      const reply = service.handle(bytes, { from, arrivedOn, transport: "udp", isNotShelved });
+      if (reply instanceof Promise) void reply.then((late) => late && udp.send(late, from));
+      else if (reply) udp.send(reply, from);
+    };
+    const audienceOf = (datagram: Datagram): number | undefined => service.audienceOf(datagram);
+    const udp: BoundSocket =
+      service.counter?.bindUdp(endpoint, { receive, audienceOf, threads }) ??
+      (await this.network.bindUdp(endpoint, receive));
+    return udp;
+  }
+
+  async #listen(endpoint: Endpoint, threads: number): Promise<Stop | ListenFailure> {
     const { network } = this;
     let closeUdp: Stop | undefined;
     try {
-      const udp = await network.bindUdp(endpoint, ({ bytes, from, arrivedOn }) => {
-        void andThen(this.service.handle(bytes, { from, arrivedOn, transport: "udp" }), (reply) => {
-          if (reply) udp.send(reply, from);
-        });
-      });
+      const udp = await this.#bindUdp(endpoint, threads);
       closeUdp = () => udp.close();
       const closeTcp = await network.listenTcp(endpoint, (stream) =>
         this.connections.accept(stream, "tcp"),

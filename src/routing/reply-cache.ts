@@ -1,67 +1,85 @@
+import type { ByteString } from "../core/bytes.js";
+import type { Counter, Shelf } from "../core/counter.js";
 import { Lru } from "../core/lru.js";
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock, Platform, Stop } from "../core/platform.js";
 import { type Viewer, viewerKey } from "../directory/policy.js";
-import type { ShelfLife } from "../dns/answer.js";
-import type { Message } from "../dns/message.js";
+import type { Answer } from "../dns/answer.js";
+import type { Name } from "../dns/name.js";
+import { ttlOffsets } from "../dns/ttls.js";
+import { PortableShelf } from "./portable-shelf.js";
+import { spellQuestion } from "./respond.js";
 
-const CAPACITY_BYTES = 2 << 20;
+const CAPACITY_BYTES = 8 << 20;
 
-/** Beside a reply, there is a subscription to each name that went into it. */
-const OVERHEAD_BYTES = 1000;
-const BYTES_PER_RECORD = 400;
+/** A reply from our own zones has a subscription to each name that went into it. */
+const WATCHES = { capacityBytes: 2 << 20, bytesEach: 1000, bytesPerRecord: 400 };
 
-interface Shelved {
-  readonly bytes: Uint8Array;
-  readonly until: number;
-  readonly unsubscribe?: Stop;
+interface Watch {
+  readonly key: ByteString;
+  readonly unsubscribe: Stop;
 }
 
-/** All that a reply depends on besides the directory. The viewer is part, so no policy is crossed. */
-export function replyKey(
-  { questions, flags, edns }: Message,
-  viewer: Viewer,
-  limit: number,
-): string {
-  const how = [
-    flags.recursionDesired,
-    flags.checkingDisabled,
-    flags.authenticData,
-    edns?.dnssecOk,
-  ].join();
-  const what = questions.map(
-    (question) => `${question.type} ${question.class} ${question.name.wire}`,
-  );
-  return `${viewerKey(viewer)} ${limit} ${how} ${what.join()}`;
-}
-
-/** Encoded replies from our own zones, kept for just as long as working them out would change nothing. */
+/** Encoded replies, kept for just as long as working them out would change nothing but their TTLs. */
 export class ReplyCache {
-  readonly #shelf = new Lru<Shelved>(CAPACITY_BYTES, ({ unsubscribe }) => unsubscribe?.());
+  readonly counter?: Counter;
+  readonly #clock: Clock;
+  readonly #shelf: Shelf;
+  readonly #audiences = new Map<string, number>();
+  readonly #watches = new Lru<Watch>(WATCHES.capacityBytes, (watch) => this.#drop(watch));
 
-  constructor(private readonly clock: Clock) {}
+  constructor({ clock, network }: Pick<Platform, "clock" | "network">) {
+    this.#clock = clock;
+    this.counter = network.openCounter?.(CAPACITY_BYTES);
+    this.#shelf = this.counter ?? new PortableShelf(CAPACITY_BYTES);
+  }
 
-  get(key: string, id: number): Uint8Array | undefined {
-    const shelved = this.#shelf.get(key);
-    if (!shelved || this.clock.now() >= shelved.until) return undefined;
-    const reply = Buffer.from(shelved.bytes);
+  /** A small number for the viewer, good until `clear`. */
+  audienceOf(viewer: Viewer): number {
+    const key = viewerKey(viewer);
+    const audience = this.#audiences.get(key) ?? this.#audiences.size;
+    this.#audiences.set(key, audience);
+    return audience;
+  }
+
+  get(key: ByteString | undefined, id: number, asked: Name): Buffer | undefined {
+    const reply = key === undefined ? undefined : this.#shelf.get(key, this.#clock.now());
+    if (!reply) return undefined;
     reply.writeUInt16BE(id);
+    spellQuestion(reply, asked);
     return reply;
   }
 
-  put(key: string, reply: Uint8Array, records: number, { until, onSpoiled }: ShelfLife): void {
-    this.#remove(key);
-    if (until <= this.clock.now()) return;
-    // A copy, because a slice of Node's shared pool would keep all of it alive.
-    const shelved = {
-      bytes: Uint8Array.from(reply),
-      until,
-      unsubscribe: onSpoiled?.(() => this.#remove(key)),
-    };
-    this.#shelf.set(key, shelved, OVERHEAD_BYTES + reply.length + BYTES_PER_RECORD * records);
+  put(key: ByteString | undefined, reply: Buffer, answer: Answer): void {
+    if (key === undefined || !answer.shelfLife || !isWorthKeeping(answer)) return;
+    const { until, agesFrom, onSpoiled } = answer.shelfLife;
+    if (until <= this.#clock.now()) return;
+
+    const earlier = this.#watches.get(key);
+    if (earlier) this.#drop(earlier);
+    const offsets = agesFrom === undefined ? [] : ttlOffsets(reply);
+    this.#shelf.put(key, { bytes: reply, until, ttlOffsets: offsets, agesFrom: agesFrom ?? 0 });
+    if (!onSpoiled) return;
+    const watch: Watch = { key, unsubscribe: onSpoiled(() => this.#drop(watch)) };
+    const records = answer.answers.length + answer.additionals.length;
+    this.#watches.set(key, watch, WATCHES.bytesEach + WATCHES.bytesPerRecord * records);
   }
 
-  #remove(key: string): void {
-    this.#shelf.get(key)?.unsubscribe?.();
+  clear(): void {
+    for (const watch of this.#watches.values()) this.#drop(watch);
+    this.#shelf.clear();
+    this.#audiences.clear();
+  }
+
+  #drop({ key, unsubscribe }: Watch): void {
+    unsubscribe();
+    this.#watches.delete(key);
     this.#shelf.delete(key);
   }
+}
+
+function isWorthKeeping({ shelfLife, answers }: Answer): boolean {
+  // The resolver offers only what has been asked for twice.
+  if (shelfLife?.agesFrom !== undefined) return true;
+  // Random names would push out the rest, and what a DNAME makes has the question's spelling in it.
+  return answers.length > 0 && !answers.some(({ type }) => type === "DNAME");
 }

@@ -146,5 +146,3 @@ export class Router {
     this.#inquiries.delete(inquiry);
   }
 }
-
-export { andThen };

@@ -26,10 +26,10 @@ test("the settings go to standard output, and what is left out to standard error
 });
 
 test("--json has the settings and both lists", async () => {
-  const file = conf("dnssec\nbogus-priv");
+  const file = conf("selfmx\nbogus-priv");
   expect(await json("import", "dnsmasq", file)).toMatchObject({
     settings: expect.stringContaining("[links.lo]"),
-    leftOut: [{ file, line: 3, text: "dnssec", fate: "lost", reason: expect.any(String) }],
+    leftOut: [{ file, line: 3, text: "selfmx", fate: "lost", reason: expect.any(String) }],
     notNeeded: [{ line: 4 }],
   });
 });

@@ -17,13 +17,13 @@ describe("syntax", () => {
   });
 
   test("lines that need no counterpart are told apart from losses, and both are in the file", () => {
-    const { notes, text } = imported("bind-interfaces\n\ndnssec\nfrobnicate=1");
+    const { notes, text } = imported("bind-interfaces\n\nselfmx\nfrobnicate=1");
     expect(notes.map(({ line, fate }) => [line, fate])).toEqual([
       [1, "needless"],
       [3, "lost"],
       [4, "lost"],
     ]);
-    expect(text).toMatch(/# Not carried over:\n# +\/etc\/dnsmasq.conf, line 3: dnssec\n# +Hearth/);
+    expect(text).toMatch(/# Not carried over:\n# +\/etc\/dnsmasq.conf, line 3: selfmx\n# +it has/);
     expect(text).toMatch(/# Not needed:\n.*line 1: bind-interfaces/);
   });
 });
@@ -43,7 +43,7 @@ describe("included files", () => {
   });
 
   test("a loop ends, and each note names its own file", () => {
-    const files = { "/etc/more.conf": "conf-file=/etc/dnsmasq.conf\ndnssec" };
+    const files = { "/etc/more.conf": "conf-file=/etc/dnsmasq.conf\nselfmx" };
     const { leftOut } = imported("conf-file=more.conf\nconf-file=/etc/gone.conf", { files });
     expect(leftOut).toMatchObject([
       { file: "/etc/more.conf", line: 2 },
@@ -115,7 +115,7 @@ describe("whole configurations", () => {
       "lost: domain-needed",
       "partial: addn-hosts",
       "partial: resolv-file",
-      "lost: stop-dns-rebind",
+      "lost: rebind-localhost-ok",
       "lost: dhcp-broadcast",
     ]);
   });

@@ -27,6 +27,30 @@ test("a repeated question is not worked out again, unless something that it rest
   expect((await resolve(3)).additionals).toContain("inkjet.attic-iot.home.arpa. A 192.168.20.99");
 });
 
+test.each([
+  ["an answer", "www.example.com", "answers"],
+  ["a denial", "absent.example.com", "authorities"],
+])(
+  "%s from the resolver's cache is shelved, and its TTL goes on falling",
+  async (_, name, section) => {
+    const { on, hearth, clock, reconfigure } = await setUp();
+    const ttl = async () => (await on("lan").client.ask(name)).message[section][0].ttl;
+    const lookUps = vi.spyOn(hearth.router, "lookUp");
+    const first = await ttl();
+    for (const age of [10, 20, 30]) {
+      await clock.advance(seconds(10));
+      expect(await ttl()).toBe(first - age);
+    }
+    expect(lookUps).toHaveBeenCalledTimes(2);
+
+    await reconfigure({ settings: SETTINGS });
+    await ttl();
+    expect(lookUps).toHaveBeenCalledTimes(3);
+    await clock.advance(seconds(first));
+    expect(await ttl()).toBe(first);
+  },
+);
+
 const QUESTIONS = [
   ["_cast._tcp.home.arpa", "PTR"],
   ["_ipp._tcp.attic-iot.home.arpa", "PTR"],

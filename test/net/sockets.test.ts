@@ -67,6 +67,32 @@ for (const sockets of ["native", "portable"]) {
       await expect.poll(() => errors).toEqual(["ECONNREFUSED", "ECONNREFUSED"]);
     });
 
+    test("each channel has a port of its own, and hears nothing that came for an earlier one", async () => {
+      const address = Address.of("127.0.0.1");
+      const ports = new Set();
+      const server = await network.bindUdp({ address, port: 0 }, ({ bytes, from }) => {
+        ports.add(from.port);
+        for (let copy = 0; copy < 2 * BATCH_SLOTS; copy++) server.send(bytes, from);
+      });
+      const sent = Array.from({ length: 20 }, (_, n) => n);
+      const heard = [];
+      for (const n of sent) {
+        let done;
+        const receive = ({ bytes }) => {
+          heard.push(bytes[0]);
+          client.close();
+          done();
+        };
+        const client = await network.connectUdp({ address, port: server.port }, receive, ignore);
+        client.send(Buffer.of(n));
+        await new Promise((resolve) => (done = resolve));
+      }
+      expect(heard).toEqual(sent);
+      // The ports are random, so a few may come up twice.
+      expect(ports.size).toBeGreaterThan(10);
+      server.close();
+    });
+
     test("a reply that cannot be sent does not take the rest of its batch with it", async () => {
       const address = Address.of("127.0.0.1");
       const server = await network.bindUdp({ address, port: 0 }, ({ bytes, from }) => {
@@ -90,6 +116,7 @@ describeIfAvailable("the addon", lackingAddon, () => {
   test("refuses wrong arguments, and does not touch memory that is not its own", () => {
     const addon = loadAddon();
     const batch = Buffer.alloc(BATCH_SLOTS * SLOT_BYTES, 0xff);
+    const counter = addon.openCounter(4096, Buffer.alloc(16), 0);
     const results = [
       addon.receive(-1, batch.subarray(4)),
       addon.send(-1, batch, 1),
@@ -98,7 +125,17 @@ describeIfAvailable("the addon", lackingAddon, () => {
       addon.socket(),
       addon.watch(-1, {}),
       addon.unwatch(ignore),
+      addon.unwatch(counter),
+      addon.unref(counter),
+      addon.openCounter(5000, Buffer.alloc(16), 0),
+      addon.openCounter(4096, Buffer.alloc(15), 0),
+      addon.serve(-1, ignore, batch, {}, 0),
+      addon.serve(-1, ignore, batch, counter, 65),
+      addon.introduce(counter, Buffer.alloc(8), 1, 1),
+      addon.fetch(counter, "k".repeat(2000), 0, batch),
+      addon.forget(undefined),
     ];
+    expect(addon.shelve(counter, "key", Buffer.alloc(8), Buffer.of(5, 0), 0, 1)).toBe(0);
     expect(new Set(results)).toEqual(new Set([-22]));
   });
 });

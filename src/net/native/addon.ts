@@ -1,27 +1,71 @@
 import { createRequire } from "node:module";
 import { endianness } from "node:os";
 import { getSystemErrorName } from "node:util";
+import type { ByteString } from "../../core/bytes.js";
 
-/** The calls of native/syscalls.c. Each returns its result or a negative errno. */
+/** What native/counter.c keeps for one server. */
+export type CounterHandle = object;
+
+/** The calls of the C in native/. Each returns its result or a negative errno. */
 export interface Addon {
   socket(domain: number, type: number, protocol: number): number;
   setsockopt(fd: number, level: number, option: number, value: Buffer): number;
   filter(fd: number, program: Buffer): number;
   bind(fd: number, address: Buffer): number;
   connect(fd: number, address: Buffer): number;
+  disconnect(fd: number): number;
   getsockname(fd: number, address: Buffer): number;
   close(fd: number): number;
   receive(fd: number, batch: Buffer): number;
   send(fd: number, batch: Buffer, count: number): number;
   watch(fd: number, onReadable: () => void): number;
-  unwatch(onReadable: () => void): number;
+  unref(onReadable: (left: number) => void): number;
+  unwatch(onReadable: (left: number) => void): number;
+
+  openCounter(capacityBytes: number, secret: Buffer, originMs: number): CounterHandle | number;
+  /** With no threads, Node's own loop does the work. */
+  serve(
+    fd: number,
+    onLeft: (left: number) => void,
+    batch: Buffer,
+    counter: CounterHandle,
+    threads: number,
+  ): number;
+  introduce(
+    counter: CounterHandle,
+    source: Buffer,
+    interfaceIndex: number,
+    audience: number,
+  ): number;
+  shelve(
+    counter: CounterHandle,
+    key: ByteString,
+    reply: Uint8Array,
+    ttlOffsets: Uint8Array,
+    agesFrom: number,
+    until: number,
+  ): number;
+  fetch(counter: CounterHandle, key: ByteString, now: number, into: Buffer): number;
+  unshelve(counter: CounterHandle, key: ByteString): number;
+  forget(counter: CounterHandle): number;
+  served(counter: CounterHandle): number;
 }
 
 /** The layout of the addon's `slot`, in bytes. */
-export const SLOT = { length: 0, interface: 4, addressLength: 8, address: 12, payload: 64 };
+export const SLOT = {
+  length: 0,
+  interface: 4,
+  addressLength: 8,
+  verdict: 12,
+  address: 16,
+  payload: 64,
+};
 export const PAYLOAD_BYTES = 9216;
 export const SLOT_BYTES = SLOT.payload + PAYLOAD_BYTES;
 export const BATCH_SLOTS = 32;
+
+/** Why the counter left a datagram to us. */
+export const Verdict = { UNUSUAL: 0, STRANGER: 1, NOT_SHELVED: 2 } as const;
 
 /** Gives nothing where the addon was not built or cannot run. */
 export function loadAddon(): Addon | undefined {

@@ -3,6 +3,7 @@ import {
   type Addon,
   BATCH_SLOTS,
   check,
+  type CounterHandle,
   PAYLOAD_BYTES,
   SLOT,
   SLOT_BYTES,
@@ -14,22 +15,43 @@ export interface RawDatagram {
   /** The sender's `sockaddr`, good only until the handler returns. */
   readonly address: Buffer;
   readonly interfaceIndex: number;
+  readonly verdict: number;
 }
 
-/** All sockets share these: the program has one thread, and no batch outlives its turn. */
+/** All sockets share these: JavaScript has one thread, and no batch outlives its turn. */
 const incoming = Buffer.alloc(BATCH_SLOTS * SLOT_BYTES);
 const outgoing = Buffer.alloc(BATCH_SLOTS * SLOT_BYTES);
 
+const senders = Array.from({ length: BATCH_SLOTS }, (_, index) =>
+  incoming.subarray(index * SLOT_BYTES + SLOT.address, index * SLOT_BYTES + SLOT.payload),
+);
+
 const NO_ADDRESS = Buffer.alloc(0);
+
+function datagramAt(index: number): RawDatagram {
+  const slot = index * SLOT_BYTES;
+  const payload = Buffer.allocUnsafe(incoming.readUInt32LE(slot + SLOT.length));
+  incoming.copy(payload, 0, slot + SLOT.payload);
+  return {
+    payload,
+    address: senders[index] ?? NO_ADDRESS,
+    interfaceIndex: incoming.readUInt32LE(slot + SLOT.interface),
+    verdict: incoming.readUInt32LE(slot + SLOT.verdict),
+  };
+}
 
 /** A datagram socket of any family. Replies made while a batch is handled leave as one batch. */
 export class BatchSocket {
   static #queued = 0;
   static #queuedBy?: BatchSocket;
   #fd: number | undefined;
-  #onReadable?: () => void;
+  #onReadable?: (left: number) => void;
   #onError?: (error: Error) => void;
   #handling = false;
+  /** Its late replies wait for the end of the turn, so that they too leave together. */
+  #gathers = false;
+  /** Counts the times that it was closed or disconnected, which ends a batch. */
+  #life = 0;
 
   constructor(
     private readonly addon: Addon,
@@ -67,6 +89,18 @@ export class BatchSocket {
     check(this.addon.connect(this.#fd ?? -1, address));
   }
 
+  /** Gives up its peer, its port and what had come to it. Returns whether it is as good as new. */
+  disconnect(): boolean {
+    if (BatchSocket.#queuedBy === this) BatchSocket.#flush();
+    this.#life++;
+    return this.addon.disconnect(this.#fd ?? -1) === 0;
+  }
+
+  /** Its listening no longer keeps the process alive. */
+  unref(): void {
+    if (this.#onReadable) this.addon.unref(this.#onReadable);
+  }
+
   localAddress(): Buffer {
     const address = Buffer.alloc(SLOT.payload - SLOT.address);
     check(this.addon.getsockname(this.#fd ?? -1, address));
@@ -75,33 +109,27 @@ export class BatchSocket {
 
   listen(handle: (datagram: RawDatagram) => void, onError?: (error: Error) => void): void {
     this.#onError = onError;
-    this.#onReadable = () => {
-      this.#handling = true;
-      try {
-        this.receive(handle);
-      } finally {
-        this.#handling = false;
-        BatchSocket.#flush();
-      }
-    };
-    check(this.addon.watch(this.#fd ?? -1, this.#onReadable));
+    const onReadable = (): void => this.#handleBatch(this.#read(), handle);
+    this.#onReadable = onReadable;
+    check(this.addon.watch(this.#fd ?? -1, onReadable));
+  }
+
+  /** Like `listen`, for only what the counter does not answer. */
+  listenBehind(
+    counter: CounterHandle,
+    threads: number,
+    handle: (datagram: RawDatagram) => void,
+  ): void {
+    this.#gathers = true;
+    this.#onReadable = (left) => this.#handleBatch(left, handle);
+    check(this.addon.serve(this.#fd ?? -1, this.#onReadable, incoming, counter, threads));
   }
 
   /** Handles one batch of what is waiting, and returns how many there were. */
   receive(handle: (datagram: RawDatagram) => void): number {
-    const count = this.addon.receive(this.#fd ?? -1, incoming);
-    if (count < 0) this.#report(count);
-    for (let index = 0; index < count && this.#fd !== undefined; index++) {
-      const slot = index * SLOT_BYTES;
-      const payload = Buffer.allocUnsafe(incoming.readUInt32LE(slot + SLOT.length));
-      incoming.copy(payload, 0, slot + SLOT.payload);
-      handle({
-        payload,
-        address: incoming.subarray(slot + SLOT.address, slot + SLOT.payload),
-        interfaceIndex: incoming.readUInt32LE(slot + SLOT.interface),
-      });
-    }
-    return Math.max(0, count);
+    const count = this.#read();
+    this.#handleBatch(count, handle);
+    return count;
   }
 
   send(payload: Uint8Array, address: Buffer = NO_ADDRESS): void {
@@ -113,7 +141,9 @@ export class BatchSocket {
     outgoing.writeUInt32LE(address.length, slot + SLOT.addressLength);
     outgoing.set(address, slot + SLOT.address);
     outgoing.set(payload, slot + SLOT.payload);
-    if (!this.#handling || BatchSocket.#queued === BATCH_SLOTS) BatchSocket.#flush();
+    if (BatchSocket.#queued === BATCH_SLOTS || !(this.#handling || this.#gathers))
+      BatchSocket.#flush();
+    else if (BatchSocket.#queued === 1 && !this.#handling) setImmediate(() => BatchSocket.#flush());
   }
 
   close(): void {
@@ -122,12 +152,32 @@ export class BatchSocket {
     if (this.#onReadable) this.addon.unwatch(this.#onReadable);
     this.addon.close(this.#fd);
     this.#fd = undefined;
+    this.#life++;
+  }
+
+  #read(): number {
+    const count = this.addon.receive(this.#fd ?? -1, incoming);
+    if (count < 0) this.#report(count);
+    return Math.max(0, count);
+  }
+
+  #handleBatch(count: number, handle: (datagram: RawDatagram) => void): void {
+    const life = this.#life;
+    this.#handling = true;
+    try {
+      for (let index = 0; index < count && this.#life === life; index++) handle(datagramAt(index));
+    } finally {
+      this.#handling = false;
+      if (BatchSocket.#queuedBy === this) BatchSocket.#flush();
+    }
   }
 
   static #flush(): void {
-    const [socket, count] = [BatchSocket.#queuedBy, BatchSocket.#queued];
-    [BatchSocket.#queuedBy, BatchSocket.#queued] = [undefined, 0];
+    const socket = BatchSocket.#queuedBy;
     if (!socket) return;
+    const count = BatchSocket.#queued;
+    BatchSocket.#queuedBy = undefined;
+    BatchSocket.#queued = 0;
     const result = socket.addon.send(socket.#fd ?? -1, outgoing, count);
     if (result < 0) socket.#report(result);
   }

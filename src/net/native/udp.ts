@@ -4,6 +4,7 @@ import type { Endpoint } from "../../core/endpoint.js";
 import type {
   BoundSocket,
   Channel,
+  Datagram,
   Destination,
   Membership,
   NetworkInterface,
@@ -12,6 +13,7 @@ import type {
 import { RECEIVE_BUFFER_BYTES } from "../portable/udp.js";
 import { type Addon, ints } from "./addon.js";
 import { BatchSocket, type RawDatagram } from "./batch-socket.js";
+import { SpareSockets } from "./spare-sockets.js";
 
 export const DOMAINS = { 4: 2, 6: 10 } as const;
 export const SOCK_DGRAM = 2;
@@ -35,6 +37,11 @@ const OPTIONS = {
 
 /** UDP through the addon: in batches, and with each datagram's arrival interface. */
 export class NativeUdp {
+  readonly #spares = {
+    4: new SpareSockets(() => new BatchSocket(this.addon, DOMAINS[4], SOCK_DGRAM)),
+    6: new SpareSockets(() => new BatchSocket(this.addon, DOMAINS[6], SOCK_DGRAM)),
+  };
+
   constructor(
     private readonly addon: Addon,
     private readonly interfaces: () => readonly NetworkInterface[],
@@ -42,6 +49,17 @@ export class NativeUdp {
 
   /** @param only Keeps it to one interface, where it may also broadcast. */
   bind(local: Endpoint, receive: Receiver, only?: NetworkInterface): BoundSocket {
+    const listen = (socket: BatchSocket): void => socket.listen((raw) => receive(this.read(raw)));
+    return this.bindWith(local, listen, only);
+  }
+
+  bindWith(
+    local: Endpoint,
+    listen: (socket: BatchSocket) => void,
+    only?: NetworkInterface,
+  ): BoundSocket {
+    // Now, since reading them for the first datagram would overwrite its batch.
+    this.interfaces();
     const socket = this.#open(local).configure((socket) => {
       if (only) {
         socket.setOption(SO_BINDTODEVICE, Buffer.from(only.name));
@@ -53,7 +71,7 @@ export class NativeUdp {
       // Not before, so that a rival on the link is noticed. A later server for other interfaces,
       // such as libvirt's, binds the whole port before it narrows down.
       if (only) socket.setOption(SO_REUSEADDR, ints(1));
-      socket.listen((datagram) => this.#deliver(datagram, receive));
+      listen(socket);
     });
     return {
       port: socket.localAddress().readUInt16BE(2),
@@ -63,10 +81,14 @@ export class NativeUdp {
   }
 
   connect(remote: Destination, receive: Receiver, fail: (error: Error) => void): Channel {
+    const { source } = remote;
+    const handle = (raw: RawDatagram): void => receive(this.read(raw));
+    if (!source)
+      return this.#spares[remote.address.family].connect(this.encode(remote), handle, fail);
     const socket = this.#open(remote).configure((socket) => {
-      if (remote.source) socket.bind(this.encode({ address: remote.source, port: 0 }));
+      socket.bind(this.encode({ address: source, port: 0 }));
       socket.connect(this.encode(remote));
-      socket.listen((datagram) => this.#deliver(datagram, receive), fail);
+      socket.listen(handle, fail);
     });
     return { send: (bytes) => socket.send(bytes), close: () => socket.close() };
   }
@@ -88,7 +110,7 @@ export class NativeUdp {
       socket.setOption(options.sendFrom, family === 4 ? membership : index);
       for (const hops of [options.hops, options.unicastHops]) socket.setOption(hops, ints(255));
       socket.listen((datagram) => {
-        if (datagram.interfaceIndex === on.index) this.#deliver(datagram, receive);
+        if (datagram.interfaceIndex === on.index) receive(this.read(datagram));
       });
     });
     return {
@@ -101,9 +123,9 @@ export class NativeUdp {
     return new BatchSocket(this.addon, DOMAINS[address.family], SOCK_DGRAM);
   }
 
-  #deliver({ payload, address, interfaceIndex }: RawDatagram, receive: Receiver): void {
+  read({ payload, address, interfaceIndex }: RawDatagram): Datagram {
     const arrivedOn = interfaceIndex === 0 ? undefined : this.#nameOf(interfaceIndex);
-    receive({ bytes: payload, from: this.decode(address), arrivedOn });
+    return { bytes: payload, from: this.decode(address), arrivedOn };
   }
 
   /** An interface too new to be known still gets a name, and one that matches no other. */
@@ -113,10 +135,12 @@ export class NativeUdp {
 
   /** As `sockaddr_in` or `sockaddr_in6`. */
   encode({ address, port, zone }: Endpoint): Buffer {
-    const encoded = Buffer.allocUnsafe(address.family === 4 ? 16 : 28).fill(0);
-    encoded.writeUInt16LE(DOMAINS[address.family], 0);
+    const { bytes, family } = address;
+    const encoded = Buffer.allocUnsafe(family === 4 ? 16 : 28).fill(0);
+    encoded.writeUInt16LE(DOMAINS[family], 0);
     encoded.writeUInt16BE(port, 2);
-    encoded.write(address.bytes, address.family === 4 ? 4 : 8, "latin1");
+    for (let at = 0; at < bytes.length; at++)
+      encoded[(family === 4 ? 4 : 8) + at] = bytes.charCodeAt(at);
     if (address.family === 6 && zone !== undefined) {
       encoded.writeUInt32LE(this.interfaces().find(({ name }) => name === zone)?.index ?? 0, 24);
     }
@@ -126,7 +150,7 @@ export class NativeUdp {
   decode(encoded: Buffer): Endpoint {
     const port = encoded.readUInt16BE(2);
     if (encoded.readUInt16LE(0) === DOMAINS[4]) {
-      return { address: new Address(encoded.toString("latin1", 4, 8)), port };
+      return { address: Address.ofNumber(encoded.readUInt32BE(4)), port };
     }
     const address = new Address(encoded.toString("latin1", 8, 24));
     const scope = encoded.readUInt32LE(24);

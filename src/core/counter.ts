@@ -1,0 +1,36 @@
+import type { ByteString } from "./bytes.js";
+import type { Endpoint } from "./endpoint.js";
+import type { BoundSocket, Datagram } from "./network.js";
+
+/** Times are by the monotonic clock. */
+export interface ShelvedReply {
+  readonly bytes: Uint8Array;
+  readonly until: number;
+  /** Where it has TTLs that fall by one a second, from `agesFrom` on. */
+  readonly ttlOffsets: readonly number[];
+  readonly agesFrom: number;
+}
+
+/** Encoded replies by key, up to a size. Those that are asked for least make room. */
+export interface Shelf {
+  /** A copy, with its TTLs as of `now`. */
+  get(key: ByteString, now: number): Buffer | undefined;
+  put(key: ByteString, reply: ShelvedReply): void;
+  delete(key: ByteString): void;
+  clear(): void;
+}
+
+export interface CounterService {
+  /** Gets each datagram that the counter did not answer. */
+  readonly receive: (datagram: Datagram, isNotShelved: boolean) => void;
+  /** Nothing for a source that may not be answered. A number is remembered until `clear`. */
+  readonly audienceOf: (datagram: Datagram) => number | undefined;
+  readonly threads: number;
+}
+
+/** A shelf that hands its replies to UDP clients by itself, with no JavaScript run. */
+export interface Counter extends Shelf {
+  bindUdp(local: Endpoint, service: CounterService): BoundSocket;
+  /** How many queries it has answered since this was last called. */
+  takeServed(): number;
+}
