@@ -3,11 +3,11 @@ import type { Clock } from "./platform.js";
 
 /** A bounded map whose entries each have a time to live. It sets no timer. */
 export class Expiring<Value> {
-  readonly #entries: Lru<{ readonly value: Value; readonly expiresAt: number }>;
+  #entries: Lru<{ readonly value: Value; readonly expiresAt: number }>;
 
   constructor(
     private readonly clock: Clock,
-    capacity: number,
+    private readonly capacity: number,
   ) {
     this.#entries = new Lru(capacity);
   }
@@ -19,6 +19,10 @@ export class Expiring<Value> {
 
   set(key: string, value: Value, lifeMs: number, cost = 1): void {
     this.#entries.set(key, { value, expiresAt: this.clock.now() + lifeMs }, cost);
+  }
+
+  clear(): void {
+    this.#entries = new Lru(this.capacity);
   }
 
   delete(key: string): void {

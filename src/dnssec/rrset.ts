@@ -20,13 +20,19 @@ export function signedSetsOf(section: readonly ResourceRecord[]): SignedSet[] {
   for (const record of section) {
     const { name } = record;
     const type = subjectOf(record);
-    const key = rrsetKey({ name, type });
+    const key = rrsetKey({ name, type }) + (type === "NSEC" && isAtApex(record) ? "@" : "");
     let set = sets.get(key);
     if (!set) sets.set(key, (set = { name, type, records: [], signatures: [] }));
     if (record.type === "RRSIG") set.signatures.push(record);
     else set.records.push(record);
   }
   return [...sets.values()].filter(({ records }) => records.length > 0);
+}
+
+/** A cut has one NSEC in each zone, and they are not one RRset (RFC 4035 §5.3.2). */
+function isAtApex(record: ResourceRecord): boolean {
+  if (record.type === "RRSIG") return record.data.signer.equals(record.name);
+  return record.type === "NSEC" && record.data.types.has("SOA");
 }
 
 export function recordsOf(sets: readonly SignedSet[]): ResourceRecord[] {

@@ -48,6 +48,7 @@ export class Courier {
     const cookie = this.#cookies.for(server);
     let stop: Stop;
     let wasChallenged = false;
+    let isInDoubt = false;
 
     const attempt = (transport: "udp" | "tcp"): void => {
       const sent = cookie.attachTo(query);
@@ -59,12 +60,15 @@ export class Courier {
       });
     };
     const consider = (transport: "udp" | "tcp") => (reply?: Message) => {
-      const isMissing = reply && cookie.check(reply) === "missing";
       if (transport === "tcp") {
-        if (!reply || isMissing) cookie.habit = "patchy";
+        if (reply && isInDoubt) cookie.habit = "steady";
+        if (reply && cookie.check(reply) === "missing") cookie.habit = "patchy";
         hear(reply);
-      } else if (isMissing) attempt("tcp");
-      else if (reply?.rcode === BADCOOKIE) {
+      } else if (reply && cookie.check(reply) === "missing") {
+        // Until TCP shows otherwise, since that may never come.
+        [isInDoubt, cookie.habit] = [true, "patchy"];
+        attempt("tcp");
+      } else if (reply?.rcode === BADCOOKIE) {
         attempt(wasChallenged ? "tcp" : "udp");
         wasChallenged = true;
       } else if (reply?.rcode === Rcode.FORMERR || reply?.rcode === Rcode.BADVERS) {

@@ -1,23 +1,20 @@
 /** From what the resolver knows to what one client is shown. */
 import type { Answer } from "../dns/answer.js";
-import { Rcode, type RecordType } from "../dns/codes.js";
-import type { ResourceRecord } from "../dns/record.js";
+import { Rcode } from "../dns/codes.js";
+import type { Question } from "../dns/message.js";
+import { ofType, type ResourceRecord } from "../dns/record.js";
+import { Budget } from "../dnssec/budget.js";
+import { placeOf } from "../dnssec/spans.js";
 
-/** RFC 4035 §3.2.1. A compact denial gets its NXDOMAIN back (RFC 9824 §5). */
-export function withoutDnssec(answer: Answer, asked: RecordType): Answer {
-  const isGone = answer.authorities.some(
-    (record) =>
-      (record.type === "NSEC" || record.type === "NSEC3") && record.data.types.has("NXNAME"),
-  );
-  const isWanted = ({ type }: ResourceRecord): boolean => type === asked || !isForValidators(type);
+/** RFC 4035 §3.2.1. */
+export function withoutDnssec(answer: Answer, question: Question): Answer {
   return {
-    rcode:
-      isGone && answer.authorities.some(({ type }) => type === "SOA")
-        ? Rcode.NXDOMAIN
-        : answer.rcode,
+    rcode: isCompactDenial(answer, question) ? Rcode.NXDOMAIN : answer.rcode,
     authoritative: false,
-    answers: answer.answers.filter(isWanted),
-    authorities: answer.authorities.filter(({ type }) => !isForValidators(type)),
+    answers: answer.answers.filter(
+      (record) => record.type === question.type || !isForValidators(record),
+    ),
+    authorities: answer.authorities.filter((record) => !isForValidators(record)),
     additionals: answer.additionals,
     isAuthentic: answer.isAuthentic,
     error: answer.error,
@@ -25,6 +22,21 @@ export function withoutDnssec(answer: Answer, asked: RecordType): Answer {
   };
 }
 
-function isForValidators(type: ResourceRecord["type"]): boolean {
+function isForValidators({ type }: ResourceRecord): boolean {
   return type === "RRSIG" || type === "NSEC" || type === "NSEC3";
+}
+
+/** NODATA whose proof says that the name does not exist (draft-ietf-dnsop-compact-denial-of-existence §5). */
+function isCompactDenial({ answers, authorities }: Answer, question: Question): boolean {
+  if (!authorities.some(({ type }) => type === "SOA")) return false;
+  const end = ofType(answers, "CNAME").at(-1)?.data.target ?? question.name;
+  return authorities.some((record) => {
+    if ((record.type !== "NSEC" && record.type !== "NSEC3") || !record.data.types.has("NXNAME"))
+      return false;
+    if (record.type === "NSEC") return record.name.equals(end);
+    return (
+      record.data.iterations === 0 &&
+      record.name.folded.first === placeOf(end, record.data, new Budget())
+    );
+  });
 }

@@ -1,7 +1,7 @@
 import { Coalescer } from "../core/coalescer.js";
 import { Expiring } from "../core/expiring.js";
 import { traceOf } from "../core/errors.js";
-import type { Platform } from "../core/platform.js";
+import type { Platform, Stop } from "../core/platform.js";
 import type { Quota, Sender } from "../core/quota.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { Rcode } from "../dns/codes.js";
@@ -22,10 +22,11 @@ const MAX_FAILURES = 2048;
 /** Just under the two seconds that many clients wait (RFC 8767 §5). */
 const STALE_AFTER_MS = 1800;
 
-const BUSY = failure(Rcode.SERVFAIL, { code: Why.OTHER, text: "too many queries are waiting" });
+const BUSY = new Fault("unreachable", Why.OTHER, "too many queries are waiting");
 
 /** One client's query, as it goes from alias to alias. */
 export interface Errand {
+  readonly asked: Question;
   readonly sender: Sender;
   readonly task: Task;
   readonly validates: boolean;
@@ -46,6 +47,7 @@ export interface RealmParts {
 /** The DNS as it looks through one provider, or through them all: nothing learnt in one is used in another. */
 export class Realm {
   readonly #coalescer = new Coalescer<Answer | Fault>();
+  readonly #waits = new Set<Stop>();
   readonly #failures: Expiring<Fault>;
 
   constructor(readonly parts: RealmParts) {
@@ -62,14 +64,19 @@ export class Realm {
       if (now >= refreshTimeOf(cached)) void this.#fetch(key, question, errand, false);
       return aged(cached, now);
     }
-    const deduced = errand.validates ? validation?.deduce(question, errand.task) : undefined;
+    const deduced = errand.validates ? validation?.deduce(question) : undefined;
     if (deduced) return deduced;
 
     const old = cached && now < expiryOf(cached) + staleMs ? cached : undefined;
     const fetched = this.#fetch(key, question, errand, old !== undefined);
     if (!(fetched instanceof Promise)) return this.#settle(fetched, old);
     const answer = fetched.then((outcome) => this.#settle(outcome, old));
-    return old ? this.#orStale(answer, old) : answer;
+    return old ? this.#orStale(answer, old, errand.task) : answer;
+  }
+
+  stop(): void {
+    for (const cancel of this.#waits) cancel();
+    this.parts.validation?.stop();
   }
 
   #keyOf(question: Question, { validates, task }: Errand): string {
@@ -84,11 +91,17 @@ export class Realm {
     return failure(Rcode.SERVFAIL, outcome.error);
   }
 
-  #orStale(answer: Promise<Answer>, old: Cached): Promise<Answer> {
+  #orStale(answer: Promise<Answer>, old: Cached, { startedAt }: Task): Promise<Answer> {
     const { clock } = this.parts.platform;
     return new Promise((resolve, reject) => {
-      const cancel = clock.after(STALE_AFTER_MS, () => resolve(stale(old, clock.date())));
-      answer.then(resolve, reject).finally(cancel);
+      const cancel = clock.after(startedAt + STALE_AFTER_MS - clock.now(), () =>
+        resolve(stale(old, clock.date())),
+      );
+      this.#waits.add(cancel);
+      answer.then(resolve, reject).finally(() => {
+        cancel();
+        this.#waits.delete(cancel);
+      });
     });
   }
 
@@ -99,7 +112,7 @@ export class Realm {
     errand: Errand,
     hasStale: boolean,
   ): Answer | Fault | Promise<Answer | Fault> {
-    const launch = (): Answer | Promise<Answer | Fault> => {
+    const launch = (): Fault | Promise<Answer | Fault> => {
       const release = this.parts.flights.take(errand.sender);
       return release ? this.#fly(key, question, errand, hasStale, release) : BUSY;
     };
@@ -111,7 +124,7 @@ export class Realm {
     question: Question,
     errand: Errand,
     hasStale: boolean,
-    release: () => void,
+    release: Stop,
   ): Promise<Answer | Fault> {
     const { source, validation, cache, platform } = this.parts;
     const { task, validates, isForClock } = errand;
@@ -131,7 +144,10 @@ export class Realm {
         return failure(Rcode.SERVFAIL);
       }
       const isCovered = hasStale && error.kind === "unreachable";
-      this.#failures.set(key, error, FAILURE_MS[isCovered ? "withStale" : error.kind]);
+      // The way to an alias's target may have used up what the target itself would not have needed.
+      const isSpent = error.kind === "exhausted" || platform.clock.now() >= task.deadline;
+      if (!isSpent || question === errand.asked)
+        this.#failures.set(key, error, FAILURE_MS[isCovered ? "withStale" : error.kind]);
       return error;
     } finally {
       release();

@@ -104,7 +104,7 @@ export class Resolver {
       ...providers.flatMap(({ domains = [] }) => domains),
     ];
     this.#courier.secure.trust(config.tlsAuthorities);
-    this.forwarder.configure(providers);
+    const hasNewServers = this.forwarder.configure(providers);
 
     const records = [...trustAnchors, ...rootHints].map(recordKey);
     const fingerprint = JSON.stringify([
@@ -113,7 +113,9 @@ export class Resolver {
       providers.flatMap(({ pvd }) => pvd ?? []),
       records,
     ]);
-    if (fingerprint === this.#fingerprint) return;
+    // Other servers alone change nothing: the old answers may be all there is while an uplink is down.
+    if (fingerprint === this.#fingerprint && !(hasNewServers && this.validation === "lapsed"))
+      return;
     this.#fingerprint = fingerprint;
     this.#anchors.configure({
       records: trustAnchors,
@@ -138,6 +140,7 @@ export class Resolver {
     const errand = {
       sender,
       validates,
+      asked: question,
       task: newTask(
         this.platform.clock,
         validates ? FOR_VALIDATION : { dnssecOk, checkingDisabled },
@@ -149,7 +152,7 @@ export class Resolver {
       this.isOurs(name) ? undefined : realm.lookUp({ ...question, name }, errand),
     );
     return andThen(whole, (answer) =>
-      this.#guard(question.name, dnssecOk ? answer : withoutDnssec(answer, question.type)),
+      this.#guard(question.name, dnssecOk ? answer : withoutDnssec(answer, question)),
     );
   }
 
@@ -226,7 +229,7 @@ export class Resolver {
   }
 
   #dropRealms(): void {
-    for (const { parts } of this.#realms.values()) parts.validation?.stop();
+    for (const realm of this.#realms.values()) realm.stop();
     this.#realms.clear();
   }
 }

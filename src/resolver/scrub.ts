@@ -25,8 +25,8 @@ export interface Findings {
 }
 
 export interface Link extends SignedSet {
-  /** A CNAME that follows from the DNAME before it, and so needs no signature (RFC 6672 §5.3.1). */
-  readonly isImplied?: boolean;
+  /** For a CNAME that follows from a DNAME, and so needs no signature: that DNAME's owner (RFC 6672 §5.3.1). */
+  readonly impliedAt?: Name;
 }
 
 export interface Bailiwick {
@@ -116,7 +116,7 @@ export function impliedBy({ records }: SignedSet, name: Name): Link[] {
   const target = dname && name.rebase(dname.name, dname.data.target);
   if (!target) return [];
   const alias = makeRecord(name, "CNAME", dname.ttl, { target });
-  return [{ name, type: "CNAME", records: [alias], signatures: [], isImplied: true }];
+  return [{ name, type: "CNAME", records: [alias], signatures: [], impliedAt: dname.name }];
 }
 
 function signaturesAt(name: Name, records: readonly ResourceRecord[]): Link[] {

@@ -10,6 +10,7 @@ const RESOLUTION_MS = 10_000;
 /** The work for one client's query. */
 export interface Task {
   readonly budget: Budget;
+  readonly startedAt: number;
   /** By the monotonic clock. Nobody is asked anything after it. */
   readonly deadline: number;
   readonly dnssecOk: boolean;
@@ -20,9 +21,11 @@ export function newTask(
   clock: Clock,
   { dnssecOk, checkingDisabled }: Pick<Task, "dnssecOk" | "checkingDisabled">,
 ): Task {
+  const startedAt = clock.now();
   return {
     budget: new Budget(),
-    deadline: clock.now() + RESOLUTION_MS,
+    startedAt,
+    deadline: startedAt + RESOLUTION_MS,
     dnssecOk,
     checkingDisabled,
   };

@@ -194,7 +194,7 @@ test.each([
     'upstreams.servers: "tls://dns.example" is not enough',
   ],
   ['[upstreams]\nservers = ["192.0.2.1"]', 1, "upstreams: write it as [[upstreams]]"],
-  ['[resolver]\nmode = "recursive"', 2, 'resolver.mode: this version has only the mode "forward"'],
+  ['[resolver]\nmode = "iterative"', 2, 'resolver.mode: this must be "forward" or "recursive"'],
   ['name = "a"\nname = "b"', 2, "this is not TOML"],
   ["\n\nname = attic", 3, "this is not TOML"],
 ])("%j is refused at its line", (text, line, message) => {
@@ -202,10 +202,8 @@ test.each([
 });
 
 test("a reserved key is said to have no effect", () => {
-  expect(
-    load('[resolver]\nroot-hints = "a"\nvalidate = false\n[hncp]\ntrust = "open"').warnings,
-  ).toMatchObject([
-    { line: 2, message: "resolver.root-hints has no effect in this version" },
+  expect(load('\n[admin]\nlisten = "a"\n[hncp]\ntrust = "open"').warnings).toMatchObject([
+    { line: 2, message: "admin has no effect in this version" },
     { line: 4, message: "hncp has no effect in this version" },
   ]);
 });

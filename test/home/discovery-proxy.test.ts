@@ -56,7 +56,9 @@ describe("RFC 8766 §5: operation", () => {
   });
 
   test("§5.4 a global prefix has its reverse zone too, and its neighbours stay the internet's", async () => {
-    const { iot, laptop, router, clock, upstream } = await setUp();
+    const { iot, laptop, router, clock, upstream } = await setUp({
+      settings: "resolver.validate = false",
+    });
     router.change("iot", { addresses: ["192.168.20.1/24", "198.18.0.1/29"] });
     await clock.advance(1);
     iot.device("server", { addresses: ["198.18.0.2/29"], answersReverse: true });

@@ -253,7 +253,7 @@ test("RFC 4861 §6.2.7: a router that disagrees is reported once", async () => {
     home.lan.station().say(Address.of("fe80::2"), "\x86\0\0\0\x20\x80".padEnd(16, "\0"));
     await home.clock.advance(hours(1));
   }
-  expect(home.router.logged).toEqual([
+  expect(home.router.logged.filter((line) => !line.includes("DNSSEC"))).toEqual([
     "The router fe80::2 on lan differs from Hearth: it advertises a hop limit of 32, and that addresses come by DHCPv6.",
   ]);
 });

@@ -85,7 +85,7 @@ describe("with DO", () => {
       rcode: "NOERROR",
       signers: ["192.in-addr.arpa. SOA unsigned"],
     });
-    expect(home.upstream.asked.map(({ text }) => text)).toEqual(["home.arpa. DS"]);
+    expect(home.upstream.asked.map(({ text }) => text)).toEqual(["home.arpa. DS", ". DNSKEY"]);
     expect((await home.ask("absent.example", "DS")).rcode).toBe("NXDOMAIN");
   });
 

@@ -14,6 +14,8 @@ import type { Fetched, Source, Task } from "../source.js";
 import { LoopDetector } from "./loop-detector.js";
 import { type Upstream, Upstreams } from "./upstreams.js";
 
+const COMPLAINT_PAUSE_MS = 3_600_000;
+
 /** Every upstream was reached, and none would answer. */
 export class Refusal extends Fault {
   constructor({ rcode }: Message) {
@@ -37,10 +39,12 @@ export class Forwarder {
     this.#notices = new Notices(platform);
   }
 
-  configure(providers: readonly Provider[]): void {
+  /** Returns whether any server is new. */
+  configure(providers: readonly Provider[]): boolean {
     const added = this.upstreams.configure(providers, this.platform.network.interfaces());
     for (const upstream of added) this.loops.probe(upstream);
     this.loops.keepOnly(this.upstreams.all);
+    return added.length > 0;
   }
 
   /** All providers in turn, or the one that is named. A domain's own servers come before either. */
@@ -65,7 +69,9 @@ export class Forwarder {
     const outcome = await courier.ask<Upstream>({
       servers:
         start < task.deadline
-          ? upstreams.nextOrder(domain, pvd).filter(({ key }) => !shunned.includes(key))
+          ? upstreams
+              .nextOrder(domain, question.type, pvd)
+              .filter(({ key }) => !shunned.includes(key))
           : [],
       query: makeMessage({
         flags: { recursionDesired: true, checkingDisabled },
@@ -86,7 +92,8 @@ export class Forwarder {
     for (const upstream of outcome.unresponsive) this.loops.probe(upstream, domain);
 
     const { reply, answeredBy } = outcome;
-    if (!reply) throw new Fault("unreachable", Why.NETWORK_ERROR, "no upstream answers");
+    if (!reply || (!answeredBy && outcome.unresponsive.length > 0))
+      throw new Fault("unreachable", Why.NETWORK_ERROR, "no upstream answers");
     if (!answeredBy) throw new Refusal(reply);
     const covers = (name: Name): boolean =>
       !this.isOurs(name) && upstreams.domainOf(name).equals(domain);
@@ -104,6 +111,6 @@ export class Forwarder {
   }
 
   #complain({ key, endpoint }: Upstream, complaint: string): void {
-    this.#notices.warn(key, `Upstream ${formatServer(endpoint)} ${complaint}`);
+    this.#notices.warn(key, `Upstream ${formatServer(endpoint)} ${complaint}`, COMPLAINT_PAUSE_MS);
   }
 }

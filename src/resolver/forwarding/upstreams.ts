@@ -3,6 +3,7 @@ import { remember } from "../../core/collections.js";
 import { formatServer } from "../../config/values.js";
 import type { Destination, NetworkInterface } from "../../core/network.js";
 import type { Clock } from "../../core/platform.js";
+import type { RecordType } from "../../dns/codes.js";
 import { Name } from "../../dns/name.js";
 import type { Outcome } from "../ask.js";
 
@@ -26,7 +27,8 @@ export interface Upstream {
 /** The providers that share one domain's queries. */
 interface Pool {
   readonly providers: Upstream[][];
-  turn: number;
+  /** Counted apart, or validation could take every other turn and leave clients one provider. */
+  readonly turns: { forClients: number; forKeys: number };
 }
 
 /** The servers that we forward to, and whose turn it is. */
@@ -44,7 +46,10 @@ export class Upstreams {
     const known = new Map(this.all.map((upstream) => [upstream.key, upstream]));
     const join = (pools: Map<string, Pool>, { key }: Name, servers: Upstream[]): void => {
       if (servers.length > 0)
-        remember(pools, key, () => ({ providers: [], turn: 0 })).providers.push(servers);
+        remember(pools, key, () => ({
+          providers: [],
+          turns: { forClients: 0, forKeys: 0 },
+        })).providers.push(servers);
     };
     [this.#pools, this.#chosenPools] = [new Map<string, Pool>(), new Map<string, Pool>()];
     this.all = providers.flatMap((provider) => {
@@ -87,11 +92,12 @@ export class Upstreams {
    * The order for one query: a server from each provider before a second from any, starting one
    * further on each time (draft-ietf-homenet-simple-naming §6.1).
    */
-  nextOrder(domain: Name, pvd?: Name): Upstream[] {
+  nextOrder(domain: Name, type: RecordType, pvd?: Name): Upstream[] {
     const pool =
       pvd && domain.isRoot ? this.#chosenPools.get(pvd.key) : this.#pools.get(domain.key);
     if (!pool) return [];
-    const turn = pool.turn++;
+    const turn =
+      type === "DS" || type === "DNSKEY" ? pool.turns.forKeys++ : pool.turns.forClients++;
     const round = Math.floor(turn / pool.providers.length);
     const ranked: { upstream: Upstream; rank: number; penalty: number }[] = [];
     for (const servers of rotate(pool.providers, turn)) {

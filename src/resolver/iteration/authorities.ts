@@ -13,6 +13,17 @@ import { Standings } from "./standings.js";
 /** Turns that may run out on one list of addresses: at least this many, and one for each. */
 const TIMEOUTS = { least: 3, most: 8 };
 
+/** A round that has other ways to fall back on gives no server longer, and lasts no longer than two such turns. */
+const BRIEF_TURN_MS = 750;
+
+export interface Hearing {
+  readonly zone: Name;
+  readonly question: Question;
+  readonly task: Task;
+  /** With "tentative" the question is one that a healthy server may drop, so silence alone is no fault. */
+  readonly patience: "full" | "brief" | "tentative";
+}
+
 export interface Heard {
   readonly reply: Message;
   readonly from: Address;
@@ -32,12 +43,8 @@ export class Authorities {
   }
 
   /** Gives nothing if they are all lame or silent. @throws Fault */
-  ask(
-    addresses: readonly Address[],
-    zone: Name,
-    question: Question,
-    task: Task,
-  ): Promise<Heard | undefined> {
+  ask(addresses: readonly Address[], hearing: Hearing): Promise<Heard | undefined> {
+    const { zone, question, task } = hearing;
     task.budget.spend("queries");
     const key = [
       Number(task.dnssecOk),
@@ -46,19 +53,22 @@ export class Authorities {
       ...addresses.map(({ bytes }) => bytes),
     ].join();
     return remember(this.#underway, key, () =>
-      this.#ask(addresses, zone, question, task).finally(() => this.#underway.delete(key)),
+      this.#ask(addresses, hearing).finally(() => this.#underway.delete(key)),
     );
   }
 
   async #ask(
     addresses: readonly Address[],
-    zone: Name,
-    question: Question,
-    task: Task,
+    { zone, question, task, patience }: Hearing,
   ): Promise<Heard | undefined> {
     const { clock } = this.platform;
     const standings = this.#standings;
-    const patience = Math.min(TIMEOUTS.most, Math.max(TIMEOUTS.least, addresses.length));
+    const mostTimeouts = Math.min(
+      TIMEOUTS.most,
+      Math.max(patience === "full" ? TIMEOUTS.least : 1, addresses.length),
+    );
+    const longestTurn = patience === "full" ? Infinity : BRIEF_TURN_MS;
+    const deadline = Math.min(task.deadline, clock.now() + 2 * longestTurn);
     let turns = 0;
     const { reply, answeredBy, unresponsive } = await this.courier.ask<Address>({
       servers: standings.rank(addresses, zone),
@@ -73,13 +83,14 @@ export class Authorities {
       },
       isUsable: (heard) => !isLame(heard, zone, question),
       turnEnds: (address, timeouts) => {
-        if (timeouts >= patience || clock.now() >= task.deadline) return undefined;
+        if (timeouts >= mostTimeouts || clock.now() >= deadline) return undefined;
         if (turns++ > 0 && !task.budget.take("queries")) return undefined;
         const wait = standings.waitFor(address) * 2 ** Math.floor(timeouts / addresses.length);
-        return Math.min(clock.now() + wait, task.deadline);
+        return Math.min(clock.now() + Math.min(wait, longestTurn), deadline);
       },
     });
-    for (const address of unresponsive) standings.timedOut(address);
+    if (answeredBy || patience !== "tentative")
+      for (const address of unresponsive) standings.timedOut(address);
     return reply && answeredBy && { reply, from: answeredBy };
   }
 }

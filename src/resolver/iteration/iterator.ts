@@ -69,6 +69,8 @@ export class Iterator implements Source {
     // A second try is for another server's word on the very same question.
     let minimises = this.options.minimises && descent.shunned.length === 0;
 
+    let stumbledAt: Name | undefined;
+
     for (let steps = 0; ; steps++) {
       const ancestor = minimises ? nextAncestor(name, shownDepth, steps) : undefined;
       shownDepth = ancestor?.depth ?? shownDepth;
@@ -76,14 +78,15 @@ export class Iterator implements Source {
 
       const { zone } = delegation;
       const asked = ancestor ? makeQuestion(ancestor, "NS") : question;
-      const heard = await this.#servers.ask(delegation, asked, descent);
+      const heard = await this.#servers.ask(delegation, asked, descent, ancestor !== undefined);
       const referral = heard && referralIn(heard.reply, zone, asked);
       // A parent that refers us onward for the DS has none.
       if (referral && !(type === "DS" && referral.zone.equals(name))) {
         descent.task.budget.spend("referrals");
         this.#follow(referral, heard, zone);
-        [delegation, shownDepth] = [referral, referral.zone.depth];
-      } else if (heard && (!ancestor || deniesAllBelow(heard))) {
+        [delegation, shownDepth, stumbledAt] = [referral, referral.zone.depth, undefined];
+      } else if (heard && (!ancestor || (zone.isRoot && deniesAllBelow(heard)))) {
+        if (stumbledAt) this.#atlas.addPlain(stumbledAt);
         return this.#findings(heard, question, zone);
       } else if (!ancestor) {
         throw this.#giveUp(delegation, descent);
@@ -91,7 +94,7 @@ export class Iterator implements Source {
         this.#atlas.addPlain(ancestor);
       } else {
         // Some servers fail, or say NXDOMAIN, for a name that only has others below it.
-        minimises = false;
+        [minimises, stumbledAt] = [false, heard ? undefined : ancestor];
       }
     }
   }
@@ -116,8 +119,9 @@ export class Iterator implements Source {
   }
 
   /** The zone may have moved, so its parent is asked again next time. */
-  #giveUp(delegation: Delegation, { shunned }: Descent): Fault {
-    if (shunned.length === 0) this.#atlas.forget(delegation);
+  #giveUp(delegation: Delegation, { shunned, task }: Descent): Fault {
+    if (shunned.length === 0 && this.platform.clock.now() < task.deadline)
+      this.#atlas.forget(delegation);
     const text = `no server of ${delegation.zone.toPlainString()} answers`;
     return new Fault("unreachable", Why.NO_REACHABLE_AUTHORITY, text);
   }
@@ -140,7 +144,7 @@ export class Iterator implements Source {
   }
 }
 
-/** A signed NXDOMAIN holds for the whole subtree, and the validator will see to that (RFC 8020 §2). */
+/** The root's signed NXDOMAIN holds for the whole subtree. Not every server's does (RFC 8020 §2). */
 function deniesAllBelow({ reply }: Heard): boolean {
   const { rcode, answers, authorities } = reply;
   return (

@@ -7,7 +7,7 @@ import { makeQuestion } from "../../dns/message.js";
 import type { Name } from "../../dns/name.js";
 import { type DataOf, ofType } from "../../dns/record.js";
 import { pointsAt, usableDs } from "../../dnssec/ds.js";
-import { weigh } from "../../dnssec/evidence.js";
+import { type Evidence, weigh } from "../../dnssec/evidence.js";
 import { asFault, bogus, Fault } from "../../dnssec/fault.js";
 import { isKnownAlgorithm, keyTagOf } from "../../dnssec/keys.js";
 import { lowestTtl, recordsOf, type SignedSet } from "../../dnssec/rrset.js";
@@ -26,6 +26,9 @@ import type { TrustPoint } from "./trust-point.js";
 /** A name costs one, and each of its keys four more. */
 const CAPACITY = 16_384;
 const KEY_COST = 4;
+
+/** Most unsigned cuts are within this many labels of the anchor. Past it, the hint is tried next. */
+const COMMON_DEPTH = 2;
 
 /** How long a broken link is taken to stay broken (RFC 4035 §4.7). */
 const FAULT_MS = { bogus: 10_000, unreachable: 1000, exhausted: 0 };
@@ -47,7 +50,12 @@ export interface ChainParts {
   readonly anchors: Anchors;
   readonly checksDates: boolean;
   /** Fetches and checks an anchor's own keys, where there is more to weigh than for any other zone. */
-  readonly prime: (point: TrustPoint, task: Task, terms: () => Terms) => Promise<Trust>;
+  readonly prime: (
+    point: TrustPoint,
+    task: Task,
+    terms: () => Terms,
+    occasion: "answer" | "refresh",
+  ) => Promise<Trust>;
 }
 
 export class TrustChain {
@@ -90,10 +98,8 @@ export class TrustChain {
     // Unsigned data is sound only below an unsigned delegation. The reply hints at where that is.
     const hint =
       [sets.find(({ type }) => type === "SOA")?.name, fetched.zone].find(isOnPath) ?? top;
-    for (let depth = hint.depth; depth <= name.depth; depth++) {
-      const trust = await this.#at(name.suffix(depth), task);
-      if (!trust.keys) return trust;
-    }
+    const trust = await this.#firstUnsigned(name, top, hint, task);
+    if (trust) return trust;
     throw sets[0]
       ? unsigned(sets[0])
       : bogus(`a denial at ${name.toPlainString()} has no proof`, Why.NSEC_MISSING);
@@ -101,7 +107,24 @@ export class TrustChain {
 
   /** Fetches an anchor's keys again, though those at hand have not run out. */
   async refresh(point: TrustPoint, task: Task): Promise<void> {
-    this.#keep(point.zone, await this.parts.prime(point, task, () => this.termsFor(task)));
+    this.#keep(
+      point.zone,
+      await this.parts.prime(point, task, () => this.termsFor(task), "refresh"),
+    );
+  }
+
+  forget(): void {
+    this.#known.clear();
+  }
+
+  /** From the top, since the servers below an unsigned cut may make nothing of a DS query. */
+  async #firstUnsigned(name: Name, top: Name, hint: Name, task: Task): Promise<Trust | undefined> {
+    for (let depth = top.depth; depth <= name.depth; depth++) {
+      if (depth > top.depth + COMMON_DEPTH && depth < hint.depth) continue;
+      const trust = await this.#at(name.suffix(depth), task);
+      if (!trust.keys) return trust;
+    }
+    return undefined;
   }
 
   #at(name: Name, task: Task): Trust | Promise<Trust> {
@@ -119,8 +142,8 @@ export class TrustChain {
     const point = this.parts.anchors.above(name);
     try {
       const trust = point?.zone.equals(name)
-        ? await this.parts.prime(point, task, () => this.termsFor(task))
-        : await this.#fromParent(name, task);
+        ? await this.parts.prime(point, task, () => this.termsFor(task), "answer")
+        : await this.#fromAbove(name, point?.zone ?? name, task);
       this.#keep(name, trust);
       return trust;
     } catch (error) {
@@ -134,6 +157,18 @@ export class TrustChain {
   #keep({ key }: Name, trust: Trust): void {
     const lifeMs = trust.expiresAt - this.parts.clock.now();
     this.#known.set(key, trust, lifeMs, 1 + KEY_COST * (trust.keys?.size ?? 0));
+  }
+
+  /** A signed zone with no DS to be had is still sound if a zone above it is unsigned. */
+  async #fromAbove(name: Name, top: Name, task: Task): Promise<Trust> {
+    try {
+      return await this.#fromParent(name, task);
+    } catch (error) {
+      const isUnreachable = asFault(error).kind === "unreachable";
+      const above = isUnreachable && (await this.#firstUnsigned(name.parent, top, top, task));
+      if (above) return above;
+      throw error;
+    }
   }
 
   async #fromParent(name: Name, task: Task): Promise<Trust> {
@@ -156,9 +191,18 @@ export class TrustChain {
 
     if (first) {
       const set = parent.keys.verify(first, this.termsFor(task));
+      const { wildcardAt } = set;
+      const isJustified = (encloser: Name, { prover }: Evidence): boolean =>
+        set.type !== "DS" && !!prover.justifyWildcard(set.name, encloser);
+      if (
+        wildcardAt &&
+        !isJustified(wildcardAt, weigh(authorities, parent.keys, this.termsFor(task)))
+      ) {
+        throw bogus(`a wildcard has stood in for the DS of ${name.toPlainString()}`);
+      }
       // An alias cannot be a delegation, so the parent's zone goes on.
       if (set.type !== "DS") return { keys: parent.keys, expiresAt: until([set]) };
-      if (set.wildcardAt) throw bogus(`the DS of ${name.toPlainString()} was made from a wildcard`);
+
       return this.#fromDs(
         name,
         ofType(set.records, "DS").map(({ data }) => data),

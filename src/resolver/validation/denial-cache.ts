@@ -6,7 +6,7 @@ import { Rcode } from "../../dns/codes.js";
 import { footprintOf } from "../../dns/footprint.js";
 import type { Question } from "../../dns/message.js";
 import type { Name } from "../../dns/name.js";
-import type { Budget } from "../../dnssec/budget.js";
+import { Budget } from "../../dnssec/budget.js";
 import { Prover } from "../../dnssec/denial.js";
 import type { Evidence } from "../../dnssec/evidence.js";
 import { capped, lowestTtl, recordsOf, type SignedSet } from "../../dnssec/rrset.js";
@@ -18,7 +18,7 @@ const CAPACITY_BYTES = 2 << 20;
 /** No one zone can take it all. */
 const ZONE_BYTES = CAPACITY_BYTES / 4;
 
-/** Past this, asking is cheaper than hashing, and leaves the query's budget for the real proof. */
+/** Past this, asking is cheaper than hashing. Up to it, no name can exhaust a budget. */
 const MAX_ITERATIONS = 20;
 
 interface Timed {
@@ -60,7 +60,7 @@ export class DenialCache {
   }
 
   /** @param top The trust anchor that the name is under. A zone above it has no say. */
-  lookUp(question: Question, top: Name, budget: Budget): Answer | undefined {
+  lookUp(question: Question, top: Name): Answer | undefined {
     const zone = this.#closest(question.type === "DS" ? question.name.parent : question.name);
     const now = this.clock.now();
     if (!zone || now >= zone.soa.expiresAt || !zone.name.isWithin(top)) return undefined;
@@ -68,9 +68,10 @@ export class DenialCache {
       const span = zone.spans.at(countUpTo(zone.spans, place) - 1);
       return span && now < span.expiresAt && reaches(span, place) ? span : undefined;
     };
-    const denial = new Prover({ zone: zone.name, hashing: zone.hashing, spanAt }, budget).deny(
-      question,
-    );
+    const denial = new Prover(
+      { zone: zone.name, hashing: zone.hashing, spanAt },
+      new Budget(),
+    ).deny(question);
     if (!denial) return undefined;
 
     const used = [zone.soa, ...new Set(denial.spans as readonly (Span & Timed)[])];

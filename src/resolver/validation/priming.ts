@@ -38,7 +38,12 @@ export class Primer {
   constructor(private readonly parts: PrimerParts) {}
 
   /** @throws Fault */
-  async prime(point: TrustPoint, task: Task, terms: () => Terms): Promise<Trust> {
+  async prime(
+    point: TrustPoint,
+    task: Task,
+    terms: () => Terms,
+    occasion: "answer" | "refresh",
+  ): Promise<Trust> {
     const { source, clock } = this.parts;
     const replies: Fetched[] = [];
     try {
@@ -60,7 +65,13 @@ export class Primer {
       this.#schedule(point, HOUR_MS);
       const isStripped =
         replies.length > 0 ? !replies.some(isSigned) : asFault(error) instanceof Refusal;
-      if (isStripped && this.parts.mayLapse && !point.hasValidated) return this.#lapse();
+      // Some proxies answer ordinary questions, and drop this one or cannot carry its reply.
+      const isWithheld =
+        replies.length === 0 &&
+        asFault(error).kind === "unreachable" &&
+        (occasion === "answer" || this.hasLapsed);
+      if ((isStripped || isWithheld) && this.parts.mayLapse && !point.hasValidated)
+        return this.#lapse(point);
       if (isStripped) this.#warn("so every name outside the home fails", "set validate = false");
       throw error;
     }
@@ -71,21 +82,22 @@ export class Primer {
     for (const alarm of this.#alarms.values()) alarm.cancel();
   }
 
-  #lapse(): Trust {
+  #lapse(point: TrustPoint): Trust {
+    this.#schedule(point, LAPSE_MS);
     this.hasLapsed = true;
     this.#warn("so names are NOT being validated", "set validate = true to have them fail instead");
     const error = {
       code: Why.INDETERMINATE,
       text: "not validated: no upstream passes signatures on",
     };
-    return { error, expiresAt: this.parts.clock.now() + LAPSE_MS };
+    return { error, expiresAt: this.parts.clock.now() + 2 * LAPSE_MS };
   }
 
   #warn(effect: string, otherwise: string): void {
     this.parts.notices.warn(
       "stripped",
       `No server passes DNSSEC signatures on, ${effect}. Name an upstream that does or, under [resolver], ${otherwise}.`,
-      HOUR_MS / 2,
+      HOUR_MS - LAPSE_MS / 2,
     );
   }
 

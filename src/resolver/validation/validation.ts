@@ -45,7 +45,17 @@ export class Validation {
     const { clock } = platform;
     const notices = (this.#notices = new Notices(platform));
     const refresh = (point: TrustPoint): void => this.refresh(point);
-    this.#primer = new Primer({ clock, source, notices, mayLapse, refresh, onRecovery });
+    this.#primer = new Primer({
+      clock,
+      source,
+      notices,
+      mayLapse,
+      refresh,
+      onRecovery: () => {
+        this.#dated.chain.forget();
+        onRecovery();
+      },
+    });
     const prime: ChainParts["prime"] = (...given) => this.#primer.prime(...given);
     const chain = (checksDates: boolean): TrustChain =>
       new TrustChain({ clock, source, anchors, checksDates, prime });
@@ -64,10 +74,10 @@ export class Validation {
   }
 
   /** An answer that follows from what has been validated already. */
-  deduce(question: Question, { budget }: Task): Answer | undefined {
+  deduce(question: Question): Answer | undefined {
     const { anchors, denials, dnames } = this.#dated;
     const top = anchors.above(question.name)?.zone;
-    return top && (dnames.lookUp(question, top) ?? denials.lookUp(question, top, budget));
+    return top && (dnames.lookUp(question, top) ?? denials.lookUp(question, top));
   }
 
   /** @param isForClock The answer is needed to set the clock, which cannot wait for a right one. @throws Fault */

@@ -3,7 +3,7 @@ import type { Answer } from "../../dns/answer.js";
 import { Rcode } from "../../dns/codes.js";
 import { type ExtendedError, Why } from "../../dns/extended-error.js";
 import type { Question } from "../../dns/message.js";
-import type { Name } from "../../dns/name.js";
+import { Name } from "../../dns/name.js";
 import { type Evidence, weigh } from "../../dnssec/evidence.js";
 import { bogus } from "../../dnssec/fault.js";
 import { capped, describe, lowestTtl, recordsOf, type SignedSet } from "../../dnssec/rrset.js";
@@ -82,7 +82,11 @@ class Review {
   }
 
   async #check(link: Link): Promise<SignedSet> {
-    if (link.isImplied) return capped(link, lowestTtl(recordsOf(this.#answers)));
+    // A DNAME above an anchor has no say below it.
+    const isImplied = link.impliedAt?.isWithin(
+      this.parts.anchors.above(link.name)?.zone ?? Name.ROOT,
+    );
+    if (isImplied) return capped(link, lowestTtl(recordsOf(this.#answers)));
     // Signatures are not themselves signed.
     if (link.type === "RRSIG") this.#isAuthentic = false;
     const keys = link.type === "RRSIG" ? undefined : await this.#keysFor(link, [link]);
