@@ -52,7 +52,7 @@ describe.each(["forward", "recursive"] as const)("in %s mode", (mode) => {
         ? { ...reply, answers, authorities: [] }
         : reply,
     );
-    expect(await laptop.data("www.shop.net")).toEqual(mode === "forward" ? [] : ["198.51.100.80"]);
+    expect(await laptop.data("www.shop.net")).toEqual([]);
   });
 
   test("NXDOMAIN from above a trust anchor is never authentic, and no upstream may say it", async () => {
