@@ -4,7 +4,7 @@ import { Policy, type Viewer } from "../directory/policy.js";
 import type { View } from "../directory/view.js";
 import type { Answerer } from "../discovery/answerer.js";
 import { apexRecords } from "../discovery/apex.js";
-import { type Answer, negative } from "../dns/answer.js";
+import { type Answer, failure, negative } from "../dns/answer.js";
 import { Rcode, type RecordType } from "../dns/codes.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import { ofType, type RecordOf } from "../dns/record.js";
@@ -12,7 +12,7 @@ import { Inquiry } from "../mdns/inquiry.js";
 import type { Notary } from "../signing/notary.js";
 import { OnlineZone, unsignedQuestion } from "../signing/online-zone.js";
 import { cutOver, isCut, isSigned, parentOf } from "./cuts.js";
-import { isZone, type Route, type Routes, type Seal } from "./routes.js";
+import { type Detour, isZone, type Route, type Routes, type Seal } from "./routes.js";
 
 /** The date may jump, so a signed reply is kept no longer than this. */
 const SHELF_LIFE_MS = 10_000;
@@ -20,17 +20,24 @@ const SHELF_LIFE_MS = 10_000;
 /** What a device may have, and has not said because nobody has asked. */
 const TYPES_ON_LINKS: readonly RecordType[] = ["A", "AAAA", "PTR", "SRV", "TXT"];
 
+/** What a route answers from what is known, with nobody asked. */
+type Peek = (route: Route | Detour, question: Question) => Answer;
+
 /** Signs the answers of our zones as they are given, each from the view of the client that asks. */
 export function sealWith(notary: Notary, clock: Clock): Seal {
-  const open = (zone: Route, answerer: Answerer, view: View): OnlineZone => {
+  const peekerFor = (view: View): Peek => {
     const glance = new Inquiry(clock, "glance", () => undefined);
+    return ({ answerer }, question) => answerer?.(question, view, glance) ?? failure(Rcode.REFUSED);
+  };
+  const open = (routes: Routes, zone: Route, view: View): OnlineZone => {
+    const peek = peekerFor(view);
     let soa: RecordOf<"SOA"> | undefined;
     view.steadyUntil = Math.min(view.steadyUntil, clock.now() + SHELF_LIFE_MS);
     return new OnlineZone(notary, {
       apex: zone.apex,
       unknownTypes: zone.signing === "open" ? TYPES_ON_LINKS : [],
-      soa: () => (soa ??= soaOf(zone, view, glance)),
-      peek: (question) => answerer(question, view, glance),
+      soa: () => (soa ??= soaOf(zone, view, peek)),
+      peek: (question) => peek(routes.along(question, view.policy)[0] ?? zone, question),
     });
   };
 
@@ -42,7 +49,7 @@ export function sealWith(notary: Notary, clock: Clock): Seal {
       const parent = parentOf(routes, name, policy);
       const child = { isSigned: isSigned(routes, cut, policy) };
       if (parent && isSigned(routes, parent, policy))
-        return (_, view) => open(parent, parent.answerer, view).vouchFor(name, child);
+        return (_, view) => open(routes, parent, view).vouchFor(name, child);
       return child.isSigned && isZone(cut) && cut.parent === undefined ? denyAsParent : undefined;
     }
 
@@ -52,12 +59,32 @@ export function sealWith(notary: Notary, clock: Clock): Seal {
       const answer = answerer(unsignedQuestion(question), view, inquiry);
       // While a link is awaited, the answer is only a draft.
       if (inquiry.waiting) return answer;
-      // A signed NXDOMAIN denies all that is below the name too (RFC 8020).
-      const leadsOn = answer.rcode === Rcode.NXDOMAIN && routes.below(name, policy).length > 0;
-      const rcode = leadsOn ? Rcode.NOERROR : answer.rcode;
-      return open(cut, answerer, view).sign(question, { ...answer, rcode });
+      const isOverstated =
+        answer.rcode === Rcode.NXDOMAIN && isInUse(routes, question, view, peekerFor(view));
+      const rcode = isOverstated ? Rcode.NOERROR : answer.rcode;
+      return open(routes, cut, view).sign(question, { ...answer, rcode });
     };
   };
+}
+
+/**
+ * Whether another route has something at or below a name that this question's route has denied. A
+ * signed NXDOMAIN would deny that too (RFC 8020).
+ */
+function isInUse(routes: Routes, question: Question, view: View, peek: Peek): boolean {
+  const { name } = question;
+  const { policy } = view;
+  if (routes.below(name, policy).length > 0) return true;
+
+  const forAll = makeQuestion(name, "ANY");
+  const way = routes.along(forAll, policy);
+  const [nearest, zone] = [way[0], way.find(isCut)];
+  if (!nearest || !zone || nearest === zone) return false;
+  // A detour may take only some of a name's types.
+  if (peek(nearest, forAll).rcode === Rcode.NOERROR) return true;
+  // A block spares the static names below it.
+  const { rcode, answers } = peek(zone, forAll);
+  return rcode === Rcode.NOERROR && (answers.length === 0 || view.seesBelow(name));
 }
 
 /**
@@ -84,7 +111,7 @@ export function mendParentsDenial(
   return isOurApex ? { ...answer, rcode: Rcode.NOERROR, isAuthentic: false } : answer;
 }
 
-function soaOf({ apex, answerer }: Route, view: View, glance: Inquiry): RecordOf<"SOA"> {
-  const [soa] = ofType(answerer(makeQuestion(apex, "SOA"), view, glance).answers, "SOA");
-  return soa ?? apexRecords(apex, view.layout)[0];
+function soaOf(zone: Route, view: View, peek: Peek): RecordOf<"SOA"> {
+  const [soa] = ofType(peek(zone, makeQuestion(zone.apex, "SOA")).answers, "SOA");
+  return soa ?? apexRecords(zone.apex, view.layout)[0];
 }

@@ -90,7 +90,8 @@ export class OnlineZone {
     if (!authoritative) return typesAt(this.zone.soa(), name, ["NS"]);
     const types = answers.filter(isZonesOwn).map(wireType);
     if (name.equals(apex)) types.push("DNSKEY");
-    if (!types.includes("CNAME")) types.push(...unknownTypes);
+    // An empty answer to ANY is proved only by a name with no types, and the links have been asked for all.
+    if (!types.includes("CNAME") && type !== "ANY") types.push(...unknownTypes);
     return typesAt(
       this.zone.soa(),
       name,
