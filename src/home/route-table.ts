@@ -1,5 +1,5 @@
 import type { Provider } from "../config/settings.js";
-import { distinct } from "../core/collections.js";
+import { distinct, groupBy } from "../core/collections.js";
 import { Prefix, scopeOf } from "../core/prefix.js";
 import type { Directory } from "../directory/directory.js";
 import { isStored } from "../directory/entry.js";
@@ -139,24 +139,28 @@ function furtherReverseRoutes(parts: Parts, served: readonly Route[]): Route[] {
   const isServed = (name: Name, by: readonly Route[]): boolean =>
     by.some(({ apex }) => name.isWithin(apex));
   const routeTo = (apex: Name): Route => reverseRoute(apex, parts);
+  const zonesFor = (subnet: Prefix): Name[] => {
+    const { base, length } = subnet;
+    if (scopeOf(base) === "loopback" || length < 8) return [];
+    const isUla = base.family === 6 && scopeOf(base) === "private";
+    const zones = reverseZones(isUla ? new Prefix(base, Math.min(length, ULA_SITE_BITS)) : subnet);
+    return zones.filter((zone) => isUla || !isServed(zone, served));
+  };
 
-  const ofLinks = directory.layout.links
-    .flatMap(({ subnets }) => subnets)
-    .flatMap((subnet) => {
-      const { base, length } = subnet;
-      if (scopeOf(base) === "loopback" || length < 8) return [];
-      const isUla = base.family === 6 && scopeOf(base) === "private";
-      const zones = reverseZones(
-        isUla ? new Prefix(base, Math.min(length, ULA_SITE_BITS)) : subnet,
-      );
-      return zones.filter((zone) => isUla || !isServed(zone, served));
-    })
-    .map(routeTo);
+  const uses = directory.layout.links.flatMap(({ name: link, subnets }) =>
+    subnets.flatMap(zonesFor).map((apex) => ({ apex, link })),
+  );
+  const ofLinks = groupBy(uses, ({ apex }) => apex.key).map((users): Route => ({
+    ...routeTo(users[0].apex),
+    isKnownTo: (policy) => users.some(({ link }) => policy.knowsOf(link)),
+  }));
 
   const inFiles = statics.entries
     .map(({ record }) => record)
     .filter(({ name }) => isReverseName(name));
-  const declared = inFiles.filter(({ type }) => type === "SOA").map(({ name }) => routeTo(name));
+  const declared = inFiles
+    .filter(({ type }) => type === "SOA")
+    .map(({ name }): Route => ({ ...routeTo(name), isKnownTo: seesHome }));
   const covering = [...served, ...ofLinks, ...declared];
   const single = inFiles
     .filter(({ name }) => !isServed(name, covering))

@@ -13,7 +13,7 @@ import { isAddressRecord, ofType, recordKey, type ResourceRecord } from "../dns/
 import { Inquiry } from "../mdns/inquiry.js";
 import { cutOver, isCut, isSigned, parentOf } from "../routing/cuts.js";
 import type { Router } from "../routing/router.js";
-import type { Detour, Route, Routes } from "../routing/routes.js";
+import { type Detour, isZone, type Route, type Routes } from "../routing/routes.js";
 import type { Notary } from "../signing/notary.js";
 import type { Steps } from "../transfer/edition.js";
 import type { ZoneSource } from "../transfer/primary.js";
@@ -51,7 +51,7 @@ class Survey {
     const nested = routes.below(apex, view.policy);
     const names = [apex, ...zone.storedNames(view), ...nested.flatMap(namesOf)];
 
-    const records: (readonly ResourceRecord[])[] = [];
+    const records: (readonly ResourceRecord[])[] = [this.#fixedAt(apex)];
     const cuts = new Map<string, ResourceRecord[]>();
     for (const name of distinct(names, ({ key }) => key)) {
       const cut = cutOver(routes, name, view.policy);
@@ -68,6 +68,13 @@ class Survey {
     // One server's address may be glue for several.
     const delegations = distinct([...cuts.values()].flat(), recordKey);
     return [...records.flat(), ...delegations.filter(({ name }) => name.isWithin(apex))];
+  }
+
+  /** The home domain's own entry in `[addresses]`, which an answer to ANY leaves out. */
+  #fixedAt(apex: Name): ResourceRecord[] {
+    const addresses = (["A", "AAAA"] as const).flatMap((type) => this.#ask(apex, type).answers);
+    const listed = new Set(this.#ask(apex, "ANY").answers.map(recordKey));
+    return addresses.filter((record) => !listed.has(recordKey(record)));
   }
 
   /** To a child that a file delegates to other servers. */
@@ -103,6 +110,7 @@ class Survey {
 /** A fixed address holds for all that is below its name, as a wildcard does. */
 function namesOf(route: Route | Detour): Name[] {
   const { apex } = route;
-  const hasWildcard = !isCut(route) && apex.wire.length + 2 <= MAX_NAME_BYTES;
-  return hasWildcard ? [apex, apex.prepend("*")] : [apex];
+  if (isZone(route) || isCut(route) || apex.wire.length + 2 > MAX_NAME_BYTES) return [apex];
+  const wildcard = apex.prepend("*");
+  return route.takes(makeQuestion(wildcard, "ANY"), apex) ? [apex, wildcard] : [apex];
 }

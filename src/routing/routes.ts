@@ -12,6 +12,8 @@ export interface Route {
   readonly answerer: Answerer;
   /** A viewer who is not admitted is routed as if the zone were not there. */
   readonly admits?: (policy: Policy) => boolean;
+  /** For a zone that answers everyone, but whose name tells of a link: who may be led to it. */
+  readonly isKnownTo?: (policy: Policy) => boolean;
   /**
    * Who answers for the DS record at the apex, which belongs to the zone above. A validator needs
    * the real `arpa` zone's word that `home.arpa` is unsigned (RFC 8375 §4).
@@ -24,7 +26,7 @@ export interface Route {
 }
 
 /** Takes some of the questions at and below a name away from whatever would have had them. */
-export interface Detour extends Pick<Route, "apex" | "admits"> {
+export interface Detour extends Pick<Route, "apex" | "admits" | "isKnownTo"> {
   readonly takes: (question: Question, apex: Name) => boolean;
   /** Absent to send them upstream. */
   readonly answerer?: Answerer;
@@ -93,7 +95,8 @@ export class Routes {
       .flat()
       .filter(({ apex }) => this.#isInSignedZone(apex.parent));
     return this.#nested.filter(
-      ({ apex, admits }) => apex.isWithin(name) && !apex.equals(name) && admits?.(policy) !== false,
+      ({ apex, admits, isKnownTo = admits }) =>
+        apex.isWithin(name) && !apex.equals(name) && isKnownTo?.(policy) !== false,
     );
   }
 

@@ -180,6 +180,15 @@ describe("with DO", () => {
       expect((await told(full))[0]).toBe("NXDOMAIN");
     }
   });
+
+  test("a guest cannot find a hidden link's prefix by following denials down", async () => {
+    const home = await signedHome(
+      '[links.lan]\n[links.guest]\nrole = "guest"\n[links.barn]\nsubnets = ["fd12:3456:789a::/64"]',
+      ["lan", "guest"],
+    );
+    const rcodeOn = async (link) => (await home.ask("2.1.d.f.ip6.arpa", "PTR", link)).rcode;
+    expect([await rcodeOn("lan"), await rcodeOn("guest")]).toEqual(["NOERROR", "NXDOMAIN"]);
+  });
 });
 
 test("without DO nothing is signed, even while a DO client waits for the same name", async () => {

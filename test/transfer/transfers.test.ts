@@ -81,6 +81,28 @@ describe("a transfer", () => {
     expect(lines.join()).not.toMatch(/guest|192\.168\.20/);
   });
 
+  test("does not delegate the reverse zone of a prefix that only a guest link has", async () => {
+    const { secondary } = await homeWithSecondary({
+      more: 'zones = "d.f.ip6.arpa"\n[links.lan]\n[links.barn]\nrole = "guest"\nsubnets = ["fd12:3456:789a::/64"]',
+    });
+    const { lines } = await secondary.transfer("d.f.ip6.arpa");
+    expect(lines.filter((line) => line.includes(". NS "))).toEqual([
+      "d.f.ip6.arpa. NS attic.home.arpa.",
+      "0.0.0.0.0.0.0.0.0.0.d.f.ip6.arpa. NS attic.home.arpa.",
+    ]);
+  });
+
+  test("has the fixed address of the home domain at its apex too", async () => {
+    const { secondary } = await homeWithSecondary({
+      more: '[addresses]\n"home.arpa" = "192.168.10.8"',
+    });
+    const { lines } = await secondary.transfer();
+    expect(lines.filter((line) => line.endsWith(" 192.168.10.8"))).toEqual([
+      "home.arpa. A 192.168.10.8",
+      "*.home.arpa. A 192.168.10.8",
+    ]);
+  });
+
   test("has fixed addresses as wildcards, and delegates nested and forwarded zones", async () => {
     const { secondary } = await homeWithSecondary({
       more: '[addresses]\n"apps.home.arpa" = "192.168.10.8"\n[[upstreams]]\nservers = ["203.0.113.54"]\ndomains = "work.home.arpa"',
