@@ -9,11 +9,18 @@ import { parseServer } from "../../src/config/values.js";
 import { Address } from "../../src/core/address.js";
 import { systemPlatform } from "../../src/net/system.js";
 import { readFinePrint } from "../../src/net/tls/fine-print.js";
+import { connectTls } from "../../src/net/tls/verified.js";
 import { SecureChannels } from "../../src/resolver/secure/channels.js";
 import { queryFor } from "../sim/client.js";
 import { issue } from "../support/certificates.js";
 
-const { ExtendedKeyUsage, ExtendedKeyUsageExtension, Extension } = await import("@peculiar/x509");
+const {
+  ExtendedKeyUsage,
+  ExtendedKeyUsageExtension,
+  Extension,
+  KeyUsageFlags,
+  KeyUsagesExtension,
+} = await import("@peculiar/x509");
 
 const root = await issue();
 const names = ["dns.example"];
@@ -88,6 +95,7 @@ describe("an upstream's certificate", () => {
 describe("while the clock is unset", () => {
   const leaf = (by, more = {}) => issue({ names, years, by, ...more });
   const under = async (terms) => leaf(await issue({ by: root, ...terms }));
+  const usedFor = (flags) => ({ extensions: [new KeyUsagesExtension(flags, true)] });
   const onlyExample = new Extension(
     "2.5.29.30",
     false,
@@ -97,6 +105,8 @@ describe("while the clock is unset", () => {
   test("a sound chain is taken whatever its first day, but only for its own name", async () => {
     expect(await verdictOn(await leaf(root), { date: 0 })).toBe("answered");
     expect(await verdictOn(await under({ pathLength: 0 }), { date: 0 })).toBe("answered");
+    const forSigning = await leaf(root, usedFor(KeyUsageFlags.digitalSignature));
+    expect(await verdictOn(forSigning, { date: 0 })).toBe("answered");
     expect(await verdictOn(await leaf(root), { date: 0, name: "#other.example" })).toBe(
       "its certificate is not for other.example",
     );
@@ -119,6 +129,8 @@ describe("while the clock is unset", () => {
       () =>
         leaf(root, { extensions: [new ExtendedKeyUsageExtension([ExtendedKeyUsage.clientAuth])] }),
     ],
+    ["its key is only for revocation lists", () => leaf(root, usedFor(KeyUsageFlags.cRLSign))],
+    ["its issuer's key is not for certificates", () => under(usedFor(KeyUsageFlags.cRLSign))],
     [
       "a critical extension is unknown",
       () => leaf(root, { extensions: [new Extension("1.2.3.4", true, Buffer.of(5, 0))] }),
@@ -127,6 +139,21 @@ describe("while the clock is unset", () => {
     expect(await verdictOn(await make(), { date: 0 })).toBe(
       "its certificate is not trusted, and the clock is unset",
     );
+  });
+
+  test.each([
+    [2400, "ready"],
+    [2200, "its certificate is not trusted, and the clock is unset"],
+  ])("one that the slow clock likes, ending in %i, is held to 2300: %s", async (end, verdict) => {
+    const { key, chain } = await leaf(root, { years: [2020, end] });
+    const server = createServer({ key, cert: chain }, (socket) => socket.on("error", () => {}));
+    const remote = parseServer(`127.0.0.1:${await listening(server)}`);
+    const terms = { name: names[0], authorities: root.pem, earliestDate: Date.UTC(2300, 0) };
+    const outcome = new Promise((resolve) => {
+      const handshake = { ready: () => resolve("ready"), failed: resolve };
+      onTestFinished(connectTls(remote, terms, handshake));
+    });
+    expect(await outcome).toBe(verdict);
   });
 
   test("reading a damaged certificate never throws", async () => {

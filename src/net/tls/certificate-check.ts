@@ -30,7 +30,11 @@ export function faultInCertificate(
     const code = String(socket.authorizationError);
     if (code !== "CERT_NOT_YET_VALID" || earliestDate === undefined)
       return FAULTS[code] ?? `its certificate is refused (${code})`;
-    if (!isSoundChain(chain, listAuthorities(authorities).flatMap(ifReadable), earliestDate))
+  }
+  // Even if OpenSSL is content: a clock that is years slow revives certificates long expired.
+  if (earliestDate !== undefined) {
+    const roots = listAuthorities(authorities).flatMap(ifReadable);
+    if (!isSoundChain(chain, roots, earliestDate))
       return "its certificate is not trusted, and the clock is unset";
   }
   return chain[0] && isFor(chain[0], name) ? undefined : `its certificate is not for ${name}`;

@@ -8,6 +8,8 @@ export interface FinePrint {
   readonly extensions: readonly { readonly id: string; readonly isCritical: boolean }[];
   /** How many authorities may stand below it. */
   readonly pathLength: number;
+  /** The first eight bits of its key usage, all set if there is no limit. */
+  readonly keyUsage: number;
 }
 
 export const Extension = {
@@ -36,14 +38,16 @@ export function readFinePrint(certificate: Uint8Array): FinePrint | undefined {
       const isCritical = rest.some(({ tag, contents }) => tag === Tag.BOOLEAN && contents !== "\0");
       return { id: hexOf(id), isCritical, value: rest.at(-1) };
     });
-    const [constraints] = inside(
-      extensions.find(({ id }) => id === Extension.BASIC_CONSTRAINTS)?.value,
-    );
+    const valueOf = (wanted: string): Element | undefined =>
+      inside(extensions.find(({ id }) => id === wanted)?.value)[0];
+    const [constraints, usage] = [Extension.BASIC_CONSTRAINTS, Extension.KEY_USAGE].map(valueOf);
     const limit = inside(constraints).find(({ tag }) => tag === Tag.INTEGER);
     return {
       signatureAlgorithm: hexOf(inside(algorithm)[0]),
       extensions,
       pathLength: limit ? numberOf(limit.contents) : Infinity,
+      // A bit string begins with the number of its unused bits.
+      keyUsage: usage ? numberOf(usage.contents.slice(1, 2)) : 0xff,
     };
   });
 }

@@ -8,6 +8,9 @@ import { Extension, readFinePrint } from "./fine-print.js";
 
 const SERVER_AUTH = "1.3.6.1.5.5.7.3.1";
 
+/** Digital signature, key encipherment or key agreement (§4.2.1.3). `checkIssued` sees to an issuer's. */
+const USAGES_IN_TLS = 0x80 | 0x20 | 0x08;
+
 const STRONG_SIGNATURES = [
   ...["0b", "0c", "0d"].map((sha2) => `2a864886f70d0101${sha2}`), // RSA
   ...["02", "03", "04"].map((sha2) => `2a8648ce3d0403${sha2}`), // ECDSA
@@ -73,6 +76,7 @@ function keepsItsTerms(certificate: X509Certificate, depth: number): boolean {
   return (
     terms !== undefined &&
     depth - 1 <= terms.pathLength &&
+    (depth > 0 || (terms.keyUsage & USAGES_IN_TLS) !== 0) &&
     terms.extensions.every(
       ({ id, isCritical }) =>
         id !== Extension.NAME_CONSTRAINTS && (!isCritical || UNDERSTOOD.includes(id)),
