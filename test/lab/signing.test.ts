@@ -19,6 +19,7 @@ const INKJET = "Inkjet._ipp._tcp.attic-iot0.home.arpa";
 const SETTINGS = `
 zone-files = ["home.zone", "corner.zone"]
 hosts-files = ["hosts"]
+resolver.trust-anchors = "root.ds"
 [addresses]
 "apps.home.arpa" = "192.168.10.8"
 [links.lan0]
@@ -112,6 +113,7 @@ describeIfAvailable("signed zones, with real validators and a real secondary", l
       startSignedRoot(house.internet, "203.0.113.53"),
       startAvahi(inkjet, [{ name: "Inkjet", type: "_ipp._tcp", port: 631, txt: ["rp=ipp/print"] }]),
     ]);
+    scratch.write("root.ds", rootAnchor);
     hearth = await house.startHearth({ settings: SETTINGS, stateDir: "state" });
     for (const format of ["ds", "bind"]) {
       const printed = house.router.hearth("trust-anchor", "--format", format, ...hearth.flags);
@@ -159,7 +161,7 @@ describeIfAvailable("signed zones, with real validators and a real secondary", l
   });
 
   test("Unbound with only the root's anchor resolves home names, and gets NXDOMAIN for the rest", async () => {
-    await startUnbound(laptop, "127.0.0.3", house.lab.scratch.write("root.ds", rootAnchor), ROUTER);
+    await startUnbound(laptop, "127.0.0.3", house.lab.scratch.path("root.ds"), ROUTER);
     await expectInsecure("127.0.0.3");
   });
 
