@@ -1,11 +1,12 @@
 import { Quota, type Sender } from "./quota.js";
+import { Underway } from "./underway.js";
 
 /** Waiting costs only memory, so these are generous. */
 const WAITER_LIMITS = { total: 16_384, each: 2048 };
 
 /** Lets everyone who wants the same thing at the same time wait on one piece of work. */
 export class Coalescer<Value> {
-  readonly #underway = new Map<string, Promise<Value>>();
+  readonly #underway = new Underway<string, Promise<Value>>();
   readonly #waiters = new Quota(WAITER_LIMITS);
 
   /** Gives nothing if the sender already has too many waiting. */
@@ -20,9 +21,6 @@ export class Coalescer<Value> {
       return release && underway.finally(release);
     }
     const started = start();
-    if (!(started instanceof Promise)) return started;
-    const result = started.finally(() => this.#underway.delete(key));
-    this.#underway.set(key, result);
-    return result;
+    return started instanceof Promise ? this.#underway.share(key, () => started) : started;
   }
 }

@@ -30,40 +30,65 @@ export function decodeMessage(bytes: Uint8Array, { onBadRecord }: DecodeOptions 
   const { id, opcode, rcode, flags } = readHeader(wire);
   const counts = [wire.u16(), wire.u16(), wire.u16(), wire.u16()] as const;
   const questions: Question[] = [];
-  while (questions.length < counts[0]) {
-    questions.push(readQuestion(wire));
-  }
+  while (questions.length < counts[0]) questions.push(readQuestion(wire));
 
-  let position = 0;
-  const tolerate = <Value>(read: () => Value): Value | undefined => {
-    try {
-      return read();
-    } catch (error) {
-      if (!onBadRecord || !(error instanceof WireError)) throw error;
-      onBadRecord(position);
-      return undefined;
-    }
+  const sections = new SectionReader(wire, { inUpdate: opcode === Opcode.UPDATE }, onBadRecord);
+  const answers = sections.read(counts[1]);
+  const authorities = sections.read(counts[2]);
+  const rest = sections.read(counts[3]);
+  const additionals = rest.filter((record) => !isOpt(record));
+  const message: Draft = {
+    id,
+    opcode,
+    rcode,
+    flags,
+    questions,
+    answers,
+    authorities,
+    additionals,
+    edns: undefined,
   };
-  let lost = false;
-  const readSection = (count: number): ResourceRecord[] => {
-    const records: ResourceRecord[] = [];
-    for (let index = 0; index < count && !lost; index++, position++) {
-      const record = tolerate(() => readRecord(wire, { inUpdate: opcode === Opcode.UPDATE }));
-      if (record) records.push(record);
-      else lost = wire.remaining === 0;
-    }
-    return records;
-  };
-
-  const [answers, authorities] = [readSection(counts[1]), readSection(counts[2])];
-  const rest = readSection(counts[3]);
-  const additionals = rest.filter(({ type }) => type !== "OPT");
-  const message = { id, opcode, rcode, flags, questions, answers, authorities, additionals };
   if (opcode === Opcode.DSO && counts.every((count) => count === 0)) {
     return { ...message, tlvs: readOptions(wire) };
   }
   // Bytes after the last record are let be: some clients pad their queries.
-  return tolerate(() => withEdns(message, rest)) ?? message;
+  try {
+    addEdns(message, rest);
+  } catch (error) {
+    sections.tolerate(error);
+  }
+  return message;
+}
+
+type Draft = { -readonly [Part in keyof Message]: Message[Part] };
+
+class SectionReader {
+  #position = 0;
+  #isLost = false;
+
+  constructor(
+    private readonly wire: WireReader,
+    private readonly options: { readonly inUpdate: boolean },
+    private readonly onBadRecord: DecodeOptions["onBadRecord"],
+  ) {}
+
+  read(count: number): ResourceRecord[] {
+    const records: ResourceRecord[] = [];
+    for (let index = 0; index < count && !this.#isLost; index++, this.#position++) {
+      try {
+        records.push(readRecord(this.wire, this.options));
+      } catch (error) {
+        this.tolerate(error);
+        this.#isLost = this.wire.remaining === 0;
+      }
+    }
+    return records;
+  }
+
+  tolerate(error: unknown): void {
+    if (!this.onBadRecord || !(error instanceof WireError)) throw error;
+    this.onBadRecord(this.#position);
+  }
 }
 
 /** Where a message's last record starts. A signature there covers the bytes before it. */
@@ -102,23 +127,26 @@ function readOptions(wire: WireReader): Option[] {
   return wire.repeat(() => ({ code: wire.u16(), value: wire.bytes(wire.u16()) }));
 }
 
-function withEdns(message: Message, additionals: readonly ResourceRecord[]): Message {
-  const isOpt = ({ type }: ResourceRecord): boolean => type === "OPT";
+function isOpt({ type }: ResourceRecord): boolean {
+  return type === "OPT";
+}
+
+function addEdns(message: Draft, additionals: readonly ResourceRecord[]): void {
   if (message.answers.some(isOpt) || message.authorities.some(isOpt)) {
     throw new EdnsError("an OPT record is in the wrong section", message.questions);
   }
   const [opt, second] = additionals.filter(isOpt);
-  if (opt?.type !== "OPT") return message;
+  if (opt?.type !== "OPT") return;
   if (second || !opt.name.isRoot)
     throw new EdnsError("only one OPT record may be, at the root", message.questions);
   try {
-    const edns = {
+    message.edns = {
       version: (opt.ttl >>> 16) & 0xff,
       udpBytes: opt.class,
       dnssecOk: (opt.ttl & 0x8000) !== 0,
       options: opt.data === "" ? [] : readOptions(new WireReader(fromByteString(opt.data))),
     };
-    return { ...message, rcode: ((opt.ttl >>> 24) << 4) | message.rcode, edns };
+    message.rcode |= (opt.ttl >>> 24) << 4;
   } catch {
     throw new EdnsError("an EDNS option runs past the end of its record", message.questions);
   }

@@ -14,7 +14,7 @@ import { type ResourceRecord, rrsetKey, writeRecord } from "./record.js";
 import { type Compression, WireWriter } from "./wire-writer.js";
 
 const COUNT_OFFSETS = { questions: 4, answers: 6, authorities: 8, additionals: 10 } as const;
-const FLAGS = Object.entries(FLAG_BITS) as [keyof Flags, number][];
+const FLAGS = Object.entries(FLAG_BITS).map(([flag, bit]) => ({ flag: flag as keyof Flags, bit }));
 export const EMPTY_OPT_BYTES = 11;
 
 /** Fills a message up to a size, section after section. */
@@ -70,7 +70,7 @@ export class MessageBuilder {
 
   finish({ id, opcode, rcode, flags }: Header): Buffer {
     let bits = (opcode << 11) | (rcode & 0xf);
-    for (const [flag, bit] of FLAGS) if (flags[flag]) bits |= bit;
+    for (const { flag, bit } of FLAGS) if (flags[flag]) bits |= bit;
     this.#wire.setU16(0, id);
     this.#wire.setU16(2, bits);
     for (const section of ["questions", "answers", "authorities", "additionals"] as const) {

@@ -78,6 +78,7 @@ export function makeMessage(parts: Partial<Message>): Message {
     answers: [],
     authorities: [],
     additionals: [],
+    edns: undefined,
     ...parts,
   };
 }

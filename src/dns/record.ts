@@ -107,8 +107,10 @@ function writeData(wire: WireWriter, { type, data }: ResourceRecord): void {
   if (type !== "RRSET") (layoutOf(type) ?? opaque).write(wire, data);
 }
 
+const SCRATCH = { plain: new WireWriter("plain"), canonical: new WireWriter("canonical") };
+
 export function dataBytes(record: ResourceRecord, form: Exclude<Form, Compression>): ByteString {
-  const wire = new WireWriter(form);
+  const wire = SCRATCH[form].reset();
   writeData(wire, record);
   return wire.toByteString();
 }

@@ -21,7 +21,7 @@ export class WireWriter {
   #buffer = Buffer.allocUnsafe(512);
   #length = 0;
   /** Where each suffix was written, by its exact bytes, so that compression never changes case. */
-  readonly #suffixes = new Map<ByteString, number>();
+  #suffixes?: Map<ByteString, number>;
 
   constructor(readonly form: Form = "compressed") {}
 
@@ -61,15 +61,16 @@ export class WireWriter {
       return;
     }
     const { wire } = name;
+    const suffixes = (this.#suffixes ??= new Map<ByteString, number>());
     for (let at = 0; at < wire.length - 1; at += 1 + wire.charCodeAt(at)) {
       const suffix = wire.slice(at);
-      const earlier = this.#suffixes.get(suffix);
+      const earlier = suffixes.get(suffix);
       if (earlier !== undefined) {
         this.bytes(wire.slice(0, at));
         this.u16(0xc000 | earlier);
         return;
       }
-      if (this.#length + at <= MAX_POINTER_OFFSET) this.#suffixes.set(suffix, this.#length + at);
+      if (this.#length + at <= MAX_POINTER_OFFSET) suffixes.set(suffix, this.#length + at);
     }
     this.bytes(wire);
   }
@@ -87,10 +88,17 @@ export class WireWriter {
     write();
     if (this.#length <= limit) return true;
     this.#length = start;
-    for (const [suffix, offset] of this.#suffixes) {
-      if (offset >= start) this.#suffixes.delete(suffix);
+    for (const [suffix, offset] of this.#suffixes ?? []) {
+      if (offset >= start) this.#suffixes?.delete(suffix);
     }
     return false;
+  }
+
+  /** Starts afresh, over the bytes that it has given out. */
+  reset(): this {
+    this.#length = 0;
+    this.#suffixes = undefined;
+    return this;
   }
 
   toBytes(): Buffer {

@@ -71,7 +71,9 @@ export function ask<Server>(
     current = turns.find((server) => !last || round.providerOf?.(server) !== last) ?? turns[0];
     const end = current && round.turnEnds(current, timeouts);
     if (!current || typeof end !== "number") {
-      finish(refusal);
+      // `done` is never called at once.
+      if (open.length > 0) finish(refusal);
+      else open.push(clock.after(0, () => finish()));
       return;
     }
     turns = [...without(turns, current), current];
@@ -81,11 +83,10 @@ export function ask<Server>(
 
   const alarm = new Alarm(clock, () => {
     if (current) unresponsive = [...without(unresponsive, current), current];
-    if (current) timeouts++;
+    timeouts++;
     nextTurn();
   });
-  if (turns.length > 0) nextTurn();
-  else alarm.setTo(clock.now());
+  nextTurn();
   return stop;
 }
 

@@ -18,6 +18,7 @@ export interface Cached {
 /** Answers, positive and negative, as bytes. They stay past their TTLs, until room is needed. */
 export class AnswerCache {
   readonly #entries: ByteCache;
+  readonly #scratch = new WireWriter("plain");
 
   constructor(
     private readonly platform: Pick<Platform, "clock" | "random">,
@@ -67,7 +68,7 @@ export class AnswerCache {
       return;
     }
     const now = Math.floor(this.platform.clock.now());
-    const wire = new WireWriter("plain");
+    const wire = this.#scratch.reset();
     wire.u32(Math.floor(now / 1000));
     wire.u16(now % 1000);
     wire.u32(seconds);

@@ -1,6 +1,7 @@
 import type { UpstreamServer } from "../config/settings.js";
 import type { Destination } from "../core/network.js";
 import type { Platform, Stop } from "../core/platform.js";
+import { Underway } from "../core/underway.js";
 import { Rcode } from "../dns/codes.js";
 import type { Message } from "../dns/message.js";
 import { ask, type Outcome, type Round } from "./ask.js";
@@ -16,7 +17,8 @@ export type Hearer = (reply?: Message, trouble?: string) => void;
 export class Courier {
   readonly secure: SecureChannels;
   readonly #cookies: CookieJar;
-  readonly #rounds = new Set<Stop>();
+  readonly #rounds = new Underway<number, Stop>();
+  #lastRound = 0;
 
   constructor(private readonly platform: Platform) {
     this.secure = new SecureChannels(platform);
@@ -25,15 +27,13 @@ export class Courier {
 
   /** Never settles if the courier is stopped first. */
   ask<Server>(round: Round<Server>): Promise<Outcome<Server>> {
+    const id = this.#lastRound++;
     return new Promise((resolve) => {
-      let isOver = false as boolean;
-      let stop: Stop | undefined = undefined;
-      stop = ask(this.platform.clock, round, (outcome) => {
-        isOver = true;
-        if (stop) this.#rounds.delete(stop);
+      const stop = ask(this.platform.clock, round, (outcome) => {
+        this.#rounds.delete(id);
         resolve(outcome);
       });
-      if (!isOver) this.#rounds.add(stop);
+      this.#rounds.set(id, stop);
     });
   }
 
@@ -82,8 +82,7 @@ export class Courier {
   }
 
   stop(): void {
-    for (const stop of this.#rounds) stop();
-    this.#rounds.clear();
+    for (const stop of this.#rounds.values()) stop();
     this.secure.stop();
   }
 }

@@ -1,6 +1,7 @@
 import type { Address } from "../../core/address.js";
-import { remember } from "../../core/collections.js";
+
 import type { Platform } from "../../core/platform.js";
+import { Underway } from "../../core/underway.js";
 import { DNS_PORT } from "../../dns/codes.js";
 import { makeEdns, makeMessage, type Message, type Question } from "../../dns/message.js";
 import type { Name } from "../../dns/name.js";
@@ -33,7 +34,7 @@ export interface Heard {
 export class Authorities {
   readonly #standings: Standings;
   /** One question out twice would double a forger's chances (RFC 5452 §5). */
-  readonly #underway = new Map<string, Promise<Heard | undefined>>();
+  readonly #underway = new Underway<string, Promise<Heard | undefined>>();
 
   constructor(
     private readonly platform: Platform,
@@ -52,9 +53,7 @@ export class Authorities {
       rrsetKey(question),
       ...addresses.map(({ bytes }) => bytes),
     ].join();
-    return remember(this.#underway, key, () =>
-      this.#ask(addresses, hearing).finally(() => this.#underway.delete(key)),
-    );
+    return this.#underway.share(key, () => this.#ask(addresses, hearing));
   }
 
   async #ask(

@@ -1,7 +1,8 @@
 /** The chain of trust from an anchor down to a zone's keys (RFC 4035 §5.2). */
-import { remember } from "../../core/collections.js";
+
 import { Expiring } from "../../core/expiring.js";
 import type { Clock } from "../../core/platform.js";
+import { Underway } from "../../core/underway.js";
 import { type ExtendedError, Why } from "../../dns/extended-error.js";
 import { makeQuestion } from "../../dns/message.js";
 import type { Name } from "../../dns/name.js";
@@ -61,7 +62,7 @@ export interface ChainParts {
 export class TrustChain {
   readonly #known: Expiring<Trust | Fault>;
   /** Each waits only on shorter names, so none can come to wait on itself. */
-  readonly #underway = new Map<string, Promise<Trust>>();
+  readonly #underway = new Underway<string, Promise<Trust>>();
 
   constructor(private readonly parts: ChainParts) {
     this.#known = new Expiring(parts.clock, CAPACITY);
@@ -130,12 +131,7 @@ export class TrustChain {
   #at(name: Name, task: Task): Trust | Promise<Trust> {
     const known = this.#known.get(name.key);
     if (known instanceof Fault) throw known;
-    return (
-      known ??
-      remember(this.#underway, name.key, () =>
-        this.#learn(name, task).finally(() => this.#underway.delete(name.key)),
-      )
-    );
+    return known ?? this.#underway.share(name.key, () => this.#learn(name, task));
   }
 
   async #learn(name: Name, task: Task): Promise<Trust> {
