@@ -19,6 +19,8 @@ export class Courier {
   readonly #cookies: CookieJar;
   readonly #rounds = new Underway<number, Stop>();
   #lastRound = 0;
+  readonly #ready: (() => void)[] = [];
+  #cancelSettling?: Stop;
 
   constructor(private readonly platform: Platform) {
     this.secure = new SecureChannels(platform);
@@ -31,7 +33,7 @@ export class Courier {
     return new Promise((resolve) => {
       const stop = ask(this.platform.clock, round, (outcome) => {
         this.#rounds.delete(id);
-        resolve(outcome);
+        this.#settleSoon(() => resolve(outcome));
       });
       this.#rounds.set(id, stop);
     });
@@ -41,6 +43,17 @@ export class Courier {
     return server.secure
       ? this.secure.exchange(server, query, hear)
       : this.#sendPlain(server, query, hear);
+  }
+
+  /**
+   * Outcomes that come in one turn of the loop go on together. Each step is then taken for them all
+   * while its code is in the processor's cache, which one signature check would have emptied.
+   */
+  #settleSoon(settle: () => void): void {
+    if (this.#ready.push(settle) > 1) return;
+    this.#cancelSettling = this.platform.clock.after(0, () => {
+      for (const each of this.#ready.splice(0)) each();
+    });
   }
 
   /** With a cookie, and by TCP when that is the only way to be sure of the reply (RFC 7873 §5.3). */
@@ -83,6 +96,7 @@ export class Courier {
 
   stop(): void {
     for (const stop of this.#rounds.values()) stop();
+    this.#cancelSettling?.();
     this.secure.stop();
   }
 }
