@@ -110,7 +110,8 @@ export function readQuestion(wire: WireReader): Question {
 }
 
 function readHeader(wire: WireReader): Header {
-  const [id, bits] = [wire.u16(), wire.u16()];
+  const id = wire.u16();
+  const bits = wire.u16();
   const flags = {
     response: (bits & FLAG_BITS.response) !== 0,
     authoritative: (bits & FLAG_BITS.authoritative) !== 0,

@@ -13,9 +13,10 @@ import {
 import { type ResourceRecord, rrsetKey, writeRecord } from "./record.js";
 import { type Compression, WireWriter } from "./wire-writer.js";
 
-const COUNT_OFFSETS = { questions: 4, answers: 6, authorities: 8, additionals: 10 } as const;
 const FLAGS = Object.entries(FLAG_BITS).map(([flag, bit]) => ({ flag: flag as keyof Flags, bit }));
 export const EMPTY_OPT_BYTES = 11;
+
+type Section = "answers" | "authorities" | "additionals";
 
 /** Fills a message up to a size, section after section. */
 export class MessageBuilder {
@@ -41,10 +42,8 @@ export class MessageBuilder {
   }
 
   /** Adds all of them or none, and returns whether they fitted. */
-  addRecords(
-    section: "answers" | "authorities" | "additionals",
-    records: readonly ResourceRecord[],
-  ): boolean {
+  addRecords(section: Section, records: readonly ResourceRecord[]): boolean {
+    if (records.length === 0) return this.#wire.length <= this.limit;
     return this.#add(section, records.length, () => {
       for (const record of records) writeRecord(this.#wire, record);
     });
@@ -73,13 +72,14 @@ export class MessageBuilder {
     for (const { flag, bit } of FLAGS) if (flags[flag]) bits |= bit;
     this.#wire.setU16(0, id);
     this.#wire.setU16(2, bits);
-    for (const section of ["questions", "answers", "authorities", "additionals"] as const) {
-      this.#wire.setU16(COUNT_OFFSETS[section], this.#counts[section]);
-    }
+    this.#wire.setU16(4, this.#counts.questions);
+    this.#wire.setU16(6, this.#counts.answers);
+    this.#wire.setU16(8, this.#counts.authorities);
+    this.#wire.setU16(10, this.#counts.additionals);
     return this.#wire.toBytes();
   }
 
-  #add(section: keyof typeof COUNT_OFFSETS, count: number, write: () => void): boolean {
+  #add(section: "questions" | Section, count: number, write: () => void): boolean {
     const fitted = this.#wire.ifFits(this.limit, write);
     if (fitted) this.#counts[section] += count;
     return fitted;

@@ -84,7 +84,10 @@ export function readRecord(wire: WireReader, { inUpdate = false } = {}): Resourc
     wire.bytes(wire.u16());
     throw error;
   }
-  const [type, klass, ttl, size] = [typeOfCode(wire.u16()), wire.u16(), wire.u32(), wire.u16()];
+  const type = typeOfCode(wire.u16());
+  const klass = wire.u16();
+  const ttl = wire.u32();
+  const size = wire.u16();
   if (inUpdate && size === 0 && (klass === Class.ANY || klass === Class.NONE)) {
     return { name, type: "RRSET", class: klass, ttl, data: { type } };
   }

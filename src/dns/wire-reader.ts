@@ -65,14 +65,17 @@ export class WireReader {
 
   /** Has `read` use up exactly `length` bytes. Even if it fails, the reader ends up past them. */
   within<Value>(length: number, read: () => Value): Value {
-    const [start, outerEnd] = [this.#advance(length), this.#end];
-    [this.#offset, this.#end] = [start, start + length];
+    const start = this.#advance(length);
+    const outerEnd = this.#end;
+    this.#offset = start;
+    this.#end = start + length;
     try {
       const value = read();
       if (this.remaining > 0) throw new WireError("the data is longer than its fields");
       return value;
     } finally {
-      [this.#offset, this.#end] = [start + length, outerEnd];
+      this.#offset = start + length;
+      this.#end = outerEnd;
     }
   }
 

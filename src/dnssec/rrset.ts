@@ -16,6 +16,7 @@ export function subjectOf(record: ResourceRecord): ResourceRecord["type"] {
 
 /** In the order that they came. A signature with nothing to cover is dropped. */
 export function signedSetsOf(section: readonly ResourceRecord[]): SignedSet[] {
+  if (section.length === 0) return [];
   const sets = new Map<string, SignedSet>();
   for (const record of section) {
     const { name } = record;
@@ -37,7 +38,10 @@ function isAtApex(record: ResourceRecord): boolean {
 
 export function recordsOf(sets: readonly SignedSet[]): ResourceRecord[] {
   const all: ResourceRecord[] = [];
-  for (const { records, signatures } of sets) all.push(...records, ...signatures);
+  for (const { records, signatures } of sets) {
+    for (const record of records) all.push(record);
+    for (const signature of signatures) all.push(signature);
+  }
   return all;
 }
 
@@ -50,8 +54,11 @@ export function withTtl<Record extends ResourceRecord>(record: Record, ttl: numb
 }
 
 /** The set with one TTL throughout: its lowest, or `most` if that is lower (RFC 2181 §5.2). */
-export function capped({ name, type, records, signatures }: SignedSet, most: number): SignedSet {
+export function capped(set: SignedSet, most: number): SignedSet {
+  const { name, type, records, signatures } = set;
   const ttl = Math.min(most, lowestTtl(records), lowestTtl(signatures));
+  const isAtTtl = (record: ResourceRecord): boolean => record.ttl === ttl;
+  if (records.every(isAtTtl) && signatures.every(isAtTtl)) return set;
   return {
     name,
     type,

@@ -88,9 +88,10 @@ function replyTo(query: Message, bytes: Uint8Array): Message | undefined {
 export function isReplyTo(query: Message, { flags, opcode, rcode, questions }: Message): boolean {
   if (!flags.response || opcode !== query.opcode) return false;
   if (questions.length === 0) return rcode !== Rcode.NOERROR && rcode !== Rcode.NXDOMAIN;
-  const [[asked], [echoed, second]] = [query.questions, questions];
+  const asked = query.questions[0];
+  const echoed = questions[0];
   return (
-    !second &&
+    questions.length === 1 &&
     asked?.type === echoed?.type &&
     asked?.class === echoed?.class &&
     asked?.name.key === echoed?.name.key

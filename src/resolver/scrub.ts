@@ -41,9 +41,16 @@ type Chain = Pick<Findings, "answers" | "end" | "ending"> & { readonly rcode?: n
 export function scrub(reply: Message, question: Question, bailiwick: Bailiwick): Findings {
   const chain = followChain(saneRecords(reply.answers, bailiwick.zone), question, bailiwick);
   const { answers, end } = chain;
-  const offered =
-    chain.ending === "denial" || answers.some(isFromWildcard) ? reply.authorities : [];
-  const sets = signedSetsOf(saneRecords(offered, bailiwick.zone));
+  if (chain.ending !== "denial" && !answers.some(isFromWildcard)) {
+    return {
+      rcode: chain.rcode ?? Rcode.NOERROR,
+      answers,
+      authorities: [],
+      end,
+      ending: chain.ending,
+    };
+  }
+  const sets = signedSetsOf(saneRecords(reply.authorities, bailiwick.zone));
 
   const soa = sets.find(({ name, type }) => type === "SOA" && end.isWithin(name));
 
@@ -126,6 +133,7 @@ function signaturesAt(name: Name, records: readonly ResourceRecord[]): Link[] {
 
 /** No record twice, one TTL, and only one target for an alias (RFC 2181 §5, §10.1). */
 function tidy(set: SignedSet): SignedSet {
+  if (set.records.length === 1) return capped(set, MAX_TTL_SECONDS);
   const isAlias = set.type === "CNAME" || set.type === "DNAME";
   const records = isAlias ? set.records.slice(0, 1) : distinct(set.records, recordKey);
   return capped(

@@ -19,19 +19,19 @@ type Values<Fields> = { readonly [Key in keyof Fields]: ValueOf<Fields[Key]> };
 export function struct<Fields extends Record<string, Field<unknown>>>(
   fields: Fields,
 ): Field<Values<Fields>> {
-  const members = Object.entries(fields);
+  const members = Object.entries(fields).map(([key, field]) => ({ key, field }));
   const gather = (get: (field: Field<unknown>) => unknown): Values<Fields> => {
     const values: Record<string, unknown> = {};
-    for (const [key, field] of members) values[key] = get(field);
+    for (const { key, field } of members) values[key] = get(field);
     return values as Values<Fields>;
   };
   return {
     read: (wire) => gather((field) => field.read(wire)),
     parse: (tokens) => gather((field) => field.parse(tokens)),
     write(wire, values) {
-      for (const [key, field] of members) field.write(wire, values[key]);
+      for (const { key, field } of members) field.write(wire, values[key]);
     },
-    format: (values) => joinFields(members.map(([key, field]) => field.format(values[key]))),
+    format: (values) => joinFields(members.map(({ key, field }) => field.format(values[key]))),
   };
 }
 

@@ -96,6 +96,9 @@ export class Upstreams {
     const pool =
       pvd && domain.isRoot ? this.#chosenPools.get(pvd.key) : this.#pools.get(domain.key);
     if (!pool) return [];
+    const [first] = pool.providers;
+    if (pool.providers.length === 1 && first?.length === 1)
+      return first.filter(({ state }) => state !== "looping");
     const turn =
       type === "DS" || type === "DNSKEY" ? pool.turns.forKeys++ : pool.turns.forClients++;
     const round = Math.floor(turn / pool.providers.length);
