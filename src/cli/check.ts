@@ -28,6 +28,9 @@ interface Findings {
   }[];
   /** The hosts files and zone files as they were understood, in zone-file form. */
   readonly records: readonly string[];
+  /** Likewise. Each is null unless a file is in use. */
+  readonly trustAnchors: readonly string[] | null;
+  readonly rootHints: readonly string[] | null;
   /** Those in the lease files, expired ones too. */
   readonly leases: readonly {
     readonly address: string;
@@ -54,7 +57,7 @@ function examine(flags: ReportFlags): Findings {
   const { settings, file = null, warnings } = loadSettings(flags);
   const statics = loadStaticFiles(settings, readTextFile);
   loadTlsFiles(settings, readTextFile);
-  loadResolverFiles(settings.resolver, readTextFile);
+  const { trustAnchors, rootHints } = loadResolverFiles(settings.resolver, readTextFile);
   const interfaces = systemPlatform(plainLog).network.interfaces();
   const layout = planLayout(
     settings,
@@ -76,6 +79,8 @@ function examine(flags: ReportFlags): Findings {
     domain: layout.domain.toPlainString(),
     links: layout.links.map(({ name, zone, role }) => ({ name, zone: zone.toPlainString(), role })),
     records: statics.records.map(({ record }) => formatRecord(record)),
+    trustAnchors: trustAnchors?.map(formatRecord) ?? null,
+    rootHints: rootHints?.map(formatRecord) ?? null,
     leases: leaseFiles
       .flatMap(({ leases }) => leases)
       .map(({ address, mac, hostName = "" }) => ({

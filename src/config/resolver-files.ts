@@ -4,8 +4,9 @@ import { Name } from "../dns/name.js";
 import { isAddressRecord, ofType, type ResourceRecord } from "../dns/record.js";
 import { parseZoneFile, type PlacedRecord, type SourceFile } from "../dns/zone-file.js";
 import { problemWith } from "../dns/zone-rules.js";
-import { usableDs } from "../dnssec/ds.js";
+import { isWhole, usableDs } from "../dnssec/ds.js";
 import { isKnownAlgorithm } from "../dnssec/keys.js";
+import { KeyFlag } from "../dnssec/zone-keys.js";
 import type { ResolverSettings } from "./settings.js";
 import { parseAuthorities } from "./tls-files.js";
 
@@ -39,8 +40,13 @@ function parseTrustAnchors(source: SourceFile): ResourceRecord[] {
     const { name, type } = each.record;
     if (type !== "DS" && type !== "DNSKEY")
       return problemWith(each, "is not a DS or DNSKEY record");
+    if (each.record.type === "DS" && !isWhole(each.record.data))
+      return problemWith(each, "has a digest of the wrong length");
     if (usable.some((anchor) => anchor.name.equals(name))) return [];
-    return problemWith(each, "has an algorithm or digest that is not supported");
+    return problemWith(
+      each,
+      "is revoked, is no zone key, or has an algorithm or digest that is not supported",
+    );
   });
   if (placed.length === 0)
     throw new InputError([{ file: source.file, message: "there is no DS or DNSKEY record in it" }]);
@@ -50,7 +56,9 @@ function parseTrustAnchors(source: SourceFile): ResourceRecord[] {
 
 function isUsableAnchor(record: ResourceRecord): boolean {
   if (record.type === "DS") return usableDs([record.data]).length > 0;
-  return record.type === "DNSKEY" && isKnownAlgorithm(record.data.algorithm);
+  if (record.type !== "DNSKEY") return false;
+  const { flags, algorithm } = record.data;
+  return (flags & (KeyFlag.ZONE | KeyFlag.REVOKED)) === KeyFlag.ZONE && isKnownAlgorithm(algorithm);
 }
 
 function parseRootHints(source: SourceFile): ResourceRecord[] {

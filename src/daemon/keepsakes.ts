@@ -5,7 +5,7 @@ import { Failure, messageOf } from "../core/errors.js";
 import type { Log } from "../core/platform.js";
 import { type Signer, signerOf } from "../dnssec/keys.js";
 import type { Keepsakes } from "../home/authority.js";
-import { isPlausibleDate } from "../signing/calendar.js";
+import { isPlausibleDate } from "../core/dates.js";
 import { keepKey, newKey } from "../store/key-file.js";
 import { SerialFile } from "../store/serial-file.js";
 

@@ -12,7 +12,13 @@ const HASHES = new Map<number, string>([
   [DigestType.SHA384, "sha384"],
 ]);
 
-export function isKnownDigest(digestType: number): boolean {
+/** Whether its digest is as long as its type says, as far as that is known. */
+export function isWhole({ digestType, digest }: DataOf<"DS">): boolean {
+  const hash = HASHES.get(digestType);
+  return hash === undefined || createHash(hash).digest().length === digest.length;
+}
+
+function isKnownDigest(digestType: number): boolean {
   return HASHES.has(digestType);
 }
 

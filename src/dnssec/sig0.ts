@@ -1,5 +1,6 @@
 /** Requests signed with a public key (RFC 2931). */
 import { fromByteString } from "../core/bytes.js";
+import { isPlausibleDate } from "../core/dates.js";
 import { Class, typeCode } from "../dns/codes.js";
 import { offsetOfLastRecord } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";
@@ -13,9 +14,6 @@ export type Signature = DataOf<"SIG">;
 
 /** A signature is good for this long before and after it is made (§3.3). */
 const BRACKET_SECONDS = 300;
-
-/** A clock that shows a date before this has never been set. */
-const EARLIEST_DATE = Date.UTC(2025, 0);
 
 const ADDITIONAL_COUNT_OFFSET = 10;
 
@@ -52,7 +50,7 @@ export function readSig0(message: Message, bytes: Uint8Array): SignedRequest | u
 
 /** A device with no clock sends zeros, and a router with none cannot judge. */
 export function isTimely({ inception, expiration }: Signature, date: number): boolean {
-  if ((inception === 0 && expiration === 0) || date < EARLIEST_DATE) return true;
+  if ((inception === 0 && expiration === 0) || !isPlausibleDate(date)) return true;
   const now = Math.floor(date / 1000);
   return !isLater(inception, now) && !isLater(now, expiration);
 }
@@ -64,7 +62,7 @@ export function isLater(a: number, b: number): boolean {
 
 export function signMessage(message: Message, name: Name, signer: Signer, date: number): Buffer {
   const time = (offset: number): number =>
-    date < EARLIEST_DATE ? 0 : (Math.floor(date / 1000) + offset) >>> 0;
+    isPlausibleDate(date) ? (Math.floor(date / 1000) + offset) >>> 0 : 0;
   const blank = makeRecord(Name.ROOT, "SIG", 0, {
     typeCovered: "TYPE0",
     algorithm: signer.key.algorithm,

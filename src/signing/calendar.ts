@@ -1,11 +1,5 @@
+import { isPlausibleDate } from "../core/dates.js";
 import type { Clock } from "../core/platform.js";
-
-/** A clock that shows a date before this has never been set. */
-const EARLIEST_DATE = Date.UTC(2025, 0);
-
-export function isPlausibleDate(date: number): boolean {
-  return date >= EARLIEST_DATE;
-}
 
 /** The date to sign by. While the clock is unset, it counts on from the last date that was known. */
 export class Calendar {

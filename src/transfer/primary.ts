@@ -7,7 +7,7 @@ import type { Platform, Stop } from "../core/platform.js";
 import { Warnings } from "../core/warnings.js";
 import type { Name } from "../dns/name.js";
 import { ofType, type ResourceRecord } from "../dns/record.js";
-import { isPlausibleDate } from "../signing/calendar.js";
+import { isPlausibleDate } from "../core/dates.js";
 import type { Notary } from "../signing/notary.js";
 import type { Steps } from "./edition.js";
 import { notify } from "./notify.js";

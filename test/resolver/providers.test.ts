@@ -99,3 +99,12 @@ describe("the provisioning-domain option", () => {
     ]);
   });
 });
+
+test("a source address that the machine lacks is reported", async () => {
+  const { laptop, router } = await setUp();
+  router.change("wan0", { addresses: ["203.0.113.2/24"] });
+  expect((await laptop.ask("www.example.com", "A", via("a.example"))).rcode).toBe("SERVFAIL");
+  expect(router.logged).toContain(
+    "Upstream 203.0.113.53:53 cannot be asked from 203.0.113.3, which this machine does not have.",
+  );
+});

@@ -1,7 +1,9 @@
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { statusOf } from "../../src/home/status.js";
 import { hours, minutes } from "../sim/clock.js";
 import { simulatedHome } from "../sim/home.js";
+import { ROOT } from "../support/process.js";
 import { DO, homeOnInternet, stripped } from "../sim/internet.js";
 
 const TWO = '[[upstreams]]\nservers = ["203.0.113.53", "203.0.113.54"]';
@@ -53,11 +55,8 @@ test("but not with validate = true", async () => {
 
 test("nor if the root's keys have ever checked out, even before a restart", async () => {
   const home = await simulatedHome();
-  const seeds = ["20326 8 2 e06d44b80b8f1d39a95c0b0d7c65d08458e880409bbc683457104237c7f8ec8d"];
-  home.store.rows.set(
-    "anchors/.",
-    JSON.stringify({ key: ".", note: { seeds, keys: [], hasValidated: true } }),
-  );
+  const [stored] = /\{.*\}/.exec(readFileSync(`${ROOT}/test/fixtures/format-3.sql`, "utf8"));
+  home.store.rows.set("anchors/.", stored);
   await home.restart();
   expect(await home.on("lan").client.rcode("www.example.com")).toBe("SERVFAIL");
 });

@@ -89,7 +89,10 @@ export class Forwarder {
     });
     upstreams.learnFrom(outcome);
     // A loop shows itself as silence: the query comes back to us and waits on itself.
-    for (const upstream of outcome.unresponsive) this.loops.probe(upstream, domain);
+    for (const upstream of outcome.unresponsive) {
+      this.loops.probe(upstream, domain);
+      this.#checkSource(upstream);
+    }
 
     const { reply, answeredBy } = outcome;
     if (!reply || (!answeredBy && outcome.unresponsive.length > 0))
@@ -101,6 +104,16 @@ export class Forwarder {
       findings: scrub(reply, question, { zone: Name.ROOT, covers }),
       server: answeredBy.key,
     };
+  }
+
+  #checkSource(upstream: Upstream): void {
+    const { source } = upstream.endpoint;
+    const own = this.platform.network.interfaces().flatMap(({ addresses }) => addresses);
+    if (!source || own.some(({ address }) => address.equals(source))) return;
+    this.#complain(
+      upstream,
+      `cannot be asked from ${source.toString()}, which this machine does not have.`,
+    );
   }
 
   #demote(server: string): void {
