@@ -23,7 +23,7 @@ export interface Shelf {
 export interface CounterService {
   /** Gets each datagram that the counter did not answer. */
   readonly receive: (datagram: Datagram, isNotShelved: boolean) => void;
-  /** Nothing for a source that may not be answered. A number is remembered until `clear`. */
+  /** Nothing for a source that the counter must leave alone. A number is remembered until `clear`. */
   readonly audienceOf: (datagram: Datagram) => number | undefined;
   readonly threads: number;
 }

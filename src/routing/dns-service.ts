@@ -70,8 +70,10 @@ export class DnsService {
     return this.#replies.counter;
   }
 
-  /** The number that a client's replies are shelved under, or nothing for an outsider. */
+  /** The number that a client's replies are shelved under, or nothing if the counter may not serve it. */
   audienceOf({ from, arrivedOn }: Pick<Client, "from" | "arrivedOn">): number | undefined {
+    // A secondary needs the SOA of the edition, and not the one that its neighbours were given.
+    if (this.transfers?.senderAt(from)) return undefined;
     const admission = this.gate(from, arrivedOn);
     return admission && this.#replies.audienceOf(admission.viewer);
   }

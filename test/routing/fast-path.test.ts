@@ -215,6 +215,26 @@ for (const [sockets, threads] of [
       expect([client.heard.length, outsider.heard.length]).toEqual([2, 0]);
     });
 
+    test("a secondary is never given the SOA that was shelved for its link", async () => {
+      const { service, clientAt } = await serve(sockets, threads);
+      const [neighbour, secondary] = [await clientAt(HOME), await clientAt(GUEST)];
+      const edition = Buffer.from("the edition's SOA");
+      const isSecondary = ({ address }) => String(address) === secondary.address;
+      service.gate = ({ address }) => ({
+        viewer: { kind: "home" },
+        sender: { key: address.bytes },
+      });
+      service.transfers = {
+        senderAt: (from) => (isSecondary(from) ? { key: from.address.bytes } : undefined),
+        answer: (_, { from }) => (isSecondary(from) ? [edition].values() : undefined),
+      };
+      const soa = encodeMessage(queryFor("home.arpa", "SOA"));
+      for (let again = 0; again < 2; again++) {
+        expect(await neighbour.ask(soa)).not.toEqual(edition);
+        expect(await secondary.ask(soa)).toEqual(edition);
+      }
+    });
+
     test("a reply that is spoiled or forgotten is worked out again", async () => {
       const listeners = new Set<() => void>();
       const onSpoiled = (each) => (listeners.add(each), () => listeners.delete(each));
