@@ -1,5 +1,6 @@
 import { asBuffer, type ByteString, joined } from "../core/bytes.js";
 import { HEADER_BYTES, type Message, type Option } from "../dns/message.js";
+import { PADDING_OPTION } from "../dns/padding.js";
 import { COOKIE_OPTION } from "./cookies.js";
 
 /** What a reply depends on that the query's bytes do not settle. */
@@ -11,12 +12,23 @@ interface Terms {
   readonly choice?: Option;
 }
 
+const CLIENT_SUBNET_OPTION = 8;
+const TCP_KEEPALIVE_OPTION = 11;
+
+/** Cookies and padding are added after the shelf, and the other two are ignored. */
+const OPTIONS_WITHOUT_EFFECT = new Set([
+  COOKIE_OPTION,
+  PADDING_OPTION,
+  CLIENT_SUBNET_OPTION,
+  TCP_KEEPALIVE_OPTION,
+]);
+
 /** Where the extended code, the version and the flags are in an OPT record. */
 const OPT_TTL_OFFSET = 5;
 
 /**
- * The same for queries whose replies differ only in ID, spelling and cookie, or nothing for a query
- * with anything unusual in it. native/counter.c makes the same bytes of a datagram with no options.
+ * The same for queries whose replies differ only in ID, spelling, cookie and padding, or nothing for
+ * one with anything unusual in it. native/counter.c makes the same bytes of one with no options.
  */
 export function replyKey(
   { questions: [question], answers, authorities, additionals, edns }: Message,
@@ -24,7 +36,7 @@ export function replyKey(
   { audience, limit, choice }: Terms,
 ): ByteString | undefined {
   if (!question || answers.length + authorities.length + additionals.length > 0) return undefined;
-  if (edns?.options.some((each) => each !== choice && each.code !== COOKIE_OPTION))
+  if (edns?.options.some((each) => each !== choice && !OPTIONS_WITHOUT_EFFECT.has(each.code)))
     return undefined;
 
   const bytes = asBuffer(query).toString("latin1");

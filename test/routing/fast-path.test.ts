@@ -104,6 +104,7 @@ const anyQuery = fc
           [{ code: 65010, value: Name.parse("isp-a").wire }],
           [{ code: 65010, value: Name.parse("isp-b").wire }],
           [{ code: 65001, value: "" }],
+          [{ code: 12, value: "\0\0\0" }],
         ),
       }),
       { nil: undefined, freq: 3 },
@@ -268,6 +269,22 @@ for (const [sockets, threads] of [
     });
   });
 }
+
+test.each([
+  ["padding", 12, "\0".repeat(40)],
+  ["a client subnet", 8, "\0\x01\0\0"],
+  ["a keepalive", 11, ""],
+])("a query with %s shares the shelved reply of one without", (_, code, value) => {
+  const { service, lookUp } = makeService(systemPlatform(console), { until: Infinity });
+  const client = { from: { address: Address.of(HOME), port: 1 }, transport: "tls" };
+  const ask = (...options) =>
+    service.handle(
+      encodeMessage(queryFor("www.example", "A", { id: 1, edns: makeEdns({ options }) })),
+      client,
+    );
+  expect(ask({ code, value })).toEqual(ask());
+  expect(lookUp).toHaveBeenCalledTimes(1);
+});
 
 describeIfAvailable("threads", loadAddon() ? undefined : "the addon is not built", () => {
   test("come and go with their socket, and leave no descriptor open", async () => {
