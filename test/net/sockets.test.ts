@@ -2,6 +2,7 @@
 import { expect, test } from "vitest";
 import { Address } from "../../src/core/address.js";
 import { BATCH_SLOTS, loadAddon, SLOT_BYTES } from "../../src/net/native/addon.js";
+import { dump, TABLES } from "../../src/net/native/netlink.js";
 import { findPortHolder } from "../../src/net/port-holder.js";
 import { systemPlatform } from "../../src/net/system.js";
 import { describeIfAvailable } from "../support/needs.js";
@@ -113,6 +114,22 @@ for (const sockets of ["native", "portable"]) {
 }
 
 describeIfAvailable("the addon", lackingAddon, () => {
+  test("keeps a batch whole while its handler reads the kernel's tables", async () => {
+    const { network } = systemPlatform(console, "native");
+    const address = Address.of("127.0.0.1");
+    const heard = [];
+    const server = await network.bindUdp({ address, port: 0 }, ({ bytes }) => {
+      heard.push(bytes);
+      dump(loadAddon(), TABLES.links);
+    });
+    const client = await network.connectUdp({ address, port: server.port }, ignore, ignore);
+    const sent = [1, 2, 3, 4].map((n) => Buffer.of(n));
+    for (const bytes of sent) client.send(bytes);
+    await expect.poll(() => heard.length).toBe(sent.length);
+    expect(heard).toEqual(sent);
+    for (const socket of [client, server]) socket.close();
+  });
+
   test("refuses wrong arguments, and does not touch memory that is not its own", () => {
     const addon = loadAddon();
     const batch = Buffer.alloc(BATCH_SLOTS * SLOT_BYTES, 0xff);

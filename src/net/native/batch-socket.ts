@@ -18,27 +18,35 @@ export interface RawDatagram {
   readonly verdict: number;
 }
 
-/** All sockets share these: JavaScript has one thread, and no batch outlives its turn. */
-const incoming = Buffer.alloc(BATCH_SLOTS * SLOT_BYTES);
-const outgoing = Buffer.alloc(BATCH_SLOTS * SLOT_BYTES);
-
-const senders = Array.from({ length: BATCH_SLOTS }, (_, index) =>
-  incoming.subarray(index * SLOT_BYTES + SLOT.address, index * SLOT_BYTES + SLOT.payload),
-);
-
 const NO_ADDRESS = Buffer.alloc(0);
 
-function datagramAt(index: number): RawDatagram {
-  const slot = index * SLOT_BYTES;
-  const payload = Buffer.allocUnsafe(incoming.readUInt32LE(slot + SLOT.length));
-  incoming.copy(payload, 0, slot + SLOT.payload);
-  return {
-    payload,
-    address: senders[index] ?? NO_ADDRESS,
-    interfaceIndex: incoming.readUInt32LE(slot + SLOT.interface),
-    verdict: incoming.readUInt32LE(slot + SLOT.verdict),
-  };
+/** Room for one batch that has been read. */
+class Inbox {
+  readonly bytes = Buffer.alloc(BATCH_SLOTS * SLOT_BYTES);
+  readonly #senders = Array.from({ length: BATCH_SLOTS }, (_, index) =>
+    this.bytes.subarray(index * SLOT_BYTES + SLOT.address, index * SLOT_BYTES + SLOT.payload),
+  );
+
+  at(index: number): RawDatagram {
+    const { bytes } = this;
+    const slot = index * SLOT_BYTES;
+    const payload = Buffer.allocUnsafe(bytes.readUInt32LE(slot + SLOT.length));
+    bytes.copy(payload, 0, slot + SLOT.payload);
+    return {
+      payload,
+      address: this.#senders[index] ?? NO_ADDRESS,
+      interfaceIndex: bytes.readUInt32LE(slot + SLOT.interface),
+      verdict: bytes.readUInt32LE(slot + SLOT.verdict),
+    };
+  }
 }
+
+/** All sockets share these: JavaScript has one thread, and no batch outlives its turn. */
+const incoming = new Inbox();
+const outgoing = Buffer.alloc(BATCH_SLOTS * SLOT_BYTES);
+
+/** For `receive`, which a handler may call while the rest of its own batch still waits. */
+const requested = new Inbox();
 
 /** A datagram socket of any family. Replies made while a batch is handled leave as one batch. */
 export class BatchSocket {
@@ -109,7 +117,7 @@ export class BatchSocket {
 
   listen(handle: (datagram: RawDatagram) => void, onError?: (error: Error) => void): void {
     this.#onError = onError;
-    const onReadable = (): void => this.#handleBatch(this.#read(), handle);
+    const onReadable = (): void => this.#handleBatch(incoming, this.#read(incoming), handle);
     this.#onReadable = onReadable;
     check(this.addon.watch(this.#fd ?? -1, onReadable));
   }
@@ -121,14 +129,14 @@ export class BatchSocket {
     handle: (datagram: RawDatagram) => void,
   ): void {
     this.#gathers = true;
-    this.#onReadable = (left) => this.#handleBatch(left, handle);
-    check(this.addon.serve(this.#fd ?? -1, this.#onReadable, incoming, counter, threads));
+    this.#onReadable = (left) => this.#handleBatch(incoming, left, handle);
+    check(this.addon.serve(this.#fd ?? -1, this.#onReadable, incoming.bytes, counter, threads));
   }
 
   /** Handles one batch of what is waiting, and returns how many there were. */
   receive(handle: (datagram: RawDatagram) => void): number {
-    const count = this.#read();
-    this.#handleBatch(count, handle);
+    const count = this.#read(requested);
+    this.#handleBatch(requested, count, handle);
     return count;
   }
 
@@ -155,17 +163,17 @@ export class BatchSocket {
     this.#life++;
   }
 
-  #read(): number {
-    const count = this.addon.receive(this.#fd ?? -1, incoming);
+  #read({ bytes }: Inbox): number {
+    const count = this.addon.receive(this.#fd ?? -1, bytes);
     if (count < 0) this.#report(count);
     return Math.max(0, count);
   }
 
-  #handleBatch(count: number, handle: (datagram: RawDatagram) => void): void {
+  #handleBatch(inbox: Inbox, count: number, handle: (datagram: RawDatagram) => void): void {
     const life = this.#life;
     this.#handling = true;
     try {
-      for (let index = 0; index < count && this.#life === life; index++) handle(datagramAt(index));
+      for (let index = 0; index < count && this.#life === life; index++) handle(inbox.at(index));
     } finally {
       this.#handling = false;
       if (BatchSocket.#queuedBy === this) BatchSocket.#flush();

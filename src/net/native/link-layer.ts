@@ -119,9 +119,7 @@ export class NativeLinkLayer implements LinkLayer {
 
   watchNeighbours(listener: (neighbour: Neighbour) => void): Stop {
     const tellOfAll = (): void => this.neighbours().forEach((neighbour) => listener(neighbour));
-    // Later, because no socket may be read while another one's batch is being handled.
-    const catchUp = (): void => void setImmediate(() => isWatching && this.#guard(tellOfAll));
-    let isWatching = true;
+    const catchUp = (): void => this.#guard(tellOfAll);
     const socket = subscribe(this.addon, NEIGHBOUR_NEWS, catchUp, {
       table: TABLES.neighbours,
       onRow: (row) => {
@@ -130,10 +128,7 @@ export class NativeLinkLayer implements LinkLayer {
       },
     });
     socket.configure(tellOfAll);
-    return () => {
-      isWatching = false;
-      socket.close();
-    };
+    return () => socket.close();
   }
 
   /** One packet must not take the daemon down, even if it has found a fault of ours. */

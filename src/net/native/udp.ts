@@ -58,8 +58,6 @@ export class NativeUdp {
     listen: (socket: BatchSocket) => void,
     only?: NetworkInterface,
   ): BoundSocket {
-    // Now, since reading them for the first datagram would overwrite its batch.
-    this.interfaces();
     const socket = this.#open(local).configure((socket) => {
       if (only) {
         socket.setOption(SO_BINDTODEVICE, Buffer.from(only.name));
