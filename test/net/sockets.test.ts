@@ -1,4 +1,5 @@
 /** Both kinds of real socket, on loopback. The lab covers multicast and changing interfaces. */
+import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
 import { Address } from "../../src/core/address.js";
 import { BATCH_SLOTS, loadAddon, SLOT_BYTES } from "../../src/net/native/addon.js";
@@ -128,6 +129,20 @@ describeIfAvailable("the addon", lackingAddon, () => {
     await expect.poll(() => heard.length).toBe(sent.length);
     expect(heard).toEqual(sent);
     for (const socket of [client, server]) socket.close();
+  });
+
+  test("leaves no more sockets open after many platforms have asked than after one", async () => {
+    const askOnce = async () => {
+      const { network } = systemPlatform(console, "native");
+      const address = Address.of("127.0.0.1");
+      const server = await network.bindUdp({ address, port: 0 }, ignore);
+      (await network.connectUdp({ address, port: server.port }, ignore, ignore)).close();
+      server.close();
+      return readdirSync("/proc/self/fd").length;
+    };
+    const first = await askOnce();
+    for (let again = 0; again < 10; again++) await askOnce();
+    expect(await askOnce()).toBeLessThanOrEqual(first);
   });
 
   test("refuses wrong arguments, and does not touch memory that is not its own", () => {

@@ -1,5 +1,6 @@
 import type { Channel } from "../../core/network.js";
-import type { BatchSocket, RawDatagram } from "./batch-socket.js";
+import type { Addon } from "./addon.js";
+import { BatchSocket, type RawDatagram } from "./batch-socket.js";
 
 const MAX_SPARES = 128;
 const DAY_MS = 86_400_000;
@@ -24,7 +25,11 @@ export class SpareSockets {
   /** Keeps the process alive while any socket is lent, and is cheaper to switch than they are. */
   #anchor?: NodeJS.Timeout;
 
-  constructor(private readonly open: () => BatchSocket) {}
+  constructor(
+    private readonly addon: Addon,
+    private readonly domain: number,
+    private readonly type: number,
+  ) {}
 
   connect(address: Buffer, handle: User["handle"], fail: User["fail"]): Channel {
     const loan = this.#spares.pop() ?? this.#make();
@@ -43,7 +48,10 @@ export class SpareSockets {
   }
 
   #make(): Loan {
-    const loan: Loan = { socket: this.open(), user: undefined };
+    const loan: Loan = {
+      socket: new BatchSocket(this.addon, this.domain, this.type),
+      user: undefined,
+    };
     loan.socket.configure((socket) =>
       socket.listen(
         (datagram) => loan.user?.handle(datagram),

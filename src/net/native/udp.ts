@@ -1,4 +1,4 @@
-import { Address } from "../../core/address.js";
+import { Address, type Family } from "../../core/address.js";
 import { fromByteString } from "../../core/bytes.js";
 import type { Endpoint } from "../../core/endpoint.js";
 import type {
@@ -35,13 +35,11 @@ const OPTIONS = {
   },
 } as const;
 
+/** Spares are never closed, so all share them: the library makes a platform for each call. */
+const spares: Partial<Record<Family, SpareSockets>> = {};
+
 /** UDP through the addon: in batches, and with each datagram's arrival interface. */
 export class NativeUdp {
-  readonly #spares = {
-    4: new SpareSockets(() => new BatchSocket(this.addon, DOMAINS[4], SOCK_DGRAM)),
-    6: new SpareSockets(() => new BatchSocket(this.addon, DOMAINS[6], SOCK_DGRAM)),
-  };
-
   constructor(
     private readonly addon: Addon,
     private readonly interfaces: () => readonly NetworkInterface[],
@@ -81,8 +79,11 @@ export class NativeUdp {
   connect(remote: Destination, receive: Receiver, fail: (error: Error) => void): Channel {
     const { source } = remote;
     const handle = (raw: RawDatagram): void => receive(this.read(raw));
-    if (!source)
-      return this.#spares[remote.address.family].connect(this.encode(remote), handle, fail);
+    if (!source) {
+      const { family } = remote.address;
+      spares[family] ??= new SpareSockets(this.addon, DOMAINS[family], SOCK_DGRAM);
+      return spares[family].connect(this.encode(remote), handle, fail);
+    }
     const socket = this.#open(remote).configure((socket) => {
       socket.bind(this.encode({ address: source, port: 0 }));
       socket.connect(this.encode(remote));
