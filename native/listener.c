@@ -79,6 +79,7 @@ static int collect_from_threads(sieve *self) {
 /* The threads wait in the socket itself, so a datagram wakes just one of them. */
 static int start_threads(listener *l, int count) {
   if (socketpair(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, l->pair) < 0) return -errno;
+  l->sieve.polled_fd = l->pair[0];
   setsockopt(l->pair[1], SOL_SOCKET, SO_SNDBUF, &(int){BACKLOG_BYTES}, sizeof(int));
   if (fcntl(l->fd, F_SETFL, 0) < 0) return -errno;
 
@@ -120,7 +121,7 @@ static napi_value js_serve(napi_env env, napi_callback_info info) {
 
   listener *l = malloc(sizeof *l + threads * sizeof(thread));
   if (!l) return integer(&c, -ENOMEM);
-  *l = (listener){.sieve = {threads ? collect_from_threads : serve_on_loop, stop},
+  *l = (listener){.sieve = {threads ? collect_from_threads : serve_on_loop, stop, fd},
                   .counter = k,
                   .fd = fd,
                   .batch = batch,
@@ -130,7 +131,7 @@ static napi_value js_serve(napi_env env, napi_callback_info info) {
   napi_create_reference(env, c.values[2], 1, &l->batch_reference);
 
   int status = threads ? start_threads(l, threads) : 0;
-  if (status == 0) status = start_watcher(env, threads ? l->pair[0] : fd, callback, &l->sieve);
+  if (status == 0) status = start_watcher(env, fd, callback, &l->sieve);
   if (status < 0) stop(&l->sieve);
   return integer(&c, status);
 }

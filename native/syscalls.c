@@ -188,9 +188,12 @@ static napi_value js_send(napi_env env, napi_callback_info info) {
 
 typedef struct {
   uv_poll_t poll;
+  /* The socket, which is not always what is polled. */
+  int fd;
   napi_env env;
   napi_ref callback;
   napi_async_context context;
+  napi_async_cleanup_hook_handle cleanup;
   sieve *first;
 } watcher;
 
@@ -224,7 +227,22 @@ static void on_closed(uv_handle_t *handle) {
   napi_async_destroy(w->env, w->context);
   napi_delete_reference(w->env, w->callback);
   napi_close_handle_scope(w->env, scope);
+  napi_remove_async_cleanup_hook(w->cleanup);
   free(w);
+}
+
+static void stop_watcher(watcher *w) {
+  uv_close((uv_handle_t *)w, on_closed);
+  if (w->first) w->first->release(w->first);
+}
+
+/* Node aborts if a worker thread ends with a handle open, and nobody is left to close the socket. */
+static void on_teardown(napi_async_cleanup_hook_handle cleanup, void *self) {
+  (void)cleanup;
+  watcher *w = self;
+  if (uv_is_closing(self)) return;
+  stop_watcher(w);
+  close(w->fd);
 }
 
 /* The watcher is filed on the callback, which is how `unwatch` finds it, and only once. */
@@ -240,16 +258,18 @@ int start_watcher(napi_env env, int fd, napi_value callback, sieve *first) {
     free(w);
     return -EINVAL;
   }
-  int status = uv_poll_init(loop, &w->poll, fd);
+  int status = uv_poll_init(loop, &w->poll, first ? first->polled_fd : fd);
   if (status < 0) {
     napi_remove_wrap(env, callback, (void **)&w);
     free(w);
     return status;
   }
+  w->fd = fd;
   w->env = env;
   w->first = first;
   napi_create_reference(env, callback, 1, &w->callback);
   napi_async_init(env, callback, name, &w->context);
+  napi_add_async_cleanup_hook(env, on_teardown, w, &w->cleanup);
   return uv_poll_start(&w->poll, UV_READABLE, on_readable);
 }
 
@@ -276,8 +296,7 @@ static napi_value js_unwatch(napi_env env, napi_callback_info info) {
   napi_value callback = function_at(&c, 0);
   if (!c.valid || napi_remove_wrap(env, callback, (void **)&w) != napi_ok)
     return integer(&c, -EINVAL);
-  uv_close((uv_handle_t *)w, on_closed);
-  if (w->first) w->first->release(w->first);
+  stop_watcher(w);
   return integer(&c, 0);
 }
 

@@ -28,6 +28,8 @@ typedef struct sieve {
   int (*sift)(struct sieve *);
   /* The watcher has been stopped. */
   void (*release)(struct sieve *);
+  /* What becomes readable when there is something to sift. */
+  int polled_fd;
 } sieve;
 
 /* Gives zero or a negative errno. `first` may be NULL. */

@@ -1,5 +1,6 @@
 /** Both kinds of real socket, on loopback. The lab covers multicast and changing interfaces. */
 import { readdirSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { Address } from "../../src/core/address.js";
 import { BATCH_SLOTS, loadAddon, SLOT_BYTES } from "../../src/net/native/addon.js";
@@ -7,6 +8,7 @@ import { dump, TABLES } from "../../src/net/native/netlink.js";
 import { findPortHolder } from "../../src/net/port-holder.js";
 import { systemPlatform } from "../../src/net/system.js";
 import { describeIfAvailable } from "../support/needs.js";
+import { ROOT, run } from "../support/process.js";
 
 const lackingAddon = loadAddon() ? undefined : "the native addon is not built";
 const ignore = () => {};
@@ -143,6 +145,34 @@ describeIfAvailable("the addon", lackingAddon, () => {
     const first = await askOnce();
     for (let again = 0; again < 10; again++) await askOnce();
     expect(await askOnce()).toBeLessThanOrEqual(first);
+  });
+
+  test("closes what a worker thread leaves open, and the process lives on", async () => {
+    const worker = `
+      const addon = require(${JSON.stringify(join(ROOT, "native/syscalls.node"))});
+      const batch = Buffer.alloc(${BATCH_SLOTS * SLOT_BYTES});
+      const counter = addon.openCounter(4096, Buffer.alloc(16), 0);
+      const [spare, served, closed] = [() => {}, () => {}, () => {}];
+      const sockets = [0, 1, 2].map(() => addon.socket(2, 2, 0));
+      addon.watch(sockets[0], spare);
+      addon.serve(sockets[1], served, batch, counter, 2);
+      addon.watch(sockets[2], closed);
+      addon.unwatch(closed);
+      addon.close(sockets[2]);
+      require("node:worker_threads").parentPort.postMessage(sockets);
+      process.exit();`;
+    const main = `
+      const { Worker } = require("node:worker_threads");
+      const isOpen = (fd) => require("node:fs").existsSync("/proc/self/fd/" + fd);
+      let sockets;
+      new Worker(${JSON.stringify(worker)}, { eval: true })
+        .on("message", (message) => (sockets = message))
+        .on("exit", () => console.log(sockets.map(isOpen).join()));`;
+    expect(await run([process.execPath, "--input-type=commonjs", "-e", main])).toEqual({
+      code: 0,
+      stdout: "false,false,false\n",
+      stderr: "",
+    });
   });
 
   test("refuses wrong arguments, and does not touch memory that is not its own", () => {
