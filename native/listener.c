@@ -12,7 +12,7 @@
 
 #include "counter.h"
 
-enum { MAX_THREADS = 64, BACKLOG_BYTES = 1 << 20 };
+enum { MAX_THREADS = 64, BACKLOG_BYTES = 1 << 20, STACK_BYTES = 1 << 18 };
 enum { PAUSE_NS = 100000, BUSY_GAP_NS = 400000 };
 
 typedef struct {
@@ -76,6 +76,16 @@ static int collect_from_threads(sieve *self) {
   return count;
 }
 
+/* With the usual stack of 8 MiB, many addresses would fill a 32-bit address space. */
+static int start_thread(thread *t) {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstacksize(&attributes, STACK_BYTES);
+  int error = pthread_create(&t->id, &attributes, serve_on_thread, t);
+  pthread_attr_destroy(&attributes);
+  return error;
+}
+
 /* The threads wait in the socket itself, so a datagram wakes just one of them. */
 static int start_threads(listener *l, int count) {
   if (socketpair(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, l->pair) < 0) return -errno;
@@ -86,7 +96,7 @@ static int start_threads(listener *l, int count) {
   for (; l->thread_count < count; l->thread_count++) {
     thread *t = &l->threads[l->thread_count];
     *t = (thread){.listener = l, .batch = malloc(BATCH_SLOTS * sizeof(slot))};
-    int error = t->batch ? pthread_create(&t->id, NULL, serve_on_thread, t) : ENOMEM;
+    int error = t->batch ? start_thread(t) : ENOMEM;
     if (error) {
       free(t->batch);
       return -error;

@@ -1,7 +1,7 @@
 /** The DNS service on real loopback sockets, with a router whose answers the test decides. */
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Address } from "../../src/core/address.js";
@@ -301,5 +301,16 @@ describeIfAvailable("threads", loadAddon() ? undefined : "the addon is not built
     }
     await listeners.listenOn([]);
     await expect.poll(() => [count("task"), count("fd")]).toEqual([tasks, descriptors - 1]);
+  });
+
+  test("take little of the address space, which a 32-bit router is short of", async () => {
+    const { listen } = await serve("native", 1);
+    const largeMappings = () =>
+      Array.from(readFileSync("/proc/self/maps", "utf8").matchAll(/^(\w+)-(\w+)/gm)).filter(
+        ([, start, end]) => parseInt(end, 16) - parseInt(start, 16) >= 2 << 20,
+      ).length;
+    const before = largeMappings();
+    await listen(64);
+    expect(largeMappings() - before).toBeLessThan(32);
   });
 });
