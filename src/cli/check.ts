@@ -57,7 +57,11 @@ function examine(flags: ReportFlags): Findings {
   const { settings, file = null, warnings } = loadSettings(flags);
   const statics = loadStaticFiles(settings, readTextFile);
   loadTlsFiles(settings, readTextFile);
-  const { trustAnchors, rootHints } = loadResolverFiles(settings.resolver, readTextFile);
+  const {
+    trustAnchors,
+    rootHints,
+    warnings: ofAnchors = [],
+  } = loadResolverFiles(settings.resolver, readTextFile);
   const interfaces = systemPlatform(plainLog).network.interfaces();
   const layout = planLayout(
     settings,
@@ -90,6 +94,7 @@ function examine(flags: ReportFlags): Findings {
       })),
     warnings: [
       ...warnings,
+      ...ofAnchors,
       ...absent,
       ...unserved,
       ...leaseFiles.flatMap(({ problems }) => problems),

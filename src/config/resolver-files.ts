@@ -1,5 +1,5 @@
 /** The files that `[resolver]` names. Trust anchors and root hints are both in zone-file form. */
-import { InputError } from "../core/errors.js";
+import { InputError, type Problem } from "../core/errors.js";
 import { Name } from "../dns/name.js";
 import { isAddressRecord, ofType, type ResourceRecord } from "../dns/record.js";
 import { parseZoneFile, type PlacedRecord, type SourceFile } from "../dns/zone-file.js";
@@ -16,6 +16,7 @@ export interface ResolverFiles {
   readonly rootHints?: readonly ResourceRecord[];
   /** What upstreams' certificates are checked against, in PEM. */
   readonly tlsAuthorities?: string;
+  readonly warnings?: readonly Problem[];
 }
 
 /** A file that would not be used is not read. @throws InputError */
@@ -25,24 +26,27 @@ export function loadResolverFiles(
 ): ResolverFiles {
   const anchors = settings.validates === false ? undefined : settings.trustAnchorsFile;
   const hints = settings.mode === "recursive" ? settings.rootHintsFile : undefined;
+  const placed = anchors === undefined ? undefined : parseTrustAnchors(read(anchors));
   return {
-    trustAnchors: anchors === undefined ? undefined : parseTrustAnchors(read(anchors)),
+    trustAnchors: placed?.map(({ record }) => record),
+    warnings: placed
+      ?.filter(({ record }) => record.type === "DS" && !isWhole(record.data))
+      .map((each) => problemWith(each, "has a digest of the wrong length, which no key can match")),
     rootHints: hints === undefined ? undefined : parseRootHints(read(hints)),
     tlsAuthorities: settings.tlsCaFile && parseAuthorities(read(settings.tlsCaFile)),
   };
 }
 
 /** A zone whose anchors cannot be used would fail whole, so that is said at once. */
-function parseTrustAnchors(source: SourceFile): ResourceRecord[] {
+function parseTrustAnchors(source: SourceFile): PlacedRecord[] {
   const placed = parse(source);
-  const usable = placed.map(({ record }) => record).filter(isUsableAnchor);
+  const usable = placed.filter(({ record }) => isUsableAnchor(record));
   const problems = placed.flatMap((each) => {
     const { name, type } = each.record;
     if (type !== "DS" && type !== "DNSKEY")
       return problemWith(each, "is not a DS or DNSKEY record");
-    if (each.record.type === "DS" && !isWhole(each.record.data))
-      return problemWith(each, "has a digest of the wrong length");
-    if (usable.some((anchor) => anchor.name.equals(name))) return [];
+
+    if (usable.some(({ record }) => record.name.equals(name))) return [];
     return problemWith(
       each,
       "is revoked, is no zone key, or has an algorithm or digest that is not supported",

@@ -162,7 +162,10 @@ export class Daemon {
     if (statics instanceof InputError) throw statics;
     if (identity instanceof InputError) throw identity;
     if (resolverFiles instanceof InputError) throw resolverFiles;
-    this.#warnings.set("files", statics.warnings.map(formatProblem));
+    this.#warnings.set(
+      "files",
+      [...statics.warnings, ...(resolverFiles.warnings ?? [])].map(formatProblem),
+    );
     this.log.info("Changed files have been read again.");
   }
 
@@ -184,6 +187,8 @@ function loadEverything(flags: Flags): Loaded {
     config: { settings, staticRecords: statics.records, systemResolvers, resolverFiles },
     identity,
     stamps,
-    warnings: [...warnings, ...statics.warnings].map(formatProblem),
+    warnings: [...warnings, ...statics.warnings, ...(resolverFiles.warnings ?? [])].map(
+      formatProblem,
+    ),
   };
 }

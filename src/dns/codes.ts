@@ -65,11 +65,20 @@ export const Rcode = {
   NOTZONE: 10,
   DSOTYPENI: 11,
   BADVERS: 16,
+  BADCOOKIE: 23,
 } as const;
 
 export function formatRcode(code: number): string {
   return Object.entries(Rcode).find(([, known]) => known === code)?.[0] ?? `RCODE${code}`;
 }
+
+export const OptionCode = {
+  CLIENT_SUBNET: 8,
+  COOKIE: 10,
+  TCP_KEEPALIVE: 11,
+  PADDING: 12,
+  EXTENDED_ERROR: 15,
+} as const;
 
 export const DNS_PORT = 53;
 export const DNS_TLS_PORT = 853;

@@ -1,8 +1,7 @@
 /** Why an answer is what it is, for whoever has to find out (RFC 8914). */
 import { utf8 } from "../core/bytes.js";
+import { OptionCode } from "./codes.js";
 import type { Option } from "./message.js";
-
-const OPTION_CODE = 15;
 
 /** It must not be what pushes a reply past 512 bytes. */
 const MAX_TEXT_BYTES = 160;
@@ -39,5 +38,5 @@ export interface ExtendedError {
 
 export function errorOption({ code, text }: ExtendedError): Option {
   const value = String.fromCharCode(code >> 8, code & 0xff) + utf8(text).slice(0, MAX_TEXT_BYTES);
-  return { code: OPTION_CODE, value };
+  return { code: OptionCode.EXTENDED_ERROR, value };
 }

@@ -86,3 +86,8 @@ export function makeMessage(parts: Partial<Message>): Message {
 export function makeEdns({ dnssecOk = false, options = [] }: Partial<Edns> = {}): Edns {
   return { version: 0, udpBytes: EDNS_UDP_BYTES, dnssecOk, options };
 }
+
+/** The most that the reply to a request may have by UDP. */
+export function datagramLimit({ edns }: Message): number {
+  return Math.max(CLASSIC_UDP_BYTES, Math.min(edns?.udpBytes ?? 0, EDNS_UDP_BYTES));
+}

@@ -1,12 +1,10 @@
 /** EDNS padding (RFC 7830), so that the size of an encrypted message says little of the name in it. */
 import { asBuffer } from "../core/bytes.js";
-import { typeCode } from "./codes.js";
+import { OptionCode, typeCode } from "./codes.js";
 import { decodeMessage, offsetOfLastRecord } from "./decode.js";
 import { EMPTY_OPT_BYTES } from "./encode.js";
 import { MAX_MESSAGE_BYTES } from "./message.js";
 import { unlessMalformed } from "./wire-reader.js";
-
-export const PADDING_OPTION = 12;
 
 /** RFC 8467 §4.1. */
 export const BLOCK_BYTES = { query: 128, reply: 468 } as const;
@@ -27,7 +25,7 @@ export function padded(message: Uint8Array, blockBytes: number): Uint8Array {
   const size = Math.min(blockBytes * Math.ceil(least / blockBytes), MAX_MESSAGE_BYTES);
   const filled = Buffer.concat([bytes], size);
   filled.writeUInt16BE(size - opt - EMPTY_OPT_BYTES, opt + EMPTY_OPT_BYTES - 2);
-  filled.writeUInt16BE(PADDING_OPTION, bytes.length);
+  filled.writeUInt16BE(OptionCode.PADDING, bytes.length);
   filled.writeUInt16BE(size - least, bytes.length + 2);
   return filled;
 }
@@ -35,6 +33,6 @@ export function padded(message: Uint8Array, blockBytes: number): Uint8Array {
 /** A reply is padded if its request was (RFC 7830 §4). */
 export function paddedLike(request: Uint8Array, reply: Uint8Array): Uint8Array {
   const options = unlessMalformed(() => decodeMessage(request))?.edns?.options ?? [];
-  const isPadded = options.some(({ code }) => code === PADDING_OPTION);
+  const isPadded = options.some(({ code }) => code === OptionCode.PADDING);
   return isPadded ? padded(reply, BLOCK_BYTES.reply) : reply;
 }

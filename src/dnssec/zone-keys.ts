@@ -23,7 +23,7 @@ export interface Terms {
 
 /** An RRset that is authentic, with TTLs that do not outlast its signature. */
 export interface VerifiedSet extends SignedSet {
-  readonly signedBy: PublicKey;
+  readonly originalTtl: number;
   /** If it was made from a wildcard, the name above the asterisk. */
   readonly wildcardAt?: Name;
 }
@@ -66,7 +66,7 @@ export class ZoneKeys {
         }
         // Dates come second, so that only a real signature can cast doubt on the clock.
         const { early, left } = timing(signature, date);
-        if (early <= EARLY_SECONDS && left >= 0) return verified(set, signature, key.data, left);
+        if (early <= EARLY_SECONDS && left >= 0) return verified(set, signature, left);
         untimely ??= new Untimely(describe(set), Math.max(0, early));
       }
     }
@@ -108,17 +108,12 @@ export function timing(
   return { early: (inception - date) | 0, left: (expiration - date) | 0 };
 }
 
-function verified(
-  set: SignedSet,
-  signature: Signature,
-  signedBy: PublicKey,
-  secondsLeft: number,
-): VerifiedSet {
+function verified(set: SignedSet, signature: Signature, secondsLeft: number): VerifiedSet {
   const { name, type, records, signatures } = capped(
     set,
     Math.min(signature.originalTtl, secondsLeft),
   );
   const isExpanded = signature.labels < labelsSigned(name);
   const wildcardAt = isExpanded ? name.suffix(signature.labels) : undefined;
-  return { name, type, records, signatures, signedBy, wildcardAt };
+  return { name, type, records, signatures, originalTtl: signature.originalTtl, wildcardAt };
 }

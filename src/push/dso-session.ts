@@ -1,6 +1,6 @@
 import { Alarm } from "../core/alarm.js";
 import type { Clock } from "../core/platform.js";
-import { Rcode } from "../dns/codes.js";
+import { OptionCode, Rcode } from "../dns/codes.js";
 import { decodeHeader, decodeMessage, readQuestion } from "../dns/decode.js";
 import { HEADER_BYTES, type Option } from "../dns/message.js";
 import { unlessMalformed } from "../dns/wire-reader.js";
@@ -30,9 +30,6 @@ const RETRY_MS = { overload: 60_000, other: 300_000 };
 
 /** A padded request gets a response that fills a whole number of these (RFC 8467 §4.1). */
 const PADDING_BLOCK_BYTES = 468;
-
-/** The EDNS option that a DSO session forbids (RFC 8490 §7.1.2). */
-const EDNS_TCP_KEEPALIVE = 11;
 
 /** The connection under a session. */
 export interface Carrier {
@@ -101,7 +98,7 @@ export class DsoSession {
     this.#lastMessageAt = this.#lastActiveAt = this.clock.now();
     if (this.#state !== "established") return !this.isDismissed;
     const options = unlessMalformed(() => decodeMessage(bytes))?.edns?.options ?? [];
-    const isForbidden = options.some(({ code }) => code === EDNS_TCP_KEEPALIVE);
+    const isForbidden = options.some(({ code }) => code === OptionCode.TCP_KEEPALIVE);
     if (isForbidden) this.carrier.abort();
     return !isForbidden;
   }

@@ -90,6 +90,10 @@ export class AnswerCache {
     this.#entries.set(key, wire.toBytes());
   }
 
+  delete(key: string): void {
+    this.#entries.delete(key);
+  }
+
   clear(): void {
     this.#entries.clear();
   }

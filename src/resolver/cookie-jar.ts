@@ -3,10 +3,10 @@ import type { ByteString } from "../core/bytes.js";
 import type { Destination } from "../core/network.js";
 import { Expiring } from "../core/expiring.js";
 import type { Platform } from "../core/platform.js";
+import { OptionCode } from "../dns/codes.js";
 import type { Message } from "../dns/message.js";
 import { words } from "../dns/wire-writer.js";
 
-const OPTION_CODE = 10;
 const CLIENT_BYTES = 8;
 const SERVER_BYTES = { least: 8, most: 32 };
 
@@ -25,13 +25,13 @@ export class Cookie {
 
   attachTo(query: Message): Message {
     if (!query.edns || this.habit === "refuses") return query;
-    const option = { code: OPTION_CODE, value: this.ours + this.#theirs };
+    const option = { code: OptionCode.COOKIE, value: this.ours + this.#theirs };
     return { ...query, edns: { ...query.edns, options: [...query.edns.options, option] } };
   }
 
   /** Judges the reply to a query that had this cookie, and keeps the server's. */
   check({ edns }: Message): "fine" | "forged" | "missing" {
-    const value = edns?.options.find(({ code }) => code === OPTION_CODE)?.value;
+    const value = edns?.options.find(({ code }) => code === OptionCode.COOKIE)?.value;
     if (value === undefined) return this.#theirs && this.habit === "steady" ? "missing" : "fine";
     // Some servers echo whatever options they do not know.
     const size = value.length - CLIENT_BYTES;

@@ -9,8 +9,6 @@ import { CookieJar } from "./cookie-jar.js";
 import { exchange } from "./exchange.js";
 import { SecureChannels } from "./secure/channels.js";
 
-const BADCOOKIE = 23;
-
 export type Hearer = (reply?: Message, trouble?: string) => void;
 
 /** Carries the resolver's queries, in whatever way each server takes them. */
@@ -81,7 +79,7 @@ export class Courier {
         // Until TCP shows otherwise, since that may never come.
         [isInDoubt, cookie.habit] = [true, "patchy"];
         attempt("tcp");
-      } else if (reply?.rcode === BADCOOKIE) {
+      } else if (reply?.rcode === Rcode.BADCOOKIE) {
         attempt(wasChallenged ? "tcp" : "udp");
         wasChallenged = true;
       } else if (reply?.rcode === Rcode.FORMERR || reply?.rcode === Rcode.BADVERS) {

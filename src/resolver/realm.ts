@@ -65,6 +65,7 @@ export class Realm {
       return aged(cached, now);
     }
     const deduced = errand.validates ? validation?.deduce(question) : undefined;
+    if (deduced && cached) cache.delete(key);
     if (deduced) return deduced;
 
     const old = cached && now < expiryOf(cached) + staleMs ? cached : undefined;

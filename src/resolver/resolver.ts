@@ -89,7 +89,8 @@ export class Resolver {
   }
 
   get validation(): "on" | "off" | "lapsed" {
-    if (this.#config.settings.validates === false) return "off";
+    const isAnchored = this.#anchors.trustPoints.some(({ isDeleted }) => !isDeleted);
+    if (this.#config.settings.validates === false || !isAnchored) return "off";
     return [...this.#realms.values()].some(({ parts }) => parts.validation?.hasLapsed)
       ? "lapsed"
       : "on";
@@ -143,7 +144,7 @@ export class Resolver {
       asked: question,
       task: newTask(
         this.platform.clock,
-        validates ? FOR_VALIDATION : { dnssecOk, checkingDisabled },
+        settings.validates === false ? { dnssecOk, checkingDisabled } : FOR_VALIDATION,
       ),
       isForClock: isAmong(question.name, settings.timeServers),
     };
@@ -214,18 +215,8 @@ export class Resolver {
   #recursiveSource(): Source {
     const { settings, rootHints } = this.#config;
     const isPublic = (name: Name): boolean => this.forwarder.upstreams.domainOf(name).isRoot;
-    const covers = (name: Name): boolean => isPublic(name) && !this.isOurs(name);
-    const iterator = new Iterator(this.platform, this.#courier, {
-      rootHints,
-      minimises: settings.minimises,
-      covers,
-    });
-    const forwarded = this.forwarder.source();
-    return {
-      fetch: (question, ...rest) =>
-        (isPublic(question.name) ? iterator : forwarded).fetch(question, ...rest),
-      overheardDs: (zone) => iterator.overheardDs(zone),
-    };
+    const options = { rootHints, minimises: settings.minimises, isPublic, isOurs: this.isOurs };
+    return new Iterator(this.platform, this.#courier, this.forwarder.source(), options);
   }
 
   #dropRealms(): void {

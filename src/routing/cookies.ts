@@ -2,15 +2,12 @@
 import type { Address } from "../core/address.js";
 import { type ByteString, fromByteString } from "../core/bytes.js";
 import type { Platform } from "../core/platform.js";
-import { Rcode, typeCode } from "../dns/codes.js";
+import { OptionCode, Rcode, typeCode } from "../dns/codes.js";
 import { offsetOfLastRecord } from "../dns/decode.js";
 import { EMPTY_OPT_BYTES } from "../dns/encode.js";
 import type { Edns, Message } from "../dns/message.js";
 import { words } from "../dns/wire-writer.js";
 import { isSameHash, keyedHash } from "../dnssec/keyed-hash.js";
-
-export const COOKIE_OPTION = 10;
-const BADCOOKIE = 23;
 
 const CLIENT_BYTES = 8;
 const STAMP_BYTES = 4;
@@ -44,7 +41,7 @@ export function hasMalformedCookie(edns: Edns): boolean {
 }
 
 function firstCookie({ options }: Edns): ByteString | undefined {
-  return options.find(({ code }) => code === COOKIE_OPTION)?.value;
+  return options.find(({ code }) => code === OptionCode.COOKIE)?.value;
 }
 
 function hasLegalLength({ length }: ByteString): boolean {
@@ -56,7 +53,7 @@ export function withCookie(reply: Uint8Array, cookie: ByteString): Uint8Array {
   const last = offsetOfLastRecord(reply);
   const whole = Buffer.concat([
     reply,
-    fromByteString(words((COOKIE_OPTION << 16) | cookie.length) + cookie),
+    fromByteString(words((OptionCode.COOKIE << 16) | cookie.length) + cookie),
   ]);
   if (whole[last] !== 0 || whole.readUInt16BE(last + 1) !== typeCode("OPT")) return reply;
   whole.writeUInt16BE(whole.length - last - EMPTY_OPT_BYTES, last + EMPTY_OPT_BYTES - 2);
@@ -81,7 +78,7 @@ export class Cookies {
   /** The code for a query that has a cookie and no question (RFC 7873 §5.4). */
   judge(offered: ByteString, client: Address): number {
     const isGood = offered.length === CLIENT_BYTES || this.#isOurs(offered, client);
-    return isGood ? Rcode.NOERROR : BADCOOKIE;
+    return isGood ? Rcode.NOERROR : Rcode.BADCOOKIE;
   }
 
   #isOurs(cookie: ByteString, client: Address): boolean {

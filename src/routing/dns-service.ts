@@ -10,8 +10,7 @@ import { Class, isMetaType, Opcode, Rcode } from "../dns/codes.js";
 import { decodeHeader, decodeMessage, EdnsError } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";
 import {
-  CLASSIC_UDP_BYTES,
-  EDNS_UDP_BYTES,
+  datagramLimit,
   HEADER_BYTES,
   makeEdns,
   makeMessage,
@@ -216,7 +215,6 @@ function objectionTo({ opcode, edns, questions }: Message): number | undefined {
   return klass === Class.IN || klass === Class.ANY ? undefined : Rcode.REFUSED;
 }
 
-function limitFor({ edns }: Message, { transport }: Client): number {
-  if (transport !== "udp") return MAX_MESSAGE_BYTES;
-  return Math.max(CLASSIC_UDP_BYTES, Math.min(edns?.udpBytes ?? 0, EDNS_UDP_BYTES));
+function limitFor(request: Message, { transport }: Client): number {
+  return transport === "udp" ? datagramLimit(request) : MAX_MESSAGE_BYTES;
 }

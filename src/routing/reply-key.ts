@@ -1,7 +1,6 @@
 import { asBuffer, type ByteString, joined } from "../core/bytes.js";
+import { OptionCode } from "../dns/codes.js";
 import { HEADER_BYTES, type Message, type Option } from "../dns/message.js";
-import { PADDING_OPTION } from "../dns/padding.js";
-import { COOKIE_OPTION } from "./cookies.js";
 
 /** What a reply depends on that the query's bytes do not settle. */
 interface Terms {
@@ -12,15 +11,12 @@ interface Terms {
   readonly choice?: Option;
 }
 
-const CLIENT_SUBNET_OPTION = 8;
-const TCP_KEEPALIVE_OPTION = 11;
-
 /** Cookies and padding are added after the shelf, and the other two are ignored. */
-const OPTIONS_WITHOUT_EFFECT = new Set([
-  COOKIE_OPTION,
-  PADDING_OPTION,
-  CLIENT_SUBNET_OPTION,
-  TCP_KEEPALIVE_OPTION,
+const OPTIONS_WITHOUT_EFFECT = new Set<number>([
+  OptionCode.COOKIE,
+  OptionCode.PADDING,
+  OptionCode.CLIENT_SUBNET,
+  OptionCode.TCP_KEEPALIVE,
 ]);
 
 /** Where the extended code, the version and the flags are in an OPT record. */

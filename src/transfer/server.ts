@@ -5,13 +5,7 @@ import type { Sender } from "../core/quota.js";
 import { Class, Opcode, Rcode } from "../dns/codes.js";
 import { decodeMessage } from "../dns/decode.js";
 import { Why } from "../dns/extended-error.js";
-import {
-  CLASSIC_UDP_BYTES,
-  EDNS_UDP_BYTES,
-  MAX_MESSAGE_BYTES,
-  type Message,
-  type Question,
-} from "../dns/message.js";
+import { datagramLimit, MAX_MESSAGE_BYTES, type Message, type Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { ofType } from "../dns/record.js";
 import { unlessMalformed } from "../dns/wire-reader.js";
@@ -150,8 +144,4 @@ function questionOfSecondary({ opcode, flags, edns, questions }: Message): Quest
   const isQuery = opcode === Opcode.QUERY && !flags.response && !edns?.version && !second;
   const isForZone = question?.class === Class.IN && ["SOA", "AXFR", "IXFR"].includes(question.type);
   return isQuery && isForZone ? question : undefined;
-}
-
-function datagramLimit({ edns }: Message): number {
-  return Math.max(CLASSIC_UDP_BYTES, Math.min(edns?.udpBytes ?? 0, EDNS_UDP_BYTES));
 }

@@ -15,11 +15,18 @@ test("check shows the anchors as they were understood, less those that cannot be
   expect((await json("check")).trustAnchors).toEqual([`. 3600 IN DS ${DS}`]);
 });
 
+test("a digest that has been cut short is warned of", async () => {
+  settings('resolver.trust-anchors = "anchors"');
+  scratch.write("anchors", ". DS 1 13 2 abcd");
+  expect((await json("check")).warnings).toMatchObject([
+    { line: 1, message: expect.stringMatching(/the wrong length/) },
+  ]);
+});
+
 test.each([
   ["trust-anchors", "", /there is no DS or DNSKEY record in it/],
   ["trust-anchors", `. DS ${DS}\nx. A 192.0.2.1`, /line 2: x is not a DS or DNSKEY record/],
   ["trust-anchors", `x. DS 2 3 1 ${"ab".repeat(20)}`, /line 1: x .* not supported/],
-  ["trust-anchors", ". DS 1 13 2 abcd", /line 1: .* the wrong length/],
   ["root-hints", ". NS a.root.", /an address for the server/],
 ])("%s of %j stops check and up alike", async (key, text, message) => {
   settings(`[resolver]\nmode = "recursive"\n${key} = "file"`);

@@ -9,6 +9,8 @@ import { labLacks } from "./lab.js";
 import { startAvahi, startDnsmasq, startZeroconf } from "./peers.js";
 
 const SETTINGS = `
+resolver.validate = false
+
 [links.lan0]
 [links.iot0]
 [links.guest0]

@@ -1,11 +1,12 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { ByteCache } from "../../src/core/byte-cache.js";
-import { hours, seconds } from "../sim/clock.js";
+import { hours, minutes, seconds } from "../sim/clock.js";
 import { simulatedHome } from "../sim/home.js";
 import { DO, homeOnInternet } from "../sim/internet.js";
 import { newKey } from "../sim/signed-zone.js";
 import { records } from "../support/records.js";
+import { WWW } from "./shapes.js";
 
 async function setUp(settings = "") {
   const home = await simulatedHome({ settings: `[resolver]\nvalidate = false\n${settings}` });
@@ -125,6 +126,21 @@ describe("stale answers (RFC 8767)", () => {
     shop.keys = [newKey()];
     await clock.advance(hours(1));
     expect(await laptop.rcode("www.shop.org")).toBe("SERVFAIL");
+  });
+
+  test("a name that has been proved gone does not come back", async () => {
+    const { addZone, laptop, tamper, clock } = await homeOnInternet("forward");
+    const shop = await addZone("shop.org", WWW);
+    await laptop.ask("www.shop.org");
+    shop.records = shop.records.filter(({ name }) => name.first !== "www");
+    await clock.advance(minutes(6));
+    expect([
+      await laptop.rcode("www.shop.org", "AAAA"),
+      await laptop.rcode("www.shop.org"),
+    ]).toEqual(["NXDOMAIN", "NXDOMAIN"]);
+    tamper(() => undefined);
+    await clock.advance(minutes(6));
+    expect(await laptop.data("www.shop.org")).toEqual([]);
   });
 });
 

@@ -4,8 +4,7 @@ import { queryFor } from "../sim/client.js";
 import { minutes } from "../sim/clock.js";
 import { DO, homeOnInternet, stripped } from "../sim/internet.js";
 import { records } from "../support/records.js";
-
-import { failing, textOf, UNSIGNED, WWW } from "./shapes.js";
+import { failing, outcome, textOf, UNSIGNED, WWW } from "./shapes.js";
 
 describe.each(["forward", "recursive"] as const)("in %s mode", (mode) => {
   test("no DS is needed below a zone that is known to be unsigned", async () => {
@@ -92,6 +91,20 @@ describe.each(["forward", "recursive"] as const)("in %s mode", (mode) => {
     const { rcode, error } = await laptop.ask("t.shop.org", "AAAA", DO);
     expect(error ?? rcode).toBe("NOERROR");
   });
+
+  test("DS and DNSKEY with TTL 0, four zones deep", async () => {
+    const { addZone, laptop, tamper } = await homeOnInternet(mode);
+    for (const z of ["a.org", "b.a.org", "c.b.a.org"]) await addZone(z, WWW);
+    await addZone("d.c.b.a.org", WWW, UNSIGNED);
+    const zero = (s) => s.map((r) => ({ ...r, ttl: 0 }));
+    tamper((reply) => ({
+      ...reply,
+      answers: zero(reply.answers),
+      authorities: zero(reply.authorities),
+    }));
+    expect(outcome(await laptop.ask("www.c.b.a.org"))).toBe("NOERROR");
+    expect(outcome(await laptop.ask("www.d.c.b.a.org"))).toBe("NOERROR");
+  });
 });
 
 test("a deduction that runs out of budget throws nothing", async () => {
@@ -137,4 +150,30 @@ test("providers take turns at clients' questions while validation asks its own",
     ({ asked }) => asked.filter(({ text }) => text.endsWith(" A")).length,
   );
   expect(shares).toEqual([3, 3]);
+});
+
+test("a server with the grandparent and the child, but not the parent (RFC 4035 §4.2)", async () => {
+  const { addZone, laptop, org } = await homeOnInternet("recursive", "qname-minimisation = false");
+  await addZone("co.org");
+  const shop = await addZone("shop.co.org", WWW, { servers: ["198.18.0.2"] });
+  // RFC 4035 §3.1.4.1: the child's own NODATA.
+  org.server.tamper = (reply, query) =>
+    textOf(query) === "shop.co.org. DS"
+      ? {
+          ...reply,
+          ...shop.answer(query.questions[0], true),
+          flags: { response: true, authoritative: true },
+        }
+      : reply;
+  expect(outcome(await laptop.ask("www.shop.co.org"))).toBe("NOERROR");
+});
+
+test("DO is set upstream for a client that sets CD alone (RFC 4035 §3.2.1)", async () => {
+  const { laptop, tamper } = await homeOnInternet("forward");
+  const seen = [];
+  tamper(
+    (reply, query) => (textOf(query) === "org. SOA" && seen.push(!!query.edns?.dnssecOk), reply),
+  );
+  await laptop.ask("org", "SOA", { flags: { recursionDesired: true, checkingDisabled: true } });
+  expect(seen).toEqual([true]);
 });

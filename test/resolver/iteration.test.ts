@@ -6,6 +6,7 @@ import { hours, minutes } from "../sim/clock.js";
 import { DO, homeOnInternet, stripped } from "../sim/internet.js";
 import { serveDns } from "../sim/server.js";
 import { records } from "../support/records.js";
+import { outcome, UNSIGNED, WWW } from "./shapes.js";
 
 const setUp = (settings = "validate = false") => homeOnInternet("recursive", settings);
 const ANY_NAME = "* A 198.51.100.80";
@@ -240,4 +241,36 @@ test("what many queries need on the way is asked once (RFC 5452 §5)", async () 
     Promise.all(Array.from({ length: 50 }, (_, n) => laptop.start(queryFor(`n${n}.shop.org`)))),
   );
   expect(org.server.asked).toEqual(["shop.org. NS"]);
+});
+
+describe("domains with servers of their own, in recursive mode", () => {
+  const OWN = '[[upstreams]]\nservers = ["203.0.113.53"]\ndomains = ["corp.org"]';
+  test("a name server's name within one is not shown to the authorities", async () => {
+    const { addZone, laptop, org } = await homeOnInternet("recursive", OWN);
+    const corp = await addZone("corp.org", "dns A 198.18.1.1", { ...UNSIGNED, delegation: "" });
+    await addZone("shop.org", WWW, {
+      ...UNSIGNED,
+      servers: ["198.18.1.1"],
+      delegation: "shop.org. 3600 NS dns.corp.org.",
+    });
+    const reply = await laptop.ask("www.shop.org");
+    expect([
+      outcome(reply),
+      [...org.server.asked, ...corp.server.asked].filter((q) => q.includes("corp")),
+    ]).toEqual(["NOERROR", []]);
+  });
+
+  test("one that strips signatures is marked", async () => {
+    const home = await homeOnInternet("recursive");
+    const corp = await home.addZone("corp.org", WWW);
+    await home.reconfigure(
+      home.describe(OWN.replace('"203.0.113.53"', '"203.0.113.53", "203.0.113.54"'), {
+        anchors: `${home.root.ds()}\n${corp.ds()}`,
+      }),
+    );
+    home.upstreams[0].tamper = stripped;
+    for (const type of ["A", "MX", "TXT", "SRV"] as const)
+      await home.laptop.ask("www.corp.org", type);
+    expect(home.router.logged.join()).toMatch(/strips DNSSEC/);
+  });
 });

@@ -6,8 +6,7 @@ import { minutes, seconds } from "../sim/clock.js";
 import { simulatedHome } from "../sim/home.js";
 import { DO, homeOnInternet } from "../sim/internet.js";
 import { records } from "../support/records.js";
-
-import { failing, textOf, typeOf, UNSIGNED, WWW } from "./shapes.js";
+import { failing, outcome, textOf, typeOf, UNSIGNED, WWW } from "./shapes.js";
 
 describe("authorities", () => {
   test.each([1, 2, 4])(
@@ -139,6 +138,73 @@ describe("authorities", () => {
     org.records.push(...records(ns.map((n) => `shop.org. 3600 NS dns${n}.host.org.`).join("\n")));
     await laptop.ask("www.shop.org");
     expect(host.server.asked.join()).toMatch(/AAAA/);
+  });
+
+  test("a client's NS question does not inherit a minimising query's impatience", async () => {
+    const { addZone, laptop, clock } = await homeOnInternet("recursive");
+    const lb = await addZone("lb.org", "www.eu A 198.51.100.80", UNSIGNED);
+    lb.server.delayMs = 600;
+    const first = laptop.start(queryFor("www.eu.lb.org"));
+    await clock.advance(150);
+    const second = laptop.start(queryFor("eu.lb.org", "NS"));
+    expect((await clock.until(Promise.all([first, second]))).map(outcome)).toEqual([
+      "NOERROR",
+      "NOERROR",
+    ]);
+  });
+
+  test("the one live server among six without glue is found in the end", async () => {
+    const { addZone, laptop, clock } = await homeOnInternet("recursive");
+    const n = [1, 2, 3, 4, 5, 6];
+    await addZone(
+      "host.org",
+      n.map((i) => `s${i} 86400 A 198.18.1.${i}\ns${i} 86400 AAAA 2001:db8:99::${i}`).join("\n"),
+      UNSIGNED,
+    );
+    await addZone("shop.org", "* A 198.51.100.80", {
+      ...UNSIGNED,
+      servers: ["198.18.1.6"],
+      delegation: n.map((i) => `shop.org. 3600 NS s${i}.host.org.`).join("\n"),
+    });
+    const seen = [];
+    for (const i of n) {
+      seen.push(await laptop.rcode(`w${i}.shop.org`));
+      await clock.advance(seconds(5));
+    }
+    expect(seen.slice(3)).toEqual(["NOERROR", "NOERROR", "NOERROR"]);
+  });
+
+  test("two servers, one dead and one 900 ms away, with names outside the zone", async () => {
+    const { addZone, laptop, serverAt } = await homeOnInternet("recursive");
+    await addZone("host.org", "a A 198.18.1.1\nb A 198.18.1.2", UNSIGNED);
+    await addZone("shop.org", "www.eu A 198.51.100.80", {
+      ...UNSIGNED,
+      servers: ["198.18.1.1", "198.18.1.2"],
+      delegation: "shop.org. 3600 NS a.host.org.\nshop.org. 3600 NS b.host.org.",
+    });
+    (await serverAt("198.18.1.1")).tamper = () => undefined;
+    (await serverAt("198.18.1.2")).delayMs = 900;
+    const reply = await laptop.ask("www.eu.shop.org");
+    expect(outcome(reply)).toBe("NOERROR");
+    expect(reply.tookMs).toBeLessThan(5000);
+  });
+
+  test("a lame server's cached, non-authoritative answer yields to the authority", async () => {
+    const { addZone, laptop, serverAt } = await homeOnInternet("recursive");
+    await addZone("shop.org", "* A 198.51.100.80", {
+      ...UNSIGNED,
+      servers: ["198.18.1.1", "198.18.1.2"],
+    });
+    const lame = await serverAt("198.18.1.1");
+    (await serverAt("198.18.1.2")).delayMs = 60;
+    lame.tamper = (reply, query) => ({
+      ...reply,
+      flags: { response: true, recursionAvailable: true },
+      answers: records(`${query.questions[0].name} 300 A 198.51.100.66`),
+    });
+    const seen = [];
+    for (const l of "abcd") seen.push(...(await laptop.data(`${l}.shop.org`)));
+    expect(new Set(seen)).toEqual(new Set(["198.51.100.80"]));
   });
 });
 

@@ -1,8 +1,13 @@
 import { describe, expect, test } from "vitest";
+import { Name } from "../../src/dns/name.js";
+import { makeRecord } from "../../src/dns/record.js";
+import { formatRecord } from "../../src/dns/record-text.js";
 import { hours } from "../sim/clock.js";
 import { DO, homeOnInternet } from "../sim/internet.js";
 import { newKey } from "../sim/signed-zone.js";
+import { outcome } from "./shapes.js";
 
+const keyLine = (key) => formatRecord(makeRecord(Name.ROOT, "DNSKEY", 3600, key.data));
 const days = (count: number) => hours(24 * count);
 const revoked = (key) => ({ ...key, data: { ...key.data, flags: 385 } });
 
@@ -97,5 +102,39 @@ describe("RFC 5011", () => {
     await home.reconfigure(home.describe("", { anchors: home.root.ds(newKey()) }));
     home.publish([home.next]);
     expect(await home.isSecure()).toBe(false);
+  });
+
+  test("a key that the anchors file lists as revoked is no anchor", async () => {
+    const home = await homeOnInternet("forward");
+    const anchors = `${keyLine(revoked(home.root.keys[0]))}\n${keyLine(newKey())}`;
+    await home.reconfigure(home.describe("", { anchors }));
+    expect((await home.laptop.ask("org", "SOA", DO)).isAuthentic).toBe(false);
+  });
+
+  test("a hold-down goes on while any key that vouched for it stands", async () => {
+    const home = await homeOnInternet("forward");
+    const { root, clock, laptop } = home;
+    const [a, b, c] = [root.keys[0], newKey(), newKey()];
+    await home.reconfigure(home.describe("", { anchors: `${root.ds(a)}\n${root.ds(b)}` }));
+    Object.assign(root, { keys: [a, b, c], cosigners: [b] });
+    await laptop.ask("org", "SOA");
+    await clock.advance(days(20));
+    Object.assign(root, { keys: [b, revoked(a), c], cosigners: [revoked(a)] });
+    await clock.advance(days(15));
+    Object.assign(root, { keys: [c], cosigners: [] });
+    await clock.advance(hours(2));
+    expect(outcome(await laptop.ask("org", "SOA", DO))).toBe("NOERROR");
+  });
+
+  test("a revoked key signs nothing, though a later key set shows it without the bit", async () => {
+    const home = await homeOnInternet("forward");
+    const { root, clock, laptop } = home;
+    const [a, b] = [root.keys[0], newKey()];
+    await home.reconfigure(home.describe("", { anchors: `${root.ds(a)}\n${root.ds(b)}` }));
+    Object.assign(root, { keys: [b, revoked(a)], cosigners: [revoked(a)] });
+    await laptop.ask("org", "SOA");
+    Object.assign(root, { keys: [a, b], cosigners: [b] });
+    await clock.advance(hours(2));
+    expect((await laptop.ask(".", "SOA", DO)).isAuthentic).toBe(false);
   });
 });

@@ -8,7 +8,7 @@ import type { Name } from "../../dns/name.js";
 import { rrsetKey } from "../../dns/record.js";
 import type { Courier } from "../courier.js";
 import type { Task } from "../source.js";
-import { isLame } from "./referral.js";
+import { isLame, isSecondHand } from "./referral.js";
 import { Standings } from "./standings.js";
 
 /** Turns that may run out on one list of addresses: at least this many, and one for each. */
@@ -48,6 +48,7 @@ export class Authorities {
     const { zone, question, task } = hearing;
     task.budget.spend("queries");
     const key = [
+      hearing.patience,
       Number(task.dnssecOk),
       zone.key,
       rrsetKey(question),
@@ -69,6 +70,9 @@ export class Authorities {
     const longestTurn = patience === "full" ? Infinity : BRIEF_TURN_MS;
     const deadline = Math.min(task.deadline, clock.now() + 2 * longestTurn);
     let turns = 0;
+    let lastResort: Heard | undefined;
+    const isUsable = (heard: Message): boolean =>
+      !isLame(heard, zone, question) && !isSecondHand(heard);
     const { reply, answeredBy, unresponsive } = await this.courier.ask<Address>({
       servers: standings.rank(addresses, zone),
       query: makeMessage({ questions: [question], edns: makeEdns({ dnssecOk: task.dnssecOk }) }),
@@ -76,11 +80,13 @@ export class Authorities {
         const sentAt = clock.now();
         return this.courier.send({ address, port: DNS_PORT }, query, (heard) => {
           if (heard) standings.answered(address, clock.now() - sentAt);
-          if (heard && isLame(heard, zone, question)) standings.wasLame(address, zone);
+          if (heard && !isUsable(heard)) standings.wasLame(address, zone);
+          if (heard && isSecondHand(heard) && !isLame(heard, zone, question))
+            lastResort ??= { reply: heard, from: address };
           hear(heard);
         });
       },
-      isUsable: (heard) => !isLame(heard, zone, question),
+      isUsable,
       turnEnds: (address, timeouts) => {
         if (timeouts >= mostTimeouts || clock.now() >= deadline) return undefined;
         if (turns++ > 0 && !task.budget.take("queries")) return undefined;
@@ -90,6 +96,6 @@ export class Authorities {
     });
     if (answeredBy || patience !== "tentative")
       for (const address of unresponsive) standings.timedOut(address);
-    return reply && answeredBy && { reply, from: answeredBy };
+    return reply && answeredBy ? { reply, from: answeredBy } : lastResort;
   }
 }

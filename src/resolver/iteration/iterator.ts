@@ -26,8 +26,9 @@ const PRIMING_PAUSE_MS = 60_000;
 export interface IteratorOptions {
   readonly rootHints?: readonly ResourceRecord[];
   readonly minimises: boolean;
-  /** Whether a name is one for the authorities, and not for us or for a domain's own servers. */
-  readonly covers: (name: Name) => boolean;
+  /** False within a domain that has servers of its own. */
+  readonly isPublic: (name: Name) => boolean;
+  readonly isOurs: (name: Name) => boolean;
 }
 
 /** Finds records by following referrals down from the root (RFC 1034 §5.3.3, RFC 9156 §3). */
@@ -40,6 +41,8 @@ export class Iterator implements Source {
   constructor(
     private readonly platform: Platform,
     courier: Courier,
+    /** For the names that are not public. */
+    private readonly forwarded: Source,
     private readonly options: IteratorOptions,
   ) {
     const { rootHints } = options;
@@ -61,8 +64,14 @@ export class Iterator implements Source {
     return this.#overheard.get(zone.key);
   }
 
+  reportStripping(server: string): void {
+    this.forwarded.reportStripping?.(server);
+  }
+
   async #descend(question: Question, descent: Descent): Promise<Fetched> {
     const { name, type } = question;
+    if (!this.options.isPublic(name))
+      return this.forwarded.fetch(question, descent.task, descent.shunned);
     let delegation = this.#atlas.closestTo(type === "DS" ? name.parent : name);
     if (delegation === this.#atlas.hints) this.#prime(descent.task);
     let shownDepth = delegation.zone.depth;
@@ -100,7 +109,11 @@ export class Iterator implements Source {
   }
 
   #findings({ reply, from }: Heard, question: Question, zone: Name): Fetched {
-    const findings = scrub(reply, question, { zone, covers: this.options.covers });
+    const { isPublic, isOurs } = this.options;
+    const findings = scrub(reply, question, {
+      zone,
+      covers: (name) => isPublic(name) && !isOurs(name),
+    });
     return { findings, server: from.bytes, zone };
   }
 

@@ -65,6 +65,11 @@ export function isLame(reply: Message, zone: Name, question: Question): boolean 
   );
 }
 
+/** An answer from the cache of a resolver that has been named as an authority. */
+export function isSecondHand({ flags, answers }: Message): boolean {
+  return answers.length > 0 && flags.recursionAvailable === true && !flags.authoritative;
+}
+
 function hasData({ answers }: Message, { name, type }: Question): boolean {
   return answers.some((record) =>
     record.type === "DNAME" && !record.name.equals(name)

@@ -1,27 +1,20 @@
 /** The chain of trust from an anchor down to a zone's keys (RFC 4035 §5.2). */
-
 import { Expiring } from "../../core/expiring.js";
 import type { Clock } from "../../core/platform.js";
 import { Underway } from "../../core/underway.js";
-import { type ExtendedError, Why } from "../../dns/extended-error.js";
+import { Why } from "../../dns/extended-error.js";
 import { makeQuestion } from "../../dns/message.js";
 import type { Name } from "../../dns/name.js";
-import { type DataOf, ofType } from "../../dns/record.js";
-import { pointsAt, usableDs } from "../../dnssec/ds.js";
-import { type Evidence, weigh } from "../../dnssec/evidence.js";
+import { ofType } from "../../dns/record.js";
+import { usableDs } from "../../dnssec/ds.js";
+import { weigh } from "../../dnssec/evidence.js";
 import { asFault, bogus, Fault } from "../../dnssec/fault.js";
-import { isKnownAlgorithm, keyTagOf } from "../../dnssec/keys.js";
-import { lowestTtl, recordsOf, type SignedSet } from "../../dnssec/rrset.js";
-import {
-  KeyFlag,
-  type Terms,
-  unsigned,
-  type VerifiedSet,
-  ZoneKeys,
-} from "../../dnssec/zone-keys.js";
+import { type SignedSet } from "../../dnssec/rrset.js";
+import { type Terms, unsigned } from "../../dnssec/zone-keys.js";
 import type { Fetched, Source, Task } from "../source.js";
 import type { Anchors } from "./anchors.js";
 import { fetchUntilSound } from "./second-opinion.js";
+import { entryPointsOf, expiryOf, keySetIn, type Trust, trustIn, unsupported } from "./trust.js";
 import type { TrustPoint } from "./trust-point.js";
 
 /** A name costs one, and each of its keys four more. */
@@ -33,15 +26,6 @@ const COMMON_DEPTH = 2;
 
 /** How long a broken link is taken to stay broken (RFC 4035 §4.7). */
 const FAULT_MS = { bogus: 10_000, unreachable: 1000, exhausted: 0 };
-
-/** What is known of the zone that a name is in. */
-export interface Trust {
-  /** Absent if the zone is provably unsigned. */
-  readonly keys?: ZoneKeys;
-  /** Why it counts as unsigned though it may not be. */
-  readonly error?: ExtendedError;
-  readonly expiresAt: number;
-}
 
 const UNANCHORED: Trust = { expiresAt: Infinity };
 
@@ -176,100 +160,41 @@ export class TrustChain {
   }
 
   async #judgeDs(name: Name, fetched: Fetched, task: Task): Promise<Trust> {
-    const {
-      answers: [first],
-      authorities,
-    } = fetched.findings;
+    const { answers, authorities } = fetched.findings;
+    const [first] = answers;
     const parent = await this.behind(name.parent, first ? [first] : authorities, fetched, task);
-    if (!parent.keys) return parent;
+    const { keys } = parent;
+    if (!keys) return parent;
+    const terms = this.termsFor(task);
     const until = (sets: readonly SignedSet[]): number =>
       Math.min(parent.expiresAt, expiryOf(this.parts.clock, sets));
 
-    if (first) {
-      const set = parent.keys.verify(first, this.termsFor(task));
-      const { wildcardAt } = set;
-      const isJustified = (encloser: Name, { prover }: Evidence): boolean =>
-        set.type !== "DS" && !!prover.justifyWildcard(set.name, encloser);
-      if (
-        wildcardAt &&
-        !isJustified(wildcardAt, weigh(authorities, parent.keys, this.termsFor(task)))
-      ) {
-        throw bogus(`a wildcard has stood in for the DS of ${name.toPlainString()}`);
-      }
-      // An alias cannot be a delegation, so the parent's zone goes on.
-      if (set.type !== "DS") return { keys: parent.keys, expiresAt: until([set]) };
+    const set = first && keys.verify(first, terms);
+    if (set?.type === "DS" && !set.wildcardAt) return this.#fromDs(set, until([set]), task);
+    // An alias cannot be a delegation, so the parent's zone goes on.
+    if (set && !set.wildcardAt) return { keys, expiresAt: until([set]) };
 
-      return this.#fromDs(
-        name,
-        ofType(set.records, "DS").map(({ data }) => data),
-        until([set]),
-        task,
-      );
-    }
-    const { sets, prover, waiver } = weigh(authorities, parent.keys, this.termsFor(task));
-    if (waiver) return { error: waiver, expiresAt: until(sets) };
+    const { sets, prover, waiver } = weigh(authorities, keys, terms);
+    const expiresAt = until(sets);
+    if (waiver) return { error: waiver, expiresAt };
+    if (set?.wildcardAt && prover.justifyWildcard(name, set.wildcardAt)) return { keys, expiresAt };
     const denial = prover.deny({ name, type: "DS" });
     if (!denial)
       throw bogus(`nothing proves that ${name.toPlainString()} has no DS`, Why.NSEC_MISSING);
-    const isUnsigned = denial.isOptOut === true || denial.isUnsignedCut;
-    return { keys: isUnsigned ? undefined : parent.keys, expiresAt: until(sets) };
+    return denial.isOptOut || denial.isUnsignedCut ? { expiresAt } : { keys, expiresAt };
   }
 
-  async #fromDs(zone: Name, all: DataOf<"DS">[], expiresAt: number, task: Task): Promise<Trust> {
+  async #fromDs({ name, records }: SignedSet, expiresAt: number, task: Task): Promise<Trust> {
+    const { source, clock } = this.parts;
+    const all = ofType(records, "DS").map(({ data }) => data);
     const usable = usableDs(all);
-    if (usable.length === 0) return { error: unsupported(zone, all), expiresAt };
-    return fetchUntilSound(this.parts.source, makeQuestion(zone, "DNSKEY"), task, (fetched) => {
-      const set = keySetIn(fetched, zone);
-      const vouched = ofType(set.records, "DNSKEY").filter((key) => {
-        const tag = keyTagOf(key.data);
-        return usable.some(
-          (ds) => ds.keyTag === tag && task.budget.take("digests") && pointsAt(ds, key),
-        );
-      });
-      const entryPoints = new ZoneKeys(
-        zone,
-        vouched.map(({ data }) => data).filter(({ flags }) => !(flags & KeyFlag.REVOKED)),
-      );
-      if (entryPoints.size === 0) {
-        const isUnfit = vouched.some(({ data }) => !(data.flags & KeyFlag.ZONE));
-        throw bogus(
-          `no key of ${zone.toPlainString()} fits its DS`,
-          isUnfit ? Why.NO_ZONE_KEY_BIT : Why.DNSKEY_MISSING,
-        );
-      }
-      const trust = trustIn(entryPoints.verify(set, this.termsFor(task)), this.parts.clock);
-      return Promise.resolve({ ...trust, expiresAt: Math.min(expiresAt, trust.expiresAt) });
+    if (usable.length === 0) return { error: unsupported(name, all), expiresAt };
+    return fetchUntilSound(source, makeQuestion(name, "DNSKEY"), task, (fetched) => {
+      const set = keySetIn(fetched, name);
+      const verified = entryPointsOf(set, usable, task.budget).verify(set, this.termsFor(task));
+      return trustIn(verified, clock, expiresAt);
     });
   }
-}
-
-/** @throws Fault */
-export function keySetIn(
-  {
-    findings: {
-      answers: [set],
-    },
-  }: Fetched,
-  zone: Name,
-): SignedSet {
-  if (set?.type === "DNSKEY") return set;
-  throw bogus(`${zone.toPlainString()} should have keys, and shows none`, Why.DNSKEY_MISSING);
-}
-
-export function trustIn(set: VerifiedSet, clock: Clock): Trust {
-  const keys = ofType(set.records, "DNSKEY").map(({ data }) => data);
-  return { keys: new ZoneKeys(set.name, keys), expiresAt: expiryOf(clock, [set]) };
-}
-
-function expiryOf(clock: Clock, sets: readonly SignedSet[]): number {
-  return clock.now() + 1000 * lowestTtl(recordsOf(sets));
-}
-
-function unsupported(zone: Name, all: readonly DataOf<"DS">[]): ExtendedError {
-  const [code, what] = all.some(({ algorithm }) => isKnownAlgorithm(algorithm))
-    ? [Why.UNSUPPORTED_DIGEST, "digest"]
-    : [Why.UNSUPPORTED_ALGORITHM, "algorithm"];
-  return { code, text: `the DS of ${zone.toPlainString()} has no ${what} that is supported` };
 }
 
 function unlessSettled(error: unknown): undefined {

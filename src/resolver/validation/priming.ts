@@ -8,7 +8,7 @@ import { asFault } from "../../dnssec/fault.js";
 import { type Terms, timing, type VerifiedSet } from "../../dnssec/zone-keys.js";
 import { Refusal } from "../forwarding/forwarder.js";
 import type { Fetched, Source, Task } from "../source.js";
-import { keySetIn, type Trust, trustIn } from "./chain.js";
+import { keySetIn, type Trust, trustIn } from "./trust.js";
 import { fetchUntilSound, isSigned } from "./second-opinion.js";
 import type { TrustPoint } from "./trust-point.js";
 
@@ -54,7 +54,7 @@ export class Primer {
         (fetched) => {
           replies.push(fetched);
           if (!isSigned(fetched)) source.reportStripping?.(fetched.server);
-          return Promise.resolve(point.verify(keySetIn(fetched, point.zone), terms()));
+          return point.verify(keySetIn(fetched, point.zone), terms());
         },
       );
       this.#schedule(point, refreshInterval(set, terms().date));
@@ -110,7 +110,7 @@ export class Primer {
   }
 }
 
-function refreshInterval({ signatures }: VerifiedSet, date?: number): number {
-  const seconds = signatures.flatMap(({ data }) => [data.originalTtl, timing(data, date).left]);
+function refreshInterval({ signatures, originalTtl }: VerifiedSet, date?: number): number {
+  const seconds = [originalTtl, ...signatures.map(({ data }) => timing(data, date).left)];
   return Math.max(HOUR_MS, Math.min(MAX_REFRESH_MS, (1000 * Math.min(...seconds)) / 2));
 }

@@ -12,7 +12,7 @@ export async function fetchUntilSound<Result>(
   source: Source,
   question: Question,
   task: Task,
-  judge: (fetched: Fetched) => Promise<Result>,
+  judge: (fetched: Fetched) => Result | Promise<Result>,
 ): Promise<Result> {
   const rejected: Fetched[] = [];
   let first: Fault | undefined;

@@ -16,7 +16,7 @@ const MAX_TRACKED_KEYS = 32;
 
 /** A key that is "Missing" from the zone stays valid, and one that is revoked is never forgotten. */
 type Standing =
-  | { readonly state: "pending"; readonly until: number; readonly sponsor: KeyId }
+  | { readonly state: "pending"; readonly until: number; readonly sponsors: readonly KeyId[] }
   | { readonly state: "valid" | "revoked" };
 
 /** A key's algorithm and its bytes in base64, with a space between. Its flags change when it is revoked. */
@@ -80,8 +80,15 @@ export class TrustPoint {
         (key) => !(key.flags & KeyFlag.REVOKED) && this.#trusts(key),
       );
       const verified = new ZoneKeys(this.zone, trusted).verify(set, terms);
-      if (isLearning) this.#track(published, verified);
-      return verified;
+      if (isLearning)
+        this.#track(
+          published,
+          verified,
+          trusted.filter((key) => this.#hasSigned(key, set, terms)),
+        );
+      const isLive = (record: RecordOf<"DNSKEY">): boolean =>
+        this.#tracked(record.data)?.state !== "revoked";
+      return { ...verified, records: ofType(verified.records, "DNSKEY").filter(isLive) };
     } catch (error) {
       if (error instanceof Untimely) error.isByAnchor = true;
       throw error;
@@ -104,18 +111,19 @@ export class TrustPoint {
   /** Only the key itself can revoke itself, and it needs nobody else's word. */
   #heedRevocation(published: PublicKey, set: SignedSet, terms: Terms): void {
     const key = { ...published, flags: published.flags & ~KeyFlag.REVOKED };
-    if (key.flags === published.flags || !this.#trusts(key)) return;
-    try {
-      new ZoneKeys(this.zone, [published]).verify(set, terms);
-    } catch (error) {
-      asFault(error);
+    if (
+      key.flags === published.flags ||
+      !this.#trusts(key) ||
+      !this.#hasSigned(published, set, terms)
+    )
       return;
-    }
     const id = idOf(key);
     const seeds = this.seeds.filter((seed) => this.#matches(seed, key)).map(formatData);
-    const others = this.#memory.keys.filter(
-      (each) => each.key !== id && !(each.state === "pending" && each.sponsor === id),
-    );
+    const others = this.#memory.keys.flatMap((each): Tracked[] => {
+      if (each.state !== "pending") return each.key === id ? [] : [each];
+      const sponsors = each.sponsors.filter((sponsor) => sponsor !== id);
+      return sponsors.length > 0 ? [{ ...each, sponsors }] : [];
+    });
     this.#remember({
       ...this.#memory,
       revokedSeeds: [...this.#memory.revokedSeeds, ...seeds],
@@ -124,7 +132,21 @@ export class TrustPoint {
     this.#announce(key, this.isDeleted ? "has been revoked, and was the last" : "has been revoked");
   }
 
-  #track(published: readonly PublicKey[], { signedBy: sponsor, signatures }: VerifiedSet): void {
+  #hasSigned(key: PublicKey, set: SignedSet, terms: Terms): boolean {
+    try {
+      new ZoneKeys(this.zone, [key]).verify(set, terms);
+      return true;
+    } catch (error) {
+      asFault(error);
+      return false;
+    }
+  }
+
+  #track(
+    published: readonly PublicKey[],
+    { originalTtl }: VerifiedSet,
+    sponsors: readonly PublicKey[],
+  ): void {
     const now = this.keeper.now();
     const entryPoints = published.filter(
       ({ flags }) => flags === (KeyFlag.ZONE | KeyFlag.ENTRY_POINT),
@@ -137,18 +159,13 @@ export class TrustPoint {
       this.#announce(key, "is now a trust anchor");
       return [{ key: each.key, state: "valid" }];
     });
-    const ttlMs =
-      1000 *
-      Math.max(
-        ...signatures.map(({ data }) => (data.keyTag === keyTagOf(sponsor) ? data.originalTtl : 0)),
-      );
     for (const key of entryPoints) {
       if (this.#tracked(key) || this.#trusts(key) || keys.length >= MAX_TRACKED_KEYS) continue;
       keys.push({
         key: idOf(key),
         state: "pending",
-        until: now + Math.max(ADD_HOLD_DOWN_MS, ttlMs),
-        sponsor: idOf(sponsor),
+        until: now + Math.max(ADD_HOLD_DOWN_MS, 1000 * originalTtl),
+        sponsors: sponsors.map(idOf),
       });
       this.#announce(key, "is new, and will be trusted if it stays for 30 days");
     }
