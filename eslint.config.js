@@ -11,10 +11,14 @@ const LAYERS = [
   "signing",
   "transfer",
   "ip",
+  "dncp",
   "net",
   "store",
   "config",
   "dnsmasq",
+  "hncp",
+  "trust",
+  "mesh",
   "dnssd",
   "mdns",
   "resolver",
@@ -25,6 +29,7 @@ const LAYERS = [
   "devices",
   "srp",
   "sharing",
+  "fellows",
   "push",
   "routing",
   "home",
@@ -41,7 +46,7 @@ function rulesOfLayer(layer, index) {
   const patterns = above.map((glob) => ({ group: [glob], message: "Imports point downwards." }));
   const rules = { "no-restricted-imports": ["error", { patterns }] };
   if (!MAY_DO_IO.includes(layer)) {
-    const arithmetic = layer === "dnssec" ? ["!node:crypto"] : [];
+    const arithmetic = ["dnssec", "hncp", "trust", "mesh"].includes(layer) ? ["!node:crypto"] : [];
     patterns.push({
       group: ["node:*", "**/net/*", "**/store/*", ...arithmetic],
       message: "Protocol code does no I/O.",

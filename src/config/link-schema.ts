@@ -46,6 +46,7 @@ export const linkSchema = z.strictObject({
     .refine((seconds) => seconds === 0 || seconds >= 600, "this must be 0, or from 600 to 9000")
     .optional(),
   "slaac-names": z.boolean().optional(),
+  hncp: z.boolean().default(true),
 });
 
 export const deviceSchema = z
@@ -84,6 +85,7 @@ export function linkSettingsOf(link: z.output<typeof linkSchema>): LinkSettings 
       : undefined,
     ra: link.ra ? { routerLifetimeSeconds: link["router-lifetime"] } : undefined,
     slaacNames: link["slaac-names"],
+    ...(!link.hncp && { isLeaf: true }),
   };
 }
 

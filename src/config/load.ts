@@ -6,6 +6,7 @@ import type { Place, Problem } from "../core/errors.js";
 import { OWN_HTTPS_PORT } from "../dns/https.js";
 import { Name } from "../dns/name.js";
 import type { SourceFile } from "../dns/zone-file.js";
+import { hncpSettingsOf } from "./hncp-schema.js";
 import { knownDeviceOf, linkSettingsOf } from "./link-schema.js";
 import { defaultHostName, defaultSettingsFile, defaultStateDir } from "./machine.js";
 import { resolverSettingsOf } from "./resolver-schema.js";
@@ -119,6 +120,7 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     links: new Map(links),
     devices: contents.devices.map(knownDeviceOf),
     secondaries: contents.secondaries.map((table) => secondaryOf(table, contents.domain)),
+    hncp: hncpSettingsOf(contents.hncp),
     pvds: upstreams.flatMap(({ pvd, prefixes }) =>
       pvd === undefined ? [] : [{ id: Name.parse(pvd), prefixes }],
     ),

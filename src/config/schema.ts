@@ -4,6 +4,7 @@ import { CODE_POINTS } from "../dns/code-points.js";
 import { DNS_PORT, DNS_TLS_PORT, typeOfCode } from "../dns/codes.js";
 import { Name } from "../dns/name.js";
 import { oneOrMore, orFalse, parsed, path, text, whole } from "./fields.js";
+import { hncpSchema } from "./hncp-schema.js";
 import { deviceSchema, linkSchema } from "./link-schema.js";
 import { resolverSchema } from "./resolver-schema.js";
 import { secondarySchema } from "./secondary-schema.js";
@@ -77,6 +78,8 @@ export const fileSchema = z.strictObject({
     .strictObject({
       "tsr-option": whole(1, 0xffff).default(CODE_POINTS["tsr-option"]),
       "pvd-option": whole(1, 0xffff).default(CODE_POINTS["pvd-option"]),
+      "hncp-router-tlv": whole(768, 1023).default(CODE_POINTS["hncp-router-tlv"]),
+      "hncp-trunk-tlv": whole(768, 1023).default(CODE_POINTS["hncp-trunk-tlv"]),
       "tsr-type": whole(256, 0xffff)
         .refine((code) => typeOfCode(code).startsWith("TYPE"), "another type has this number")
         .default(CODE_POINTS["tsr-type"]),
@@ -87,8 +90,8 @@ export const fileSchema = z.strictObject({
   devices: z.array(deviceSchema).default([]),
   upstreams: z.array(provider).default([]),
   secondaries: z.array(secondarySchema).default([]),
+  hncp: hncpSchema.prefault({}),
 
-  hncp: reserved,
   public: reserved,
   admin: reserved,
   away: reserved,

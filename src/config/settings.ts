@@ -7,6 +7,7 @@ import type { Prefix } from "../core/prefix.js";
 import type { CodePoints } from "../dns/code-points.js";
 import type { Label, Name } from "../dns/name.js";
 import type { Secondary } from "../transfer/secondary.js";
+import type { HncpSettings } from "./hncp-schema.js";
 
 /** One item of `sees`. */
 export interface Grant {
@@ -30,6 +31,8 @@ export interface LinkSettings {
   };
   /** True if absent. */
   readonly slaacNames?: boolean;
+  /** No other router is looked for on it (RFC 7788 §5.1). */
+  readonly isLeaf?: boolean;
 }
 
 /** IPv4, with both ends in it. */
@@ -171,6 +174,7 @@ export interface Settings {
   readonly links: ReadonlyMap<string, LinkSettings>;
   readonly devices: readonly KnownDevice[];
   readonly secondaries: readonly Secondary[];
+  readonly hncp: HncpSettings;
   readonly pvds: readonly ProvisioningDomain[];
   /** With none for all domains, the system's resolvers are asked. */
   readonly upstreams: readonly Provider[];

@@ -5,7 +5,8 @@ export interface Change {
   readonly value?: unknown;
 }
 
-export type Table = "registrations" | "leases" | "suffixes" | "addresses" | "anchors";
+export type Table =
+  "registrations" | "leases" | "suffixes" | "addresses" | "anchors" | "verdicts" | "replica";
 
 /** What outlives the process. */
 export interface Store {

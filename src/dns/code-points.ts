@@ -6,6 +6,10 @@ export const CODE_POINTS = {
   "tsr-type": 65_323,
   /** The EDNS option in which a client names a provisioning domain. */
   "pvd-option": 65_010,
+  /** In HNCP's node data: what a Hearth router tells the others of itself and its links. */
+  "hncp-router-tlv": 840,
+  /** On a stream between two Hearth routers: a part of a message of their own. */
+  "hncp-trunk-tlv": 841,
 };
 
 export type CodePoints = Readonly<typeof CODE_POINTS>;

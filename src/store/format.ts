@@ -11,10 +11,21 @@ export const MIGRATIONS: readonly string[] = [
    CREATE TABLE suffixes (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
    CREATE TABLE addresses (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
   `CREATE TABLE anchors (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
+  `CREATE TABLE verdicts (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
+   CREATE TABLE replica (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
 ];
 
 /** What the last step leaves. */
-export const TABLES = ["clock", "registrations", "leases", "suffixes", "addresses", "anchors"];
+export const TABLES = [
+  "clock",
+  "registrations",
+  "leases",
+  "suffixes",
+  "addresses",
+  "anchors",
+  "verdicts",
+  "replica",
+];
 
 export function versionOf(database: Database): number {
   return database.pragma("user_version", { simple: true }) as number;
