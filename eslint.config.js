@@ -11,6 +11,7 @@ const LAYERS = [
   "signing",
   "transfer",
   "ip",
+  "x509",
   "dncp",
   "net",
   "store",
@@ -46,7 +47,9 @@ function rulesOfLayer(layer, index) {
   const patterns = above.map((glob) => ({ group: [glob], message: "Imports point downwards." }));
   const rules = { "no-restricted-imports": ["error", { patterns }] };
   if (!MAY_DO_IO.includes(layer)) {
-    const arithmetic = ["dnssec", "hncp", "trust", "mesh"].includes(layer) ? ["!node:crypto"] : [];
+    const arithmetic = ["dnssec", "x509", "hncp", "trust", "mesh"].includes(layer)
+      ? ["!node:crypto"]
+      : [];
     patterns.push({
       group: ["node:*", "**/net/*", "**/store/*", ...arithmetic],
       message: "Protocol code does no I/O.",

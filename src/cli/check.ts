@@ -1,3 +1,4 @@
+import { loadCredentials } from "../config/credentials.js";
 import { loadSettings } from "../config/load.js";
 import { loadStaticFiles } from "../config/static-files.js";
 import { readTextFile } from "../config/text-file.js";
@@ -57,6 +58,7 @@ function examine(flags: ReportFlags): Findings {
   const { settings, file = null, warnings } = loadSettings(flags);
   const statics = loadStaticFiles(settings, readTextFile);
   loadTlsFiles(settings, readTextFile);
+  loadCredentials(settings.hncp, readTextFile);
   const {
     trustAnchors,
     rootHints,

@@ -7,9 +7,11 @@ import { writeLine } from "../daemon/log.js";
 import { VERSION } from "../daemon/version.js";
 import type { Name } from "../dns/name.js";
 import { parseServiceType } from "../dnssd/names.js";
+import { parseFingerprintStart } from "../x509/fingerprint.js";
 import type { BrowseFlags } from "./browse.js";
 import { EXIT, type ReportFlags } from "./flags.js";
 import type { ImportFlags } from "./import.js";
+import type { PairFlags } from "./pair.js";
 import type { RegisterFlags } from "./register.js";
 import type { AnchorFlags } from "./trust-anchor.js";
 
@@ -31,6 +33,11 @@ function many<Value>(parse: (text: string) => Value): (text: string, earlier?: V
 /** For a command that takes the text itself, as the library does. */
 function checked(parse: (text: string) => unknown): (text: string) => string {
   return (text) => (parse(text), text);
+}
+
+function parseWaitSeconds(text: string): number {
+  if (/^[1-9]\d*$/.test(text) && Number(text) <= 3600) return Number(text);
+  throw new TextError("this must be a whole number of seconds, from 1 to 3600");
 }
 
 const program = new Command("hearth")
@@ -109,6 +116,35 @@ report("trust-anchor", "show what a validator needs to trust this router's zones
   .action(async (zones: Name[], _: unknown, self: Command) =>
     (await import("./trust-anchor.js")).trustAnchor(zones, self.optsWithGlobals<AnchorFlags>()),
   );
+
+report("pair", "admit another router, on which the same is run")
+  .argument("[fingerprint]", "only the router that has this one", one(parseFingerprintStart))
+  .option("--link <interface>", "only a router on this link", one(values.parseInterfaceName))
+  .option("--timeout <seconds>", "how long to wait", one(parseWaitSeconds), 120)
+  .action(async (expected: string | undefined, { link }: { link?: string }, self: Command) =>
+    (await import("./pair.js")).pair({ link, expected }, self.optsWithGlobals<PairFlags>()),
+  );
+
+const trust = report("trust", "show which routers are trusted, or change that");
+trust
+  .command("list", { isDefault: true })
+  .description("show them, and those that are waiting")
+  .action(async (_: unknown, self: Command) =>
+    (await import("./trust.js")).listTrust(flagsOf(self)),
+  );
+for (const [ruling, description] of [
+  ["allow", "trust a router or an authority, or undo its revocation"],
+  ["revoke", "cut a router off from the whole home"],
+  ["forget", "drop this router's verdict on one"],
+] as const) {
+  trust
+    .command(ruling)
+    .description(description)
+    .argument("<router>", "its name, its fingerprint, or the start of that")
+    .action(async (router: string, _: unknown, self: Command) =>
+      (await import("./trust.js")).giveVerdict(ruling, router, flagsOf(self)),
+    );
+}
 
 report("register", "publish a service by SRP, until stopped")
   .argument(

@@ -120,7 +120,7 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     links: new Map(links),
     devices: contents.devices.map(knownDeviceOf),
     secondaries: contents.secondaries.map((table) => secondaryOf(table, contents.domain)),
-    hncp: hncpSettingsOf(contents.hncp),
+    hncp: hncpSettingsOf(contents.hncp, besideFile),
     pvds: upstreams.flatMap(({ pvd, prefixes }) =>
       pvd === undefined ? [] : [{ id: Name.parse(pvd), prefixes }],
     ),

@@ -12,7 +12,20 @@ export function loadTlsFiles(
   read: (file: string) => SourceFile,
 ): TlsIdentity | undefined {
   if (!tlsFiles) return undefined;
-  const [chain, secret] = [read(tlsFiles.certificate), read(tlsFiles.key)];
+  const chain = read(tlsFiles.certificate);
+  const identity = parseIdentity(chain, read(tlsFiles.key));
+  try {
+    contextOf(identity);
+  } catch (error) {
+    throw new InputError([
+      { file: chain.file, message: `TLS cannot use this: ${messageOf(error)}` },
+    ]);
+  }
+  return identity;
+}
+
+/** @throws InputError */
+export function parseIdentity(chain: SourceFile, secret: SourceFile): TlsIdentity {
   const certificates = certificatesIn(chain);
   const key = parse(secret, "a private key with no passphrase", createPrivateKey);
   if (!certificates[0]?.checkPrivateKey(key)) {
@@ -23,19 +36,11 @@ export function loadTlsFiles(
       },
     ]);
   }
-  const identity = {
+  return {
     certificate: certificates.join(""),
     key: key.export({ type: "pkcs8", format: "pem" }).toString(),
     names: hostNamesIn(certificates[0]),
   };
-  try {
-    contextOf(identity);
-  } catch (error) {
-    throw new InputError([
-      { file: chain.file, message: `TLS cannot use this: ${messageOf(error)}` },
-    ]);
-  }
-  return identity;
 }
 
 /** In PEM. @throws InputError */

@@ -93,6 +93,24 @@ export interface Handshake<Connection> {
   failed(trouble: string): void;
 }
 
+/** What each of two equals shows the other in TLS. */
+export type Proof =
+  | { readonly kind: "shared-key"; readonly key: Uint8Array }
+  | { readonly kind: "certificate"; readonly identity: TlsIdentity };
+
+/** The trouble with a peer that speaks TLS, but whose proof does not go with ours. */
+export const WRONG_PROOF = "it has another key, or another method of trust";
+
+/** TLS with a peer that has the shared key, or else the key of its chain's first certificate. */
+export interface MutualTls {
+  readonly stream: Stream;
+  /** In DER, as the peer sent it: nothing else has been checked. Empty with a shared key. */
+  readonly chain: readonly Uint8Array[];
+}
+
+/** Is asked before a handshake, and gives nothing to refuse it. `close` works during it or after. */
+export type Admit = (peer: Endpoint, close: Stop) => Handshake<MutualTls> | undefined;
+
 export interface StreamEvents {
   data(bytes: Uint8Array): void;
   /** The peer will send no more, though it may still read. */
@@ -148,7 +166,10 @@ export interface Network {
   ): Promise<Stop>;
   /** Returns the way to close it, during the handshake or after. */
   connectTls(remote: Destination, verification: Verification, handshake: Handshake<Stream>): Stop;
-  /** The same, for HTTP/2. */
+  /** The same, where both ends prove themselves. */
+  connectMutualTls(remote: Destination, proof: Proof, handshake: Handshake<MutualTls>): Stop;
+  listenMutualTls(local: Endpoint, proof: Proof, admit: Admit): Promise<Stop>;
+  /** As `connectTls`, for HTTP/2. */
   connectHttps(
     remote: Destination,
     verification: Verification,

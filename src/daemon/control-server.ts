@@ -11,6 +11,8 @@ import { hostsOf } from "../home/hosts.js";
 import { operatorLookups } from "../home/operator.js";
 import { statusOf } from "../home/status.js";
 import { anotherDaemon } from "../store/database.js";
+import { pair } from "../trust/pairing.js";
+import { giveVerdict, rollOf } from "../trust/roll.js";
 import { controlPath, type ControlReply, type ControlRequest } from "./control.js";
 import { connectToDaemon } from "./control-client.js";
 
@@ -99,6 +101,16 @@ async function serve(line: string, socket: Socket, home: Home, facts: DaemonFact
     case "trust-anchors":
       tell(home.authority.trustAnchors());
       break;
+    case "trust":
+      tell(rollOf(home.trust));
+      break;
+    case "verdict":
+      tell(await giveVerdict(home.trust, request.ruling, request.router));
+      break;
+    case "pair":
+      checkLink(home, request.terms.link);
+      socket.on("close", pair(home.trust, request.terms, tell));
+      break;
     case "hosts":
       tell(await hostsOf(home));
       break;
@@ -114,6 +126,11 @@ async function serve(line: string, socket: Socket, home: Home, facts: DaemonFact
     default:
       throw new Failure("The running Hearth does not know this request. Is it an older version?");
   }
+}
+
+function checkLink({ directory }: Home, link?: string): void {
+  if (link === undefined || directory.layout.links.some(({ name }) => name === link)) return;
+  throw new Failure(`Hearth serves no link ${link}. "hearth status" lists those that it does.`);
 }
 
 function send(socket: Socket, reply: ControlReply): void {

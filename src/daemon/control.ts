@@ -1,5 +1,7 @@
 import { openSync } from "node:fs";
 import { join } from "node:path";
+import type { Ruling } from "../trust/consensus.js";
+import type { PairingTerms } from "../trust/pairing.js";
 
 const SOCKET_NAME = "hearth.sock";
 
@@ -16,7 +18,9 @@ export function controlPath(stateDir: string): string {
 
 /** The client sends one request as a line of JSON, and reads such lines until the daemon closes. */
 export type ControlRequest =
-  | { readonly command: "status" | "hosts" | "trust-anchors" }
+  | { readonly command: "status" | "hosts" | "trust-anchors" | "trust" }
+  | { readonly command: "verdict"; readonly ruling: Ruling; readonly router: string }
+  | { readonly command: "pair"; readonly terms: PairingTerms }
   | { readonly command: "browse" | "watch"; readonly type?: string };
 
 export type ControlReply = { readonly result: unknown } | { readonly error: string };

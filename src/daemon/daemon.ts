@@ -13,7 +13,7 @@ import { guardedClock } from "./guarded-clock.js";
 import { type HomeFiles, readHomeFiles } from "./home-files.js";
 import { readKeepsakes } from "./keepsakes.js";
 import type { LeaseFiles } from "./lease-files.js";
-import { ownIdentity } from "./own-identity.js";
+import { ownIdentities } from "./own-identity.js";
 import { takeDnsPort, takeHttpsPort, takeTlsPort, withPort } from "./ports.js";
 import { VERSION } from "./version.js";
 
@@ -107,7 +107,7 @@ export class Daemon {
   async #apply({ config, identity, stamps, warnings }: Loaded): Promise<void> {
     const { settings } = config;
     const { port, tlsPort, httpsPort } = settings.dns;
-    const { settings: running, tls, https } = this.home.config;
+    const { settings: running, tls, https, credentials } = this.home.config;
     const keptTls = tlsPort === this.wanted.tlsPort ? tls : undefined;
     // HTTPS gives way to a port that the settings now want for something else.
     const isInTheWay = https?.port === port || https?.port === tlsPort;
@@ -117,21 +117,41 @@ export class Daemon {
     await takeDnsPort(
       this.home,
       withPort(
-        { ...config, tls: keptTls, https: keptHttps },
+        { ...config, tls: keptTls, https: keptHttps, credentials },
         port === this.wanted.port ? running.dns.port : port,
       ),
     );
-    if (tlsPort !== false || httpsPort !== false) {
-      const name = this.home.directory.layout.router.toPlainString();
-      identity ??= await ownIdentity(this.#stateDir, name, this.log);
+    const own = await this.#ownIdentities(config, identity);
+    identity ??= own.tls;
+    if (identity) {
       if (tlsPort !== false)
         await takeTlsPort(this.home, { port: keptTls?.port ?? tlsPort, identity });
       if (httpsPort !== false)
         await takeHttpsPort(this.home, { port: keptHttps?.port ?? httpsPort, identity });
     }
+    const wanted = own.hncp
+      ? ({ method: "consensus", identity: own.hncp } as const)
+      : config.credentials;
+    if (wanted ?? credentials)
+      await this.home.configure({ ...this.home.config, credentials: wanted });
     this.#settings = settings;
     this.#watcher.watch(stamps);
     this.#warnings.set("files", warnings);
+  }
+
+  /** Those that are needed, and that the settings do not name. */
+  #ownIdentities(
+    { settings, credentials }: HomeConfig,
+    identity?: TlsIdentity,
+  ): ReturnType<typeof ownIdentities> {
+    const { dns, hncp, name } = settings;
+    const needsTls = !identity && (dns.tlsPort !== false || dns.httpsPort !== false);
+    const needsHncp = !credentials && hncp.isEnabled && hncp.trust === "consensus";
+    const names = {
+      tls: needsTls ? this.home.directory.layout.router.toPlainString() : undefined,
+      hncp: needsHncp ? name : undefined,
+    };
+    return ownIdentities(this.#stateDir, names, this.log);
   }
 
   async #followLeaseFiles(files: readonly string[]): Promise<void> {
@@ -144,9 +164,8 @@ export class Daemon {
   }
 
   async #rereadFiles(): Promise<void> {
-    const { statics, identity, resolverFiles, systemResolvers, stamps } = readHomeFiles(
-      this.#settings,
-    );
+    const { statics, identity, credentials, resolverFiles, systemResolvers, stamps } =
+      readHomeFiles(this.#settings);
     const { config } = this.home;
     const renewed = (service: HomeConfig["tls"]): HomeConfig["tls"] =>
       service && identity && !(identity instanceof InputError) ? { ...service, identity } : service;
@@ -158,9 +177,12 @@ export class Daemon {
       resolverFiles: resolverFiles instanceof InputError ? config.resolverFiles : resolverFiles,
       tls: renewed(config.tls),
       https: renewed(config.https),
+      credentials:
+        !credentials || credentials instanceof InputError ? config.credentials : credentials,
     });
     if (statics instanceof InputError) throw statics;
     if (identity instanceof InputError) throw identity;
+    if (credentials instanceof InputError) throw credentials;
     if (resolverFiles instanceof InputError) throw resolverFiles;
     this.#warnings.set(
       "files",
@@ -179,12 +201,20 @@ export class Daemon {
 
 function loadEverything(flags: Flags): Loaded {
   const { settings, warnings } = loadSettings(flags);
-  const { statics, identity, resolverFiles, systemResolvers, stamps } = readHomeFiles(settings);
+  const { statics, identity, credentials, resolverFiles, systemResolvers, stamps } =
+    readHomeFiles(settings);
   if (statics instanceof InputError) throw statics;
   if (identity instanceof InputError) throw identity;
+  if (credentials instanceof InputError) throw credentials;
   if (resolverFiles instanceof InputError) throw resolverFiles;
   return {
-    config: { settings, staticRecords: statics.records, systemResolvers, resolverFiles },
+    config: {
+      settings,
+      staticRecords: statics.records,
+      systemResolvers,
+      resolverFiles,
+      credentials,
+    },
     identity,
     stamps,
     warnings: [...warnings, ...statics.warnings, ...(resolverFiles.warnings ?? [])].map(

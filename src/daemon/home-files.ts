@@ -1,3 +1,4 @@
+import { type Credentials, loadCredentials } from "../config/credentials.js";
 import { loadResolverFiles, type ResolverFiles } from "../config/resolver-files.js";
 import { needsSystemResolvers, type Settings } from "../config/settings.js";
 import { loadStaticFiles, type StaticFiles } from "../config/static-files.js";
@@ -16,6 +17,8 @@ export interface HomeFiles {
   readonly statics: StaticFiles | InputError;
   /** Absent unless the settings name a certificate. */
   readonly identity?: TlsIdentity | InputError;
+  /** Absent unless the settings name a key or a certificate for HNCP. */
+  readonly credentials?: Credentials | InputError;
   readonly resolverFiles: ResolverFiles | InputError;
   readonly systemResolvers: readonly Endpoint[];
   /** Of every file that was looked for, included ones too. */
@@ -46,6 +49,7 @@ export function readHomeFiles(settings: Settings): HomeFiles {
         ? statics
         : { ...statics, warnings: [...missing, ...statics.warnings] },
     identity: orFault(() => loadTlsFiles(settings, read)),
+    credentials: orFault(() => loadCredentials(settings.hncp, read)),
     resolverFiles: orFault(() => loadResolverFiles(settings.resolver, read)),
     systemResolvers: needsSystemResolvers(settings) ? systemResolvers(readSystem) : [],
     stamps,

@@ -8,53 +8,84 @@ import type { TlsIdentity } from "../core/network.js";
 import type { Log } from "../core/platform.js";
 import { readSystemFile } from "../net/system-file.js";
 import { keepKey, newKey, pemOf, writeWhole } from "../store/key-file.js";
+import type { Order } from "./self-sign.js";
 
-/**
- * The router's self-signed certificate. Its key is kept for good, so that clients can pin it, and
- * the certificate is made again if the router's name changes. @throws Failure
- */
-export async function ownIdentity(stateDir: string, name: string, log: Log): Promise<TlsIdentity> {
-  const cannotKeep = (error: unknown): void =>
-    log.warn(
-      `Cannot keep the TLS certificate in ${stateDir} (${messageOf(error)}). It lasts until Hearth stops.`,
-    );
+/** Each is also the start of its files' names. */
+type Purpose = Order["purpose"];
 
-  let key: KeyObject;
-  try {
-    key = keepKey(join(stateDir, "tls-key.pem"));
-  } catch (error) {
-    if (error instanceof Failure) throw error;
-    cannotKeep(error);
-    key = newKey();
-    return { key: pemOf(key), certificate: await selfSign(key, name) };
-  }
+const TITLES = { tls: "TLS certificate", hncp: "certificate that other routers know this one by" };
 
-  const file = join(stateDir, "tls-certificate.pem");
-  let certificate = ifFitting(readSystemFile(file), key, name);
-  if (certificate === undefined) {
-    certificate = await selfSign(key, name);
-    try {
-      writeWhole(file, certificate);
-    } catch (error) {
-      cannotKeep(error);
-    }
-  }
-  return { key: pemOf(key), certificate };
+interface Draft {
+  readonly order: Order;
+  /** Where its certificate belongs. Absent if not even the key could be kept. */
+  readonly file?: string;
+  readonly certificate?: string;
 }
 
-function ifFitting(pem: string, key: KeyObject, name: string): string | undefined {
+/**
+ * The router's self-signed certificates, whose keys are kept for good. That for TLS is made again if
+ * the router's name changes, since clients pin its key. That for HNCP never is: routers pin all of it.
+ * @param names For each one that is wanted, the name to put in it.
+ * @throws Failure
+ */
+export async function ownIdentities(
+  stateDir: string,
+  names: Partial<Record<Purpose, string>>,
+  log: Log,
+): Promise<Partial<Record<Purpose, TlsIdentity>>> {
+  const cannotKeep = (purpose: Purpose, error: unknown): void =>
+    log.warn(
+      `Cannot keep the ${TITLES[purpose]} in ${stateDir} (${messageOf(error)}). It lasts until Hearth stops.`,
+    );
+
+  const draftOf = (purpose: Purpose, name: string): Draft => {
+    let key: KeyObject;
+    try {
+      key = keepKey(join(stateDir, `${purpose}-key.pem`));
+    } catch (error) {
+      if (error instanceof Failure) throw error;
+      cannotKeep(purpose, error);
+      return { order: { purpose, name, key: pemOf(newKey()) } };
+    }
+    const file = join(stateDir, `${purpose}-certificate.pem`);
+    const kept = readSystemFile(file);
+    const certificate = ifFitting(kept, key, purpose === "tls" ? name : undefined);
+    if (purpose === "hncp" && kept !== "" && certificate === undefined)
+      log.warn(`${file} is not for its key, and is made anew. Pair this router again.`);
+    return { order: { purpose, name, key: pemOf(key) }, file, certificate };
+  };
+
+  const drafts = (["tls", "hncp"] as const).flatMap((purpose) =>
+    names[purpose] === undefined ? [] : [draftOf(purpose, names[purpose])],
+  );
+  const made = await selfSign(drafts.flatMap((draft) => (draft.certificate ? [] : [draft.order])));
+  const identities: Partial<Record<Purpose, TlsIdentity>> = {};
+  for (const { order, file, certificate: kept } of drafts) {
+    const certificate = kept ?? made.shift() ?? "";
+    identities[order.purpose] = { key: order.key, certificate };
+    try {
+      if (kept === undefined && file !== undefined) writeWhole(file, certificate);
+    } catch (error) {
+      cannotKeep(order.purpose, error);
+    }
+  }
+  return identities;
+}
+
+function ifFitting(pem: string, key: KeyObject, host?: string): string | undefined {
   try {
     const certificate = new X509Certificate(pem);
-    const fits = certificate.checkPrivateKey(key) && certificate.checkHost(name) !== undefined;
-    return fits ? certificate.toString() : undefined;
+    const hasName = host === undefined || certificate.checkHost(host) !== undefined;
+    return hasName && certificate.checkPrivateKey(key) ? certificate.toString() : undefined;
   } catch {
     return undefined;
   }
 }
 
-async function selfSign(key: KeyObject, name: string): Promise<string> {
+async function selfSign(orders: readonly Order[]): Promise<string[]> {
+  if (orders.length === 0) return [];
   const program = fileURLToPath(new URL("self-sign.js", import.meta.url));
-  const signing = promisify(execFile)(process.execPath, [program, name]);
-  signing.child.stdin?.on("error", () => undefined).end(pemOf(key));
-  return (await signing).stdout;
+  const signing = promisify(execFile)(process.execPath, [program]);
+  signing.child.stdin?.on("error", () => undefined).end(JSON.stringify(orders));
+  return JSON.parse((await signing).stdout) as string[];
 }

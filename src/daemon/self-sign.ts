@@ -1,31 +1,46 @@
 /**
- * A program of its own, so that the daemon never holds the X.509 library in memory. It reads a P-256
- * key in PEM, and prints a certificate for the name that is its argument.
+ * A program of its own, so that the daemon never holds the X.509 library in memory. It reads a list
+ * of orders in JSON, and prints a list of their certificates in PEM.
  */
 import "reflect-metadata";
 import { createPrivateKey, createPublicKey, subtle } from "node:crypto";
-import { text } from "node:stream/consumers";
+import { json } from "node:stream/consumers";
 import * as x509 from "@peculiar/x509";
 
-const algorithm = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
-const [name = ""] = process.argv.slice(2);
-const key = createPrivateKey(await text(process.stdin));
-const pkcs8 = key.export({ type: "pkcs8", format: "der" });
-const spki = createPublicKey(key).export({ type: "spki", format: "der" });
+export interface Order {
+  readonly purpose: "tls" | "hncp";
+  /** A host name for TLS, and a common name for HNCP. */
+  readonly name: string;
+  /** P-256, in PEM. */
+  readonly key: string;
+}
 
-const certificate = await x509.X509CertificateGenerator.createSelfSigned({
-  name: "CN=Hearth",
-  // The router's clock may be wrong, and nobody would renew it. The end means "never" (RFC 5280 §4.1.2.5).
-  notBefore: new Date(0),
-  notAfter: new Date("9999-12-31T23:59:59Z"),
-  signingAlgorithm: algorithm,
-  keys: {
-    privateKey: await subtle.importKey("pkcs8", pkcs8, algorithm, false, ["sign"]),
-    publicKey: await subtle.importKey("spki", spki, algorithm, true, ["verify"]),
-  },
-  extensions: [
-    new x509.SubjectAlternativeNameExtension([{ type: "dns", value: name }]),
-    new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth]),
-  ],
-});
-process.stdout.write(`${certificate.toString("pem")}\n`);
+const algorithm = { name: "ECDSA", namedCurve: "P-256", hash: "SHA-256" };
+const { serverAuth, clientAuth } = x509.ExtendedKeyUsage;
+
+async function certify({ purpose, name, key }: Order): Promise<string> {
+  const pkcs8 = createPrivateKey(key).export({ type: "pkcs8", format: "der" });
+  const spki = createPublicKey(key).export({ type: "spki", format: "der" });
+  const certificate = await x509.X509CertificateGenerator.createSelfSigned({
+    name: [{ CN: [purpose === "tls" ? "Hearth" : name] }],
+    // The router's clock may be wrong, and nobody would renew it. The end means "never" (RFC 5280 §4.1.2.5).
+    notBefore: new Date(0),
+    notAfter: new Date("9999-12-31T23:59:59Z"),
+    signingAlgorithm: algorithm,
+    keys: {
+      privateKey: await subtle.importKey("pkcs8", pkcs8, algorithm, false, ["sign"]),
+      publicKey: await subtle.importKey("spki", spki, algorithm, true, ["verify"]),
+    },
+    extensions:
+      purpose === "tls"
+        ? [
+            new x509.SubjectAlternativeNameExtension([{ type: "dns", value: name }]),
+            new x509.ExtendedKeyUsageExtension([serverAuth]),
+          ]
+        : [new x509.ExtendedKeyUsageExtension([serverAuth, clientAuth])],
+  });
+  return `${certificate.toString("pem")}\n`;
+}
+
+const orders = (await json(process.stdin)) as Order[];
+process.stdout.write(JSON.stringify(await Promise.all(orders.map(certify))));

@@ -1,3 +1,4 @@
+import type { Credentials } from "../config/credentials.js";
 import type { ResolverFiles } from "../config/resolver-files.js";
 import { needsSystemResolvers, type Settings } from "../config/settings.js";
 import { Alarm } from "../core/alarm.js";
@@ -20,6 +21,7 @@ import { type ListenAddress, Listeners, type ListenFailure } from "../routing/li
 import { Router } from "../routing/router.js";
 import { Registrar } from "../srp/registrar.js";
 import { Registry } from "../srp/registry.js";
+import { Trust } from "../trust/trust.js";
 import { Addressing } from "./addressing.js";
 import { designations } from "./designations.js";
 import { Authority, type Keepsakes } from "./authority.js";
@@ -45,6 +47,8 @@ export interface HomeConfig {
   /** Absent while TLS is off, or its certificate is being made. */
   readonly tls?: { readonly port: number; readonly identity: TlsIdentity };
   readonly https?: HomeConfig["tls"];
+  /** What other routers are shown. Absent while its certificate is being made. */
+  readonly credentials?: Credentials;
 }
 
 /** The home role: wires the parts together, and rewires them when settings or interfaces change. */
@@ -58,6 +62,7 @@ export class Home {
   readonly links: ProxiedLinks;
   readonly addressing: Addressing;
   readonly authority: Authority;
+  readonly trust: Trust;
   leftOut: readonly LeftOut[] = [];
   readonly #connections: Connections;
   readonly #chooser = new LinkChooser();
@@ -75,6 +80,7 @@ export class Home {
     keepsakes: Keepsakes,
   ) {
     this.#config = config;
+    this.trust = new Trust(platform, store);
     const directory = (this.directory = new Directory(planLayout(config.settings, new Map(), [])));
     const registry = (this.registry = new Registry(platform, store, directory));
     this.links = new ProxiedLinks(platform, {
@@ -136,6 +142,7 @@ export class Home {
       await this.links.stop();
       this.router.stop();
       this.resolver.stop();
+      this.trust.stop();
     });
   }
 
@@ -148,6 +155,7 @@ export class Home {
   #publish(): void {
     const { settings, staticRecords, tls, https } = this.#config;
     const { directory } = this;
+    this.trust.configure(settings.hncp, this.#config.credentials);
     const interfaces = this.platform.network.interfaces();
     const { links, leftOut } = this.#chooser.choose(settings.links, interfaces);
     const layout = planLayout(settings, links, interfaces);

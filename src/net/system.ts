@@ -12,6 +12,7 @@ import { bindUdp, connectUdp, joinGroup } from "./portable/udp.js";
 import { connectTcp, listenTcp } from "./tcp.js";
 import { connectHttps } from "./tls/https-client.js";
 import { listenHttps } from "./tls/https-server.js";
+import { connectMutualTls, listenMutualTls } from "./tls/mutual.js";
 import { connectTls } from "./tls/verified.js";
 
 export interface SystemPlatform extends Platform {
@@ -93,6 +94,8 @@ function commonParts(
     connectTcp,
     listenHttps,
     connectTls,
+    connectMutualTls,
+    listenMutualTls,
     connectHttps,
   };
 }

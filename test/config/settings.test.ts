@@ -202,9 +202,9 @@ test.each([
 });
 
 test("a reserved key is said to have no effect", () => {
-  expect(load('\n[admin]\nlisten = "a"\n[hncp]\ntrust = "open"').warnings).toMatchObject([
+  expect(load('\n[admin]\nlisten = "a"\n[away]\nid = "a"').warnings).toMatchObject([
     { line: 2, message: "admin has no effect in this version" },
-    { line: 4, message: "hncp has no effect in this version" },
+    { line: 4, message: "away has no effect in this version" },
   ]);
 });
 

@@ -8,7 +8,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { parseServer } from "../../src/config/values.js";
 import { Address } from "../../src/core/address.js";
 import { systemPlatform } from "../../src/net/system.js";
-import { readFinePrint } from "../../src/net/tls/fine-print.js";
+import { readFinePrint } from "../../src/x509/fine-print.js";
 import { connectTls } from "../../src/net/tls/verified.js";
 import { SecureChannels } from "../../src/resolver/secure/channels.js";
 import { queryFor } from "../sim/client.js";

@@ -2,10 +2,13 @@ import { Address } from "../../src/core/address.js";
 import { type Endpoint, endpointOn, formatEndpoint } from "../../src/core/endpoint.js";
 import type { HttpClient, HttpConnection } from "../../src/core/http.js";
 import type {
+  Admit,
   Destination,
   Handshake,
+  MutualTls,
   Network,
   NetworkInterface,
+  Proof,
   Receiver,
   Stream,
   Verification,
@@ -14,6 +17,7 @@ import type { Platform } from "../../src/core/platform.js";
 import { Prefix, scopeOf } from "../../src/core/prefix.js";
 import { httpClientOn, httpConnectionOn } from "./http.js";
 import { SimLinkLayer } from "./link-layer.js";
+import { connectMutualTls, listenMutualTls } from "./mutual-tls.js";
 import { SimStream } from "./stream.js";
 import type { SimLink, World } from "./world.js";
 
@@ -185,6 +189,14 @@ export class SimHost implements Platform, Network {
       cancel();
       stream?.destroy();
     };
+  }
+
+  connectMutualTls(remote: Destination, proof: Proof, handshake: Handshake<MutualTls>) {
+    return connectMutualTls(this, remote, proof, handshake);
+  }
+
+  listenMutualTls(local: Endpoint, proof: Proof, admit: Admit) {
+    return listenMutualTls(this, local, proof, admit);
   }
 
   connectHttps(remote: Destination, verification: Verification, handshake: Handshake<HttpClient>) {

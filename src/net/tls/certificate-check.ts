@@ -3,7 +3,7 @@ import type { DetailedPeerCertificate, TLSSocket } from "node:tls";
 import { Address } from "../../core/address.js";
 import type { Verification } from "../../core/network.js";
 import { listAuthorities } from "./authorities.js";
-import { isSoundChain } from "./undated-chain.js";
+import { isSoundChain } from "../../x509/undated-chain.js";
 
 const MAX_CHAIN = 8;
 
@@ -47,7 +47,7 @@ function isFor(certificate: X509Certificate, name: string): boolean {
   return match !== undefined;
 }
 
-function chainOf(socket: TLSSocket): X509Certificate[] {
+export function chainOf(socket: TLSSocket): X509Certificate[] {
   const chain: X509Certificate[] = [];
   let link: Partial<DetailedPeerCertificate> | undefined = socket.getPeerCertificate(true);
   while (link?.raw && chain.length < MAX_CHAIN) {

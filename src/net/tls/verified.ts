@@ -10,7 +10,7 @@ import { dial, DOT_ALPN, streamOf, tls } from "../tcp.js";
 import { trustingContext } from "./authorities.js";
 import { faultInCertificate } from "./certificate-check.js";
 
-const HUNG_UP = "it closed the connection during the handshake";
+export const HUNG_UP = "it closed the connection during the handshake";
 
 const TROUBLES: Partial<Record<string, string>> = {
   ECONNREFUSED: "it refuses the connection",
@@ -81,7 +81,7 @@ function unlessThrown(findFault: () => string | undefined): string | undefined {
   }
 }
 
-function describe(error: Error): string {
+export function describe(error: Error): string {
   const code = codeOf(error);
   return TROUBLES[code ?? ""] ?? `the connection failed (${printable(code ?? messageOf(error))})`;
 }

@@ -1,3 +1,4 @@
+import { RELEASE_DATE } from "../../core/dates.js";
 import type { UpstreamServer } from "../../config/settings.js";
 import { formatServer } from "../../config/values.js";
 import { Lru } from "../../core/lru.js";
@@ -8,9 +9,6 @@ import type { Outcome } from "./carrier.js";
 import { Connection, type Dial } from "./connection.js";
 import { HttpsCarrier } from "./over-https.js";
 import { TlsCarrier } from "./over-tls.js";
-
-/** A clock that shows a date before this release has not been set. */
-const RELEASE_DATE = Date.UTC(2026, 11, 1);
 
 const MAX_CONNECTIONS = 64;
 

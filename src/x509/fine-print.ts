@@ -1,6 +1,6 @@
 /** The parts of a certificate that Node does not show (RFC 5280 §4.1). */
-import { type ByteString, fromByteString, toByteString } from "../../core/bytes.js";
-import { unlessMalformed, WireError, WireReader } from "../../dns/wire-reader.js";
+import { type ByteString, fromByteString, toByteString } from "../core/bytes.js";
+import { unlessMalformed, WireError, WireReader } from "../dns/wire-reader.js";
 
 /** Object identifiers are the hex of their DER contents. */
 export interface FinePrint {

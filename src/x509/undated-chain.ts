@@ -48,7 +48,7 @@ export function isSoundChain(
   return false;
 }
 
-function hasSigned(issuer: X509Certificate, certificate: X509Certificate): boolean {
+export function hasSigned(issuer: X509Certificate, certificate: X509Certificate): boolean {
   return (
     issuer.ca &&
     certificate.checkIssued(issuer) &&
@@ -57,7 +57,7 @@ function hasSigned(issuer: X509Certificate, certificate: X509Certificate): boole
   );
 }
 
-function hasStrongKey({ publicKey }: X509Certificate): boolean {
+export function hasStrongKey({ publicKey }: X509Certificate): boolean {
   const { modulusLength = 0, namedCurve = "" } = publicKey.asymmetricKeyDetails ?? {};
   return (
     modulusLength >= LEAST_RSA_BITS ||
@@ -67,11 +67,12 @@ function hasStrongKey({ publicKey }: X509Certificate): boolean {
 }
 
 /** Node's `keyUsage` is the extended one, and is absent if there is no limit. */
-function mayServe({ keyUsage }: { readonly keyUsage?: readonly string[] }): boolean {
+export function mayServe({ keyUsage }: { readonly keyUsage?: readonly string[] }): boolean {
   return keyUsage?.includes(SERVER_AUTH) ?? true;
 }
 
-function keepsItsTerms(certificate: X509Certificate, depth: number): boolean {
+/** @param depth Its place in the chain, from zero. */
+export function keepsItsTerms(certificate: X509Certificate, depth: number): boolean {
   const terms = readFinePrint(certificate.raw);
   return (
     terms !== undefined &&
