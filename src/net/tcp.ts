@@ -51,7 +51,7 @@ export function dial(remote: Destination): Socket {
   return connect({
     host: formatHost(remote),
     port: remote.port,
-    localAddress: remote.source?.toString(),
+    localAddress: remote.source && formatHost({ ...remote, address: remote.source }),
     noDelay: true,
   });
 }

@@ -22,6 +22,7 @@ import { SimStream } from "./stream.js";
 import type { SimLink, World } from "./world.js";
 
 const HANDSHAKE_MS = 4;
+const LINK_GROUPS = Prefix.of("ff02::/16");
 
 const systemError = (code: string) => Object.assign(new Error(code), { code });
 
@@ -120,7 +121,11 @@ export class SimHost implements Platform, Network {
 
   async bindUdp(local: Endpoint, receive: Receiver) {
     const close = this.#claim(this.#udp, local, receive);
-    return { port: local.port, send: (bytes, to) => this.sendDatagram(local, to, bytes), close };
+    const send = (bytes: Uint8Array, to: Endpoint) => {
+      if (!LINK_GROUPS.contains(to.address)) this.sendDatagram(local, to, bytes);
+      else this.multicast(to.zone, { ...to, zone: undefined }, bytes, local.port, local.address);
+    };
+    return { port: local.port, send, close };
   }
 
   async connectUdp(remote: Destination, receive: Receiver, fail: (error: Error) => void) {
@@ -158,13 +163,15 @@ export class SimHost implements Platform, Network {
       ...(remote.source && { address: remote.source }),
     };
     const path = this.#pathTo(remote);
+    const asSeenThere = ({ address, port }: Endpoint) =>
+      endpointOn(path?.arrival.name, address, port);
     const [near, far] = SimStream.pair(
       this.clock,
       remote,
-      local,
+      asSeenThere(local),
       () => this.#pathTo(remote)?.isOpen,
     );
-    const accept = path && path.host.#tcp.get(formatEndpoint(remote));
+    const accept = path && path.host.#tcp.get(formatEndpoint(asSeenThere(remote)));
     if (accept && path.isOpen) accept(far);
     else far.destroy();
     return near;
@@ -225,11 +232,17 @@ export class SimHost implements Platform, Network {
   }
 
   /** The sender hears it too, as on a real link. */
-  multicast(portName: string, group: Endpoint, bytes: Uint8Array, sourcePort = group.port) {
+  multicast(
+    portName: string,
+    group: Endpoint,
+    bytes: Uint8Array,
+    sourcePort = group.port,
+    boundTo?: Address,
+  ) {
     const { link, up, addresses } = this.#port(portName) ?? {};
     const source = addresses?.find(({ address }) => address.family === group.address.family);
     if (!up || !link || !source) return;
-    const from = { address: source.address, port: sourcePort };
+    const from = { address: boundTo ?? source.address, port: sourcePort };
     link.packets.push({ at: this.clock.now(), sender: this, from, to: group, bytes });
     for (const host of this.world.hosts) {
       for (const member of host.#members) {
@@ -260,7 +273,7 @@ export class SimHost implements Platform, Network {
   }
 
   #pathTo({ address, zone }: Endpoint) {
-    const own = this.ports.find((port) => port.has(address));
+    const own = this.ports.find((port) => (!zone || port.name === zone) && port.has(address));
     if (own) return { host: this, links: [], exit: own, arrival: own, isOpen: true };
     const owner = this.world.ownerOf(address, zone && this.#port(zone)?.link);
     if (!owner) return undefined;
