@@ -17,7 +17,7 @@ export interface Identity {
 }
 
 export interface Standing extends Identity {
-  /** The effective one. Null if there is none, as under any method but consensus. */
+  /** The effective one. Null under any method but consensus. */
   readonly verdict: Kind | null;
   /** This router's own. */
   readonly configured: Kind | null;
@@ -87,7 +87,7 @@ function standingOf({ judge, doorkeeper }: Regime, subject: Subject): Standing {
   const tally = judge instanceof Consensus ? judge.jury.tallies.get(fingerprint) : undefined;
   return {
     ...identityOf(subject),
-    verdict: tally?.effective.kind ?? null,
+    verdict: tally?.effective.kind ?? (judge instanceof Consensus ? "neutral" : null),
     configured: tally?.configured?.kind ?? null,
     connected: doorkeeper.admitted.some(
       ({ hierarchy }) => hierarchy[0]?.fingerprint === fingerprint,
