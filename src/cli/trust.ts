@@ -48,7 +48,11 @@ export async function giveVerdict(
 function outcomeOf(ruling: Ruling, who: string, { verdict }: Standing): string[] {
   if (ruling === "allow") return [`Allowed ${who}.`];
   if (ruling === "revoke") return [`Revoked ${who}.`];
-  if (verdict === null || verdict === "neutral") return [`Forgot ${who}.`];
+  if (verdict === null || verdict === "neutral")
+    return [
+      `Forgot ${who}.`,
+      'Other routers may remember it. Only "hearth trust revoke" cuts it off for sure.',
+    ];
   const [state, remedy] = verdict.endsWith("distrust")
     ? ["revoked", "allow"]
     : ["trusted", "revoke"];

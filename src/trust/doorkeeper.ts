@@ -1,5 +1,4 @@
 import { Alarm } from "../core/alarm.js";
-import { Deadlines } from "../core/deadlines.js";
 import { type Endpoint, formatHost } from "../core/endpoint.js";
 import { type Handshake, type Proof, type Stream, WRONG_PROOF } from "../core/network.js";
 import type { Platform, Stop } from "../core/platform.js";
@@ -25,7 +24,8 @@ export class Doorkeeper implements Guard {
   readonly room: WaitingRoom;
   readonly #interviews = new Set<Interview>();
   readonly #strangers = new Quota(MAX_STRANGERS);
-  readonly #cooling: Deadlines<Stop>;
+  /** The earliest first. */
+  readonly #cooling: { readonly until: number; readonly giveBack: Stop }[] = [];
   readonly #telling: Alarm;
   readonly #reviewing: Alarm;
   #isStopped = false;
@@ -36,7 +36,6 @@ export class Doorkeeper implements Guard {
     private readonly judge: Judge,
   ) {
     this.room = new WaitingRoom(platform);
-    this.#cooling = new Deadlines(platform.clock, (giveBack) => giveBack());
     this.#telling = new Alarm(platform.clock, () => this.onChange());
     this.#reviewing = new Alarm(platform.clock, () => this.#review());
   }
@@ -55,7 +54,10 @@ export class Doorkeeper implements Guard {
   }
 
   listen(local: Endpoint, accept: (stream: Stream) => void): Promise<Stop> {
-    return this.platform.network.listenMutualTls(local, this.proof, (peer, close) => {
+    const { clock, network } = this.platform;
+    return network.listenMutualTls(local, this.proof, (peer, close) => {
+      while ((this.#cooling[0]?.until ?? Infinity) <= clock.now())
+        this.#cooling.shift()?.giveBack();
       const giveBack = this.#isStopped
         ? undefined
         : this.#strangers.take({ key: formatHost(peer) });
@@ -64,9 +66,8 @@ export class Doorkeeper implements Guard {
         giveBack();
         accept(stream);
       };
-      const cool = (): void => {
-        if (!this.#isStopped) this.#cooling.set(giveBack, this.platform.clock.now() + COOLING_MS);
-      };
+      const cool = (): void =>
+        void this.#cooling.push({ until: clock.now() + COOLING_MS, giveBack });
       return this.#interview({ peer, close }, { ready, failed: () => undefined }, cool);
     });
   }
