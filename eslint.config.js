@@ -47,7 +47,7 @@ function rulesOfLayer(layer, index) {
   const patterns = above.map((glob) => ({ group: [glob], message: "Imports point downwards." }));
   const rules = { "no-restricted-imports": ["error", { patterns }] };
   if (!MAY_DO_IO.includes(layer)) {
-    const arithmetic = ["dnssec", "x509", "hncp", "trust", "mesh"].includes(layer)
+    const arithmetic = ["dnssec", "x509", "hncp", "trust", "fellows"].includes(layer)
       ? ["!node:crypto"]
       : [];
     patterns.push({

@@ -29,7 +29,6 @@ function describe(report: Status & DaemonFacts): string[] {
     registrations,
     dhcp,
     listening,
-    routers,
     counters,
     version,
     pid,
@@ -42,13 +41,11 @@ function describe(report: Status & DaemonFacts): string[] {
     "",
     ...describeLinks(report),
     "",
+    ...describeRouters(report),
+    "",
     ...describeUpstreams(report),
     "",
     ...table([
-      [
-        "Routers",
-        routers.map((router) => router.name + (router.self ? " (this one)" : "")).join(", "),
-      ],
       ["Listening", `${ports} on ${listening.join(", ") || "no address yet"}`],
       ...(httpsPort === null ? [] : [["HTTPS", `port ${httpsPort}`]]),
       [
@@ -68,6 +65,17 @@ function describe(report: Status & DaemonFacts): string[] {
       ["Cache", count(counters.cachedAnswers, "answer")],
     ]),
   ];
+}
+
+function describeRouters({ routers, hncp }: Status): string[] {
+  const rows = routers.map(({ name, self, role, links, software, trouble }) => [
+    name + (self ? " (this one)" : ""),
+    role,
+    trouble ?? software ?? links.join(", "),
+  ]);
+  const advice = "To let a waiting router in, run `hearth pair` on it and on this one.";
+  const mayPair = hncp?.trust === "consensus" && routers.some(({ role }) => role === "waiting");
+  return [...table([["ROUTER", "ROLE", "LINKS"], ...rows]), ...(mayPair ? [advice] : [])];
 }
 
 export function describeLinks({ links, leftOut }: Pick<Status, "links" | "leftOut">): string[] {
@@ -107,7 +115,11 @@ export function describeLinks({ links, leftOut }: Pick<Status, "links" | "leftOu
 }
 
 function describeAddressing({ dhcp, ra }: Pick<LinkStatus, "dhcp" | "ra">): string {
-  const use = dhcp?.listening ? `${dhcp.leases} of ${dhcp.poolSize} leased` : "not listening";
+  const use = dhcp?.standingBy
+    ? "standing by"
+    : dhcp?.listening
+      ? `${dhcp.leases} of ${dhcp.poolSize} leased`
+      : "not listening";
   return [...(dhcp ? [`DHCP (${use})`] : []), ...(ra ? ["RA"] : [])].join(", ");
 }
 

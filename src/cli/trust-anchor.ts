@@ -23,14 +23,14 @@ const FORMATS = {
 /** With no zone named, it shows those that no other zone of ours vouches for. */
 export async function trustAnchor(zones: readonly Name[], flags: AnchorFlags): Promise<void> {
   const all = await askDaemon<TrustAnchor[]>(await stateDirOf(flags), { command: "trust-anchors" });
-  const anchorOf = (zone: Name): TrustAnchor => {
-    const anchor = all.find((each) => Name.parse(each.zone).equals(zone));
-    if (anchor) return anchor;
+  const anchorsOf = (zone: Name): TrustAnchor[] => {
+    const anchors = all.filter((each) => Name.parse(each.zone).equals(zone));
+    if (anchors.length > 0) return anchors;
     throw new Failure(
       `Hearth signs no zone ${zone.toPlainString()}. Name none to see the anchors that it has.`,
     );
   };
-  const anchors = zones.length > 0 ? zones.map(anchorOf) : all.filter(({ parent }) => !parent);
+  const anchors = zones.length > 0 ? zones.flatMap(anchorsOf) : all.filter(({ parent }) => !parent);
   if (flags.json) printJson(anchors);
   else print(FORMATS[flags.format](anchors));
 }

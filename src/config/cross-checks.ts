@@ -42,7 +42,8 @@ function* faultsOfNames(
     yield [messageOf(error)];
   }
   for (const [index, { link }] of sees.entries()) {
-    if (link === undefined || names.includes(link)) continue;
+    // Another router's link, such as `iot0@cellar`, is not known until that router is.
+    if (link === undefined || names.includes(link) || /^[^@]+@[^@]+$/.test(link)) continue;
     const advice = `Add [links.${link}], or did you mean "${nearest(link, names)}"?`;
     yield [`sees: there is no link "${link}". ${advice}`, "sees", index];
   }

@@ -26,6 +26,8 @@ export interface Device extends Identity {
   leases: readonly Lease[];
   /** The name that it got. */
   label?: Label;
+  /** When it got that name, in home time. */
+  namedAt?: number;
   entries: readonly Entry[];
 }
 

@@ -11,8 +11,10 @@ import { type Entry, outranks } from "../directory/entry.js";
 import { isOnLink, linkNamed } from "../directory/layout.js";
 import { isReserved } from "../directory/ownership.js";
 import type { Label, Name } from "../dns/name.js";
-import { type Device, entriesOf, holdingsOf, type Identity } from "./device.js";
+import { currentLeasesOf, type Device, entriesOf, holdingsOf, type Identity } from "./device.js";
+import type { Gossip, Word } from "./gossip.js";
 import { Labels } from "./labels.js";
+import type { FoundAddress } from "./slaac/dossier.js";
 import type { SlaacFinder } from "./slaac/finder.js";
 
 export interface Tenancy {
@@ -25,6 +27,7 @@ interface Household {
   readonly directory: Directory;
   readonly finder: SlaacFinder;
   readonly known: () => KnownDevices;
+  readonly gossip: () => Gossip;
 }
 
 /** Every running lease, whichever server granted it, and the names that they put in the directory. */
@@ -45,6 +48,10 @@ export class Roster implements LeaseListener {
     this.#rename = new Chore(clock, () =>
       this.#challenged.forEach((device) => this.#publish(device)),
     );
+    this.#labels.onUnsettled = (device) => {
+      this.#challenged.add(device);
+      this.#rename.dueIn(0);
+    };
     home.directory.onClaim = (entry) => this.#hearClaim(entry);
     home.finder.onChange = ({ address }) => {
       const device = this.at(address)?.device;
@@ -69,11 +76,28 @@ export class Roster implements LeaseListener {
     return label === undefined ? undefined : this.home.directory.layout.domain.prepend(label);
   }
 
+  /** The IPv6 addresses of the lease's host. */
+  foundFor(lease: Lease): readonly FoundAddress[] {
+    return this.home.gossip().wordOn(lease)?.found ?? this.home.finder.addressesOf(lease);
+  }
+
+  /** What the other routers are to make of a lease. */
+  wordOn(lease: Lease): Word {
+    const { device } = this.at(lease.address) ?? {};
+    if (device?.label === undefined) return { found: [] };
+    const { id, wanted, namedBy, hardware, label, namedAt = 0 } = device;
+    return {
+      naming: { identity: { id, wanted, namedBy, hardware }, label, namedAt },
+      found: this.foundFor(lease),
+    };
+  }
+
   set(lease: Lease): void {
-    const { directory, finder, known } = this.home;
+    const { directory, finder, known, gossip } = this.home;
     const link = linkNamed(directory.layout, lease.link);
     const profile = known().profileOf(lease.client, lease.nameWish, link?.subnets ?? []);
-    const identity = this.#identify(lease, profile);
+    const word = gossip().wordOn(lease);
+    const identity = word ? word.naming?.identity : this.#identify(lease, profile);
     const before = this.at(lease.address);
     if (before) this.#leave(before, identity);
 
@@ -88,12 +112,16 @@ export class Roster implements LeaseListener {
     if (device) device.leases = [...device.leases, lease];
 
     const isSought =
-      device && lease.address.family === 4 && (profile.slaacNames ?? link?.slaacNames ?? true);
+      device &&
+      !word &&
+      lease.address.family === 4 &&
+      (profile.slaacNames ?? link?.slaacNames ?? true);
     const isSameHost =
       before?.lease.link === lease.link && before?.lease.client.mac === lease.client.mac;
     if (before && !(isSought && isSameHost)) finder.forget(before.lease);
     if (isSought) finder.follow(lease);
     if (device) this.#publish(device);
+    else gossip().tell(lease);
   }
 
   delete(lease: Lease): void {
@@ -102,6 +130,7 @@ export class Roster implements LeaseListener {
     this.#tenancies.delete(lease.address.bytes);
     this.home.finder.forget(lease);
     this.#leave(tenancy);
+    this.home.gossip().tell(lease);
   }
 
   /** Goes over every lease again, after the layout or the settings have changed. */
@@ -127,7 +156,9 @@ export class Roster implements LeaseListener {
     // An address on no link may be on a guest link whose interface has yet to come.
     const isAtHome =
       lease.link === undefined
-        ? layout.links.every(({ role, subnets }) => role === "home" || subnets.length > 0)
+        ? layout.links.every(
+            ({ role, subnets, isFar }) => role === "home" || isFar || subnets.length > 0,
+          )
         : link?.role === "home" && isOnLink(link, address);
     if (!isAtHome) return undefined;
 
@@ -174,17 +205,32 @@ export class Roster implements LeaseListener {
 
   /** A renewal leaves the directory alone, and so disturbs no cache and no watcher. */
   #publish(device: Device): void {
-    const { directory, finder } = this.home;
+    const { directory, gossip } = this.home;
     this.#challenged.delete(device);
-    const holdings = holdingsOf(device, (lease) => finder.addressesOf(lease));
-    const label = this.#labels.grant(
+    const holdings = holdingsOf(device, (lease) => this.foundFor(lease));
+    const label = this.#name(
       device,
       holdings.map(({ address }) => address),
     );
+    for (const lease of device.leases) gossip().tell(lease);
     const entries = entriesOf(device, directory.layout.domain.prepend(label), holdings);
     if (entries.map(gistOf).join() === device.entries.map(gistOf).join()) return;
     directory.delete(device.entries);
     directory.add((device.entries = entries));
+  }
+
+  /** The router of the device's newest lease has the say. */
+  #name(device: Device, addresses: readonly Address[]): Label {
+    const gossip = this.home.gossip();
+    const [[newest], before] = [currentLeasesOf(device), device.label];
+    const given = newest && gossip.wordOn(newest)?.naming;
+    if (given) {
+      device.namedAt = given.namedAt;
+      return this.#labels.recognise(device, given.label);
+    }
+    const label = this.#labels.grant(device, addresses);
+    if (newest && label !== before) device.namedAt = gossip.namedAt(newest, label);
+    return label;
   }
 
   #hearClaim({ source, record }: Entry): void {

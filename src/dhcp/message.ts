@@ -36,6 +36,7 @@ export const Option = {
   renewalTime: 58,
   rebindingTime: 59,
   clientId: 61,
+  userClass: 77,
   clientFqdn: 81,
   relayInformation: 82,
   /** Tells a client to do without IPv4, so it is only for one that says it can. */

@@ -5,7 +5,7 @@ import { leadsTo, type Link, linkOf } from "../directory/layout.js";
 import { hostNameIn } from "./client-name.js";
 import type { Desk } from "./desk.js";
 import type { KnownDevices } from "./known-devices.js";
-import type { DhcpMessage } from "./message.js";
+import { type DhcpMessage, Option } from "./message.js";
 import type { Port } from "./port.js";
 import { readRequest, type Request } from "./request.js";
 import type { Scope } from "./scope.js";
@@ -18,7 +18,11 @@ export class Reception {
 
   constructor(
     private readonly desk: Desk,
-    private readonly home: { readonly directory: Directory; readonly known: () => KnownDevices },
+    private readonly home: {
+      readonly directory: Directory;
+      readonly known: () => KnownDevices;
+      readonly isOpenToRouters: () => boolean;
+    },
   ) {}
 
   /** Gives the visit, or the reason to drop the message. */
@@ -45,6 +49,9 @@ export class Reception {
       }
       return "unserved";
     }
+    // An HNCP router takes a link on which it is given a lease for the way out (RFC 7788 §5.2).
+    const isRouter = message.options.get(Option.userClass)?.includes("HOMENET");
+    if (scope.link.isStandingBy || (isRouter && this.home.isOpenToRouters())) return "unserved";
     const last = this.desk.book.lastOf(client, scope.link.name);
     const nameWish =
       request.nameWish ?? this.desk.holds.for(client, scope.link.name)?.nameWish ?? last?.nameWish;

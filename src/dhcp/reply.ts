@@ -2,6 +2,7 @@
 import type { Address } from "../core/address.js";
 import type { ByteString } from "../core/bytes.js";
 import type { Prefix } from "../core/prefix.js";
+import type { Link } from "../directory/layout.js";
 import type { Name } from "../dns/name.js";
 import { words } from "../dns/wire-writer.js";
 import { fqdnReply } from "./client-name.js";
@@ -73,7 +74,10 @@ function configuration(
   const essentials: OptionList = [
     [Option.subnetMask, subnet && maskOf(subnet).bytes],
     [Option.router, subnet && gatewayFor(visit, subnet)?.bytes],
-    [Option.dnsServer, own.bytes],
+    [
+      Option.dnsServer,
+      [own, ...otherResolvers(scope.link, subnet)].map(({ bytes }) => bytes).join(""),
+    ],
   ];
   const others = new Map([
     [Option.domainName, layout.domain.toPlainString()],
@@ -95,6 +99,13 @@ function configuration(
     bootFile,
     bootServer: bootServer ?? (bootFile === undefined ? undefined : own),
   };
+}
+
+/** The link's other routers, so that a client still has names when this one dies. Few clients use more than three. */
+function otherResolvers({ otherRouters = [] }: Link, subnet: Prefix | undefined): Address[] {
+  return otherRouters
+    .flatMap(({ addresses }) => addresses.find((each) => subnet?.contains(each)) ?? [])
+    .slice(0, 2);
 }
 
 /** A machine whose own way out is a router on the link is not that link's router. */

@@ -25,6 +25,8 @@ const SLACK_MS = 5000;
 interface Household {
   readonly directory: Directory;
   readonly known: () => KnownDevices;
+  /** Whether routers of other kinds may join the home. */
+  readonly isOpenToRouters: () => boolean;
   readonly names: LeaseListener & { nameAt(address: Address): Name | undefined };
   /** A client has joined the link, as opposed to renewing. */
   readonly onArrival: (link: string) => void;
@@ -79,7 +81,7 @@ export class DhcpServer {
     const { links } = layout;
     for (const lease of this.book.all()) {
       const heir = linkNamed(layout, lease.link) ? undefined : linkOf(layout, lease.address);
-      if (heir) this.book.adopt({ ...lease, link: heir.name });
+      if (heir && !heir.isFar) this.book.adopt({ ...lease, link: heir.name });
     }
     this.scopes = links.flatMap((link) => (link.dhcp ? [new Scope(link, link.dhcp)] : []));
     const ended = this.book.all().filter((lease) => !this.book.isRunning(lease));

@@ -6,7 +6,7 @@ import type { Name } from "../dns/name.js";
 import { isReverseName } from "../dns/reverse.js";
 import { type Shape, shapeOf } from "../dnssd/names.js";
 import { type Entry, haveOneAddress, haveOneOwner, outranks, SOURCES } from "./entry.js";
-import { type Layout, linkNamed, zonesOf } from "./layout.js";
+import { type Layout, linkNamed, zoneOver } from "./layout.js";
 
 const MAX_INCUMBENTS = 16_384;
 
@@ -15,10 +15,11 @@ export function isForbidden({ domain }: Layout, name: Name): boolean {
   return DANGEROUS_LABELS.has(foldCase(name.first)) && name.parent.equals(domain);
 }
 
-/** Whether nobody but the router may have the name in the home domain. */
+/** Whether nobody but a router may have the name in the home domain. */
 export function isReserved(layout: Layout, name: Name): boolean {
-  const inLinkZone = layout.links.flatMap(zonesOf).some((zone) => name.isWithin(zone));
-  return inLinkZone || name.equals(layout.router) || isForbidden(layout, name);
+  const isRouters =
+    name.equals(layout.router) || layout.otherRouters.some((other) => name.equals(other));
+  return isRouters || zoneOver(layout, name) !== undefined || isForbidden(layout, name);
 }
 
 /** Whether the name is a list that everyone adds to, rather than one owner's. */

@@ -4,7 +4,7 @@ import type { Name } from "../dns/name.js";
 import { isAddressRecord } from "../dns/record.js";
 import { type ServiceType, shapeOf, typeNamed } from "../dnssd/names.js";
 import { type Entry, haveOneAddress, haveOneOwner } from "./entry.js";
-import { type Link, linkNamed, locate } from "./layout.js";
+import { isFarName, type Link, linkNamed, locate, plainName } from "./layout.js";
 import type { Reader } from "./reader.js";
 
 /** Whoever is asking, as far as policy cares. */
@@ -51,7 +51,7 @@ export class Policy {
   }
 
   isOn(link: string | undefined): boolean {
-    return this.#own !== undefined && this.#own.name === link;
+    return this.#own !== undefined && this.#own === linkNamed(this.directory.layout, link);
   }
 
   /** @param name Absent for what belongs to the home as a whole. */
@@ -62,9 +62,14 @@ export class Policy {
     ) {
       return "all";
     }
-    const inHome = name === undefined || linkNamed(this.directory.layout, name)?.role === "home";
+    const { layout } = this.directory;
+    const known = linkNamed(layout, name);
+    // What outlives another router is never from a guest link, which gives no names to keep.
+    const inHome = name === undefined || (known ? known.role === "home" : isFarName(name));
     const types = this.#grants
-      .filter(({ link }) => (link === undefined ? inHome : link === name))
+      .filter(({ link }) =>
+        link === undefined ? inHome : plainName(layout, link) === (known?.name ?? name),
+      )
       .map(({ type }) => type);
     return types.every((type) => type !== undefined) ? types : "all";
   }
@@ -94,7 +99,11 @@ export class Policy {
       source === "dhcp"
         ? this.directory
             .claimsAt(record.name)
-            .filter((claim) => claim.link === link && haveOneAddress(claim, entry))
+            .filter(
+              (claim) =>
+                plainName(layout, claim.link) === plainName(layout, link) &&
+                haveOneAddress(claim, entry),
+            )
         : [entry];
     return twins.some((host) => this.#hostsGrantedService(record.name, host));
   }

@@ -12,6 +12,8 @@ import { DhcpServer } from "../dhcp/server.js";
 import type { Directory } from "../directory/directory.js";
 import { DNS_PORT } from "../dns/codes.js";
 import { reverseName } from "../dns/reverse.js";
+import { SharedLeases } from "../fellows/leases.js";
+import type { Company } from "./company.js";
 import { Ipv6Links } from "./ipv6-links.js";
 
 /** Giving devices their addresses, and their addresses names: DHCP, advertisements and lease files. */
@@ -21,6 +23,7 @@ export class Addressing {
   readonly finder: SlaacFinder;
   readonly foreign: ForeignLeases;
   readonly ipv6: Ipv6Links;
+  readonly #shared: SharedLeases;
   readonly #warnings: Warnings;
   #known = new KnownDevices([]);
   /** All that the names were last worked out from. */
@@ -31,14 +34,21 @@ export class Addressing {
     store: Store,
     private readonly directory: Directory,
     private readonly settings: () => Settings,
+    private readonly company: Company,
   ) {
     const known = (): KnownDevices => this.#known;
     this.finder = new SlaacFinder(platform, store);
     this.ipv6 = new Ipv6Links(platform, directory, this.finder, settings);
-    this.roster = new Roster(platform.clock, store, { directory, finder: this.finder, known });
+    this.roster = new Roster(platform.clock, store, {
+      directory,
+      finder: this.finder,
+      known,
+      gossip: () => this.#shared,
+    });
     this.dhcp = new DhcpServer(platform, store, {
       directory,
       known,
+      isOpenToRouters: () => settings().hncp.isEnabled && settings().hncp.trust === "open",
       names: this.roster,
       onArrival: (link) => this.ipv6.get(link)?.advertiser?.hurry(),
     });
@@ -46,6 +56,13 @@ export class Addressing {
       names: this.roster,
       adopt: (lease, toldAt) => this.dhcp.adopt(lease, toldAt),
     });
+    this.#shared = new SharedLeases({
+      ...company.sharing,
+      directory,
+      roster: this.roster,
+      book: this.dhcp.book,
+    });
+    company.replicate("leases", this.#shared.ledger);
     this.#warnings = new Warnings(platform.log);
   }
 
@@ -60,15 +77,23 @@ export class Addressing {
     const grounds = this.ipv6.survey();
 
     // Going over ten thousand leases takes a second, and most changes have no bearing on them.
-    const links = layout.links.map((link) => [
-      { ...link, interface: undefined },
-      grounds.get(link.name)?.prefixes,
+    const links = layout.links
+      .filter(({ isFar }) => !isFar)
+      .map((link) => [{ ...link, interface: undefined }, grounds.get(link.name)?.prefixes]);
+    const basis = JSON.stringify([
+      layout.router,
+      layout.otherRouters,
+      links,
+      devices,
+      fixed,
+      leaseFiles,
+      this.company.hasCompany,
     ]);
-    const basis = JSON.stringify([layout.router, links, devices, fixed, leaseFiles]);
     if (basis !== this.#basis) {
       this.roster.review();
       if (this.#basis === undefined) this.dhcp.book.load();
       this.foreign.followLayout(layout);
+      this.#shared.followLayout();
     }
     this.#basis = basis;
     this.dhcp.followLayout();
@@ -115,7 +140,8 @@ export class Addressing {
   }
 
   stop(): void {
-    for (const part of [this.ipv6, this.dhcp, this.foreign, this.finder, this.roster]) part.stop();
+    for (const part of [this.ipv6, this.dhcp, this.foreign, this.finder, this.roster, this.#shared])
+      part.stop();
   }
 
   #doubts(): string[] {

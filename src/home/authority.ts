@@ -2,8 +2,10 @@ import { formatEndpoint } from "../core/endpoint.js";
 import type { Platform } from "../core/platform.js";
 import type { Directory } from "../directory/directory.js";
 import { Policy } from "../directory/policy.js";
+import { makeRecord } from "../dns/record.js";
 import { formatData } from "../dns/record-text.js";
 import { orderOf } from "../dnssec/canonical.js";
+import { dsOf } from "../dnssec/ds.js";
 import type { Signer } from "../dnssec/keys.js";
 import { isSigned, parentOf } from "../routing/cuts.js";
 import type { Router } from "../routing/router.js";
@@ -43,7 +45,7 @@ export interface SecondaryStatus {
 export class Authority {
   readonly seal: Seal;
   readonly primary: Primary;
-  readonly #notary: Notary;
+  readonly notary: Notary;
 
   constructor(
     platform: Platform,
@@ -52,13 +54,13 @@ export class Authority {
     { signer, ceilings, lastKnownDate }: Keepsakes,
   ) {
     const { clock } = platform;
-    const notary = (this.#notary = new Notary(signer, new Calendar(clock, lastKnownDate)));
+    const notary = (this.notary = new Notary(signer, new Calendar(clock, lastKnownDate)));
     this.seal = sealWith(notary, clock);
     const source = storedZones(clock, directory, router, notary);
     this.primary = new Primary(platform, source, notary, ceilings);
   }
 
-  /** One for each signed zone, the home domain first. */
+  /** One for each signed zone and router: the home domain first, and this router first. */
   trustAnchors(): TrustAnchor[] {
     const { routes } = this.router;
     const policy = new Policy(this.directory, { kind: "operator" });
@@ -67,14 +69,14 @@ export class Authority {
     return routes.zones
       .filter((zone) => isSigned(routes, zone, policy))
       .sort((a, b) => (rank(a) < rank(b) ? -1 : 1))
-      .map(({ apex }) => {
+      .flatMap(({ apex }) => {
         const parent = parentOf(routes, apex, policy);
-        return {
+        return this.notary.keysAt(apex).map((key) => ({
           zone: apex.toPlainString(),
           parent: parent && isSigned(routes, parent, policy) ? parent.apex.toPlainString() : null,
-          ds: formatData(this.#notary.dsAt(apex)),
-          dnskey: formatData(this.#notary.keyAt(apex)),
-        };
+          ds: formatData(makeRecord(apex, "DS", key.ttl, dsOf(key))),
+          dnskey: formatData(key),
+        }));
       });
   }
 

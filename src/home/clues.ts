@@ -6,7 +6,7 @@ import { currentLeasesOf } from "../devices/device.js";
 import type { Stability } from "../devices/slaac/stability.js";
 import type { Lease } from "../dhcp/lease.js";
 import { type Entry, type Source, SOURCES } from "../directory/entry.js";
-import { linkNamed, locate } from "../directory/layout.js";
+import { linkNamed, locate, plainName } from "../directory/layout.js";
 import { Reader } from "../directory/reader.js";
 import { View } from "../directory/view.js";
 import type { Name } from "../dns/name.js";
@@ -46,13 +46,13 @@ function cluesFromNames({ directory, platform }: Home): Clue[] {
     return zone && name.rebase(view.layout.domain, zone);
   };
   return directory.all().flatMap((entry) => {
-    const { record, source, link } = entry;
+    const { record, source } = entry;
     const name = source !== "dhcp" && isAddressRecord(record) && nameOf(entry);
     if (!name) return [];
     return [
       {
         source,
-        link,
+        link: plainName(view.layout, entry.link),
         name,
         address: record.data.address,
         isStandIn: locate(view.layout, name).link !== undefined,
@@ -62,13 +62,13 @@ function cluesFromNames({ directory, platform }: Home): Clue[] {
 }
 
 /** A lease that its device has left behind on another link tells nothing. */
-function cluesFromLeases({ addressing: { roster, finder } }: Home): Clue[] {
+function cluesFromLeases({ addressing: { roster }, directory }: Home): Clue[] {
   return roster.all().flatMap(({ lease, device }) => {
     if (device && !currentLeasesOf(device).includes(lease)) return [];
-    const { address, link, client } = lease;
+    const { address, client } = lease;
     const common = {
       source: "dhcp",
-      link,
+      link: plainName(directory.layout, lease.link),
       name: roster.nameAt(address),
       isStandIn: device?.namedBy === "nobody",
       mac: address.family === 4 && client.mac ? client.mac : undefined,
@@ -76,7 +76,7 @@ function cluesFromLeases({ addressing: { roster, finder } }: Home): Clue[] {
     } as const;
     return [
       { ...common, address, lease },
-      ...finder.addressesOf(lease).map((found) => ({ ...common, ...found })),
+      ...roster.foundFor(lease).map((found) => ({ ...common, ...found })),
     ];
   });
 }

@@ -1,6 +1,6 @@
 import type { Credentials } from "../config/credentials.js";
 import type { ResolverFiles } from "../config/resolver-files.js";
-import { needsSystemResolvers, type Settings } from "../config/settings.js";
+import type { Provider, Settings } from "../config/settings.js";
 import { Alarm } from "../core/alarm.js";
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import { formatProblem, messageOf, traceOf } from "../core/errors.js";
@@ -12,6 +12,10 @@ import { Warnings } from "../core/warnings.js";
 import { Directory } from "../directory/directory.js";
 import type { Entry } from "../directory/entry.js";
 import type { PlacedRecord } from "../dns/zone-file.js";
+import { Fellowship } from "../fellows/fellowship.js";
+import { strangersPrefixes } from "../fellows/hearsay.js";
+import { nodeIdOf } from "../fellows/identity.js";
+import { endpointOf } from "../fellows/introduction.js";
 import { Feeds } from "../push/feeds.js";
 import { Resolver } from "../resolver/resolver.js";
 import { Connections } from "../routing/connections.js";
@@ -23,17 +27,20 @@ import { Registrar } from "../srp/registrar.js";
 import { Registry } from "../srp/registry.js";
 import { Trust } from "../trust/trust.js";
 import { Addressing } from "./addressing.js";
+import { Company } from "./company.js";
 import { designations } from "./designations.js";
 import { Authority, type Keepsakes } from "./authority.js";
 import { type LeftOut, LinkChooser } from "./link-choice.js";
-import { linkNews } from "./link-news.js";
+import { layoutNews } from "./layout-news.js";
 import { listenAddresses } from "./listen-addresses.js";
 import { planLayout } from "./plan-layout.js";
+import { allProviders, ownProviders } from "./providers.js";
 import { ProxiedLinks } from "./proxied-links.js";
 import { pushZones } from "./push-zones.js";
 import { buildRoutes } from "./route-table.js";
 import { routerEntries } from "./router-names.js";
-import { placeStaticNames } from "./static-names.js";
+import { unlessStateless } from "./stateless.js";
+import { movedInto, placeStaticNames } from "./static-names.js";
 
 /** How soon a socket that could not be opened is tried again. */
 const RETRY_MS = 2000;
@@ -63,6 +70,8 @@ export class Home {
   readonly addressing: Addressing;
   readonly authority: Authority;
   readonly trust: Trust;
+  readonly fellowship: Fellowship;
+  readonly company: Company;
   leftOut: readonly LeftOut[] = [];
   readonly #connections: Connections;
   readonly #chooser = new LinkChooser();
@@ -70,25 +79,53 @@ export class Home {
   readonly #retry: Alarm;
   readonly #stopFollowing: Stop;
   #config: HomeConfig;
+  /** With the name and the domain that the routers have agreed on. */
+  #settings: Settings;
+  #providers: readonly Provider[] = [];
   #published?: readonly Entry[];
   readonly #turns = new Turns();
 
   constructor(
     readonly platform: Platform,
-    store: Store,
+    disk: Store,
     config: HomeConfig,
     keepsakes: Keepsakes,
   ) {
     this.#config = config;
-    this.trust = new Trust(platform, store);
+    this.trust = new Trust(platform, disk);
+    this.#settings = config.settings;
+    const store = unlessStateless(disk, () => this.#settings.hncp.isStateless);
+    const { key } = keepsakes.signer;
+    const fellowship = (this.fellowship = new Fellowship(platform, nodeIdOf(key)));
     const directory = (this.directory = new Directory(planLayout(config.settings, new Map(), [])));
-    const registry = (this.registry = new Registry(platform, store, directory));
-    this.links = new ProxiedLinks(platform, {
+    const registry = (this.registry = new Registry(
+      platform,
+      store,
+      directory,
+      fellowship.homeClock,
+    ));
+    this.links = new ProxiedLinks(platform, fellowship.mesh, {
       directory,
       registry,
       tsr: () => this.#config.settings.tsr,
+      hasCompany: () => this.company.hasCompany,
     });
-    this.addressing = new Addressing(platform, store, directory, () => this.#config.settings);
+    this.company = new Company(platform, {
+      fellowship,
+      trust: this.trust,
+      store,
+      directory,
+      registry,
+      links: this.links,
+      key,
+    });
+    this.addressing = new Addressing(
+      platform,
+      store,
+      directory,
+      () => this.#settings,
+      this.company,
+    );
     this.resolver = new Resolver(
       platform,
       store,
@@ -99,6 +136,7 @@ export class Home {
     const registrar = new Registrar(platform, {
       directory,
       registry,
+      colleagues: this.company.partners,
       settings: () => this.#config.settings.srp,
       seenAt: (address) => this.addressing.stationAt(address),
       servesZone: (apex) => this.router.routes.hasZone(apex),
@@ -113,9 +151,8 @@ export class Home {
     this.listeners = new Listeners(platform.network, this.service, this.#connections);
     this.#warnings = new Warnings(platform.log);
     this.#retry = new Alarm(platform.clock, () => this.#follow(() => this.#openSockets()));
-    this.#stopFollowing = platform.network.onInterfacesChange(() =>
-      this.#follow(() => this.#apply()),
-    );
+    fellowship.onChange = () => this.#follow(() => this.#apply());
+    this.#stopFollowing = platform.network.onInterfacesChange(fellowship.onChange);
   }
 
   get config(): HomeConfig {
@@ -132,7 +169,10 @@ export class Home {
 
   stop(): Promise<void> {
     this.#stopFollowing();
+    this.fellowship.onChange = () => undefined;
     return this.#turns.take(async () => {
+      this.fellowship.stop();
+      this.company.stop();
       this.#retry.cancel();
       this.authority.primary.stop();
       this.addressing.stop();
@@ -153,16 +193,27 @@ export class Home {
 
   /** All in one turn, so that no query sees half of a change. */
   #publish(): void {
-    const { settings, staticRecords, tls, https } = this.#config;
-    const { directory } = this;
-    this.trust.configure(settings.hncp, this.#config.credentials);
+    const { settings: given, staticRecords, systemResolvers, tls, https } = this.#config;
+    const { directory, fellowship, company } = this;
+    this.trust.configure(given.hncp, this.#config.credentials);
+    fellowship.configure(this.trust.guard, given.tsr.codePoints);
     const interfaces = this.platform.network.interfaces();
+    const settings = (this.#settings = company.agreed(given, interfaces));
     const { links, leftOut } = this.#chooser.choose(settings.links, interfaces);
-    const layout = planLayout(settings, links, interfaces);
-    const statics = placeStaticNames(staticRecords, layout, settings.addresses);
+    const providers = ownProviders(settings, systemResolvers);
+    const layout = company.join(
+      planLayout(settings, links, interfaces),
+      given,
+      interfaces,
+      providers,
+    );
+    const placed = movedInto(layout.domain, given.domain, staticRecords);
+    const statics = company.pool(placeStaticNames(placed, layout, settings.addresses), layout);
+    this.#providers = allProviders(settings, providers, fellowship.census, layout);
+    this.authority.notary.otherKeys = company.keys;
 
     // Not the first time, when start-up shows the links anyway.
-    const news = this.#published ? linkNews(directory.layout.links, layout.links) : [];
+    const news = this.#published ? layoutNews(directory.layout, layout) : [];
     for (const line of news) this.platform.log.info(line);
     this.#warnings.set("names", statics.warnings.map(formatProblem));
     this.leftOut = leftOut;
@@ -177,7 +228,7 @@ export class Home {
       directory,
       scouts: this.links.scouts,
       statics,
-      upstreams: settings.upstreams,
+      upstreams: this.#providers,
       ...settings.resolver,
       port: settings.dns.port,
       tlsPort: tls?.port,
@@ -186,29 +237,35 @@ export class Home {
     });
     this.authority.primary.configure(settings.secondaries);
     this.service.codePoints = settings.tsr.codePoints;
-    this.service.gate = makeGate(layout, interfaces, settings.dns.allow);
+    this.service.gate = makeGate(
+      layout,
+      interfaces,
+      settings.dns.allow,
+      strangersPrefixes(fellowship.census),
+    );
     this.service.forgetReplies();
     this.#connections.review();
   }
 
   async #openSockets(): Promise<ListenFailure[]> {
-    const { settings, systemResolvers, resolverFiles } = this.#config;
+    const { settings, resolverFiles } = this.#config;
     const { clock } = this.platform;
     const joined = await this.links.join();
     // What a link said before it was joined afresh may have been only part of the truth.
     if (joined.changed) this.directory.touchAll();
     const failures = await this.listeners.listenOn(this.#listenAddresses(), settings.dns.threads);
     const isAddressing = await this.addressing.openSockets();
-    const isSettled = joined.settled && isAddressing && failures.length === 0;
+    const isInTouch = await this.fellowship.follow(
+      this.directory.layout.links.flatMap((link) => endpointOf(link) ?? []),
+    );
+    const isSettled = joined.settled && isAddressing && isInTouch && failures.length === 0;
     this.#retry.setTo(isSettled ? Infinity : clock.now() + RETRY_MS);
 
     // Last, because a probe for a loop has to find us listening.
     this.resolver.configure({
       ...resolverFiles,
       settings: settings.resolver,
-      providers: needsSystemResolvers(settings)
-        ? [{ servers: systemResolvers }, ...settings.upstreams]
-        : settings.upstreams,
+      providers: this.#providers,
     });
     return failures;
   }

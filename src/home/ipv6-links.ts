@@ -83,7 +83,7 @@ export class Ipv6Links {
   }
 
   get #sought(): Link[] {
-    return this.directory.layout.links.filter((link) => this.#seeksAddresses(link));
+    return this.directory.layout.links.filter((link) => !link.isFar && this.#seeksAddresses(link));
   }
 
   #seeksAddresses({ role, dhcp, slaacNames, interface: on, subnets }: Link): boolean {

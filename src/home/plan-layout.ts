@@ -1,26 +1,18 @@
 import type { LinkSettings, Settings } from "../config/settings.js";
-import { foldCase } from "../core/bytes.js";
+
 import { distinct } from "../core/collections.js";
 import type { NetworkInterface } from "../core/network.js";
 import { scopeOf } from "../core/prefix.js";
-import type { Layout, Link } from "../directory/layout.js";
+import { labelClaimer, type Layout, type Link } from "../directory/layout.js";
 import { toHostLabel } from "../dns/host-label.js";
 
 /** Names each link after the router and its interface (draft-ietf-homenet-simple-naming §5.2). */
 export function planLayout(
-  { name: routerName, domain, mdns }: Settings,
+  { name: routerName, domain, mdns, hncp }: Settings,
   chosen: ReadonlyMap<string, LinkSettings>,
   interfaces: readonly NetworkInterface[],
 ): Layout {
-  const taken = new Set([routerName]);
-  const claim = (label: string): string => {
-    let unique = label;
-    for (let count = 2; taken.has(foldCase(unique)); count++)
-      unique = `${label.slice(0, 60)}-${count}`;
-    taken.add(foldCase(unique));
-    return unique;
-  };
-
+  const claim = labelClaimer([routerName]);
   const links = [...chosen].map(([name, settings]): Link => {
     const found = settings.relayedSubnets
       ? undefined
@@ -38,6 +30,8 @@ export function planLayout(
   return {
     domain,
     router: domain.prepend(routerName),
+    otherRouters: [],
+    servers: hncp.isStateless ? [] : [domain.prepend(routerName)],
     links: links.map((link) =>
       link.displayName ? { ...link, displayZone: domain.prepend(claim(link.displayName)) } : link,
     ),

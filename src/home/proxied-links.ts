@@ -1,37 +1,50 @@
+import { remember } from "../core/collections.js";
 import type { Platform, Stop } from "../core/platform.js";
-import { linkNamed } from "../directory/layout.js";
+import { type Link, linkNamed } from "../directory/layout.js";
 import { mirrorLink } from "../discovery/link-source.js";
-import type { Scout } from "../discovery/scout.js";
+import { Scout } from "../discovery/scout.js";
+import { FarLink } from "../fellows/far-link.js";
 import type { JoinOutcome, MdnsLink } from "../mdns/link.js";
+import type { Mesh } from "../mesh/mesh.js";
 import { type Household, Outlet } from "../sharing/outlet.js";
 import type { Registration } from "../srp/registration.js";
 
-interface Proxied {
-  readonly outlet: Outlet;
-  mirror?: { readonly basis: string; readonly stop: Stop };
+/** Where a link's records come from. */
+interface Mirror {
+  readonly basis: string;
+  readonly scout: Scout;
+  /** Absent where this router is the proxy. */
+  readonly far?: FarLink;
+  readonly stop: Stop;
 }
 
-/** Multicast DNS on each link of the layout: a querier that feeds the directory, and an outlet. */
+/** Multicast DNS on each link of the layout: a querier that feeds the directory, and an outlet unless another router is its proxy. */
 export class ProxiedLinks {
-  readonly #byName = new Map<string, Proxied>();
+  readonly #byName = new Map<string, Outlet>();
+  readonly #mirrors = new Map<string, Mirror>();
   readonly #home: Household;
 
   constructor(
     private readonly platform: Platform,
+    private readonly mesh: Mesh,
     home: Omit<Household, "scoutOf">,
   ) {
-    this.#home = { ...home, scoutOf: (link) => this.#byName.get(link ?? "")?.outlet.scout };
+    this.#home = { ...home, scoutOf: (link) => this.scoutOf(link) };
     home.registry.onChange = (before, after) => {
       for (const { advertiser } of this.#outlets) advertiser.publish(before, after);
     };
   }
 
   get scouts(): Scout[] {
-    return this.#outlets.map(({ scout }) => scout);
+    return this.#home.directory.layout.links.flatMap(({ name }) => this.scoutOf(name) ?? []);
+  }
+
+  scoutOf(link: string | undefined): Scout | undefined {
+    return this.#mirrors.get(link ?? "")?.scout;
   }
 
   mdnsOf(link: string): MdnsLink | undefined {
-    return this.#byName.get(link)?.outlet.mdns;
+    return this.#byName.get(link)?.mdns;
   }
 
   /** Resolves to whether an update's new names are free on every link that may see them. */
@@ -54,30 +67,29 @@ export class ProxiedLinks {
   mirror(): void {
     const { directory } = this.#home;
     const { layout } = directory;
-    for (const [name, proxied] of this.#byName) {
-      if (linkNamed(layout, name)) continue;
-      proxied.mirror?.stop();
-      proxied.mirror = undefined;
+    for (const [name, mirror] of this.#mirrors) {
+      if (linkNamed(layout, name)?.name === name) continue;
+      mirror.stop();
+      mirror.far?.stop();
+      this.#mirrors.delete(name);
     }
-    for (const link of layout.links) {
-      const proxied = this.#byName.get(link.name) ?? this.#add(link.name);
-      proxied.outlet.advertiser.followLayout();
-      const basis = [link.zone, ...link.subnets].join(" ");
-      if (proxied.mirror?.basis === basis) continue;
-      proxied.mirror?.stop();
-      proxied.mirror = { basis, stop: mirrorLink(proxied.outlet.mdns.querier, link, directory) };
+    for (const link of layout.links) this.#follow(link);
+    for (const { name, otherRouters } of layout.links) {
+      const outlet = this.#byName.get(name);
+      outlet?.advertiser.followLayout();
+      outlet?.followRouters(otherRouters);
     }
   }
 
   /** Joins and leaves multicast groups to match. */
   async join(): Promise<JoinOutcome> {
     const outcomes: JoinOutcome[] = [];
-    for (const [name, { outlet }] of this.#byName) {
+    for (const [name, outlet] of this.#byName) {
       const link = linkNamed(this.#home.directory.layout, name);
-      const outcome = await outlet.mdns.follow(link?.interface);
+      const outcome = await outlet.mdns.follow(link?.proxy ? undefined : link?.interface);
       outcomes.push(outcome);
       if (outcome.changed) outlet.advertiser.startOver();
-      if (link) continue;
+      if (link && !link.proxy) continue;
       outlet.stop();
       this.#byName.delete(name);
     }
@@ -89,22 +101,34 @@ export class ProxiedLinks {
 
   /** No goodbyes are said: the services are still there, and a restart should not disturb them. */
   async stop(): Promise<void> {
-    for (const { outlet } of this.#byName.values()) outlet.stop();
-    for (const { outlet, mirror } of this.#byName.values()) {
-      mirror?.stop();
-      await outlet.mdns.follow(undefined);
+    for (const outlet of this.#byName.values()) outlet.stop();
+    for (const { stop, far } of this.#mirrors.values()) {
+      stop();
+      far?.stop();
     }
+    for (const { mdns } of this.#byName.values()) await mdns.follow(undefined);
   }
 
   get #outlets(): Outlet[] {
-    return this.#home.directory.layout.links.flatMap(
-      ({ name }) => this.#byName.get(name)?.outlet ?? [],
-    );
+    return this.#home.directory.layout.links.flatMap(({ name }) => this.#byName.get(name) ?? []);
   }
 
-  #add(name: string): Proxied {
-    const proxied = { outlet: new Outlet(this.platform, name, this.#home) };
-    this.#byName.set(name, proxied);
-    return proxied;
+  #follow(link: Link): void {
+    const { name, zone, subnets, proxy } = link;
+    const before = this.#mirrors.get(name);
+    const source = (of: Link["proxy"]): string => (of ? `${of.router} ${of.link} ${of.isUp}` : "");
+    const basis = [source(proxy), zone, ...subnets].join(" ");
+    if (before?.basis === basis) return;
+    before?.stop();
+    const kept = source(before?.far?.proxy) === source(proxy) ? before?.far : undefined;
+    if (!kept) before?.far?.stop();
+    const far = proxy && (kept ?? new FarLink(this.platform, this.mesh, proxy));
+    const { querier } = far ?? this.#outletOn(name).mdns;
+    const stop = mirrorLink(querier, link, this.#home.directory);
+    this.#mirrors.set(name, { basis, scout: new Scout(name, querier), far, stop });
+  }
+
+  #outletOn(link: string): Outlet {
+    return remember(this.#byName, link, () => new Outlet(this.platform, link, this.#home));
   }
 }

@@ -22,9 +22,9 @@ export function pushZones(router: Router, directory: Directory, links: ProxiedLi
         recordKey(mapNames(record, (name) => locate(layout, outOfAlias(name)).name) ?? record);
 
       const view = new View(new Reader(directory), viewer, 0, "push");
-      for (const { record, heard, link = "" } of view.permittedAt(outOfAlias(disputed.name))) {
+      for (const { record, heard, link } of view.permittedAt(outOfAlias(disputed.name))) {
         if (heard && identityOf(record) === identityOf(disputed))
-          links.mdnsOf(link)?.querier.reconfirm(heard);
+          links.scoutOf(link)?.querier.reconfirm(heard);
       }
     },
   };

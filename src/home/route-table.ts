@@ -3,7 +3,7 @@ import { distinct, groupBy } from "../core/collections.js";
 import { Prefix, scopeOf } from "../core/prefix.js";
 import type { Directory } from "../directory/directory.js";
 import { isStored } from "../directory/entry.js";
-import { zonesOf } from "../directory/layout.js";
+import { linkNamed, zonesOf } from "../directory/layout.js";
 import { seesHome } from "../directory/policy.js";
 import type { View } from "../directory/view.js";
 import { Broker } from "../discovery/broker.js";
@@ -39,7 +39,7 @@ interface Parts {
 /** Every zone that this router answers for itself, weakest first. */
 export function buildRoutes(parts: Parts): Routes {
   const { directory, scouts, statics, upstreams, forwardLocalZones } = parts;
-  const { domain, links } = directory.layout;
+  const { domain } = directory.layout;
   const isKept = ({ apex }: Route): boolean =>
     !forwardLocalZones.some((zone) => apex.isWithin(zone));
 
@@ -57,8 +57,8 @@ export function buildRoutes(parts: Parts): Routes {
     storedNames: () => zone.names(),
   }));
   const ofLinks = scouts.flatMap((scout) =>
-    links
-      .filter(({ name }) => name === scout.link)
+    [linkNamed(directory.layout, scout.link) ?? []]
+      .flat()
       .flatMap(zonesOf)
       .map((apex): Route => ({
         apex,
@@ -119,12 +119,13 @@ function namesIn(apex: Name, directory: Directory, view: View): Name[] {
 /** Every zone offers Push. The home domain takes registrations, and a reverse zone their pointers. */
 function advertised(route: Route, { directory, port, tlsPort }: Parts): Route {
   const { apex, storedNames } = route;
-  const isHome = apex.equals(directory.layout.domain);
+  const isStateful = directory.layout.servers.length > 0;
+  const takesHosts = isStateful && apex.equals(directory.layout.domain);
   const ports = new Map<Label, number>();
-  if (isReverseName(apex)) ports.set(ZONE_SERVICES.reverseRegistration, port);
-  if (isHome) ports.set(ZONE_SERVICES.srp, port);
+  if (isStateful && isReverseName(apex)) ports.set(ZONE_SERVICES.reverseRegistration, port);
+  if (takesHosts) ports.set(ZONE_SERVICES.srp, port);
   if (tlsPort !== undefined) ports.set(ZONE_SERVICES.push, tlsPort);
-  if (tlsPort !== undefined && isHome) ports.set(ZONE_SERVICES.srpOverTls, tlsPort);
+  if (tlsPort !== undefined && takesHosts) ports.set(ZONE_SERVICES.srpOverTls, tlsPort);
   const services = (): Name[] => Array.from(ports.keys(), (label) => apex.prepend(label, "_tcp"));
   return {
     ...route,

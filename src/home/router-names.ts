@@ -11,7 +11,7 @@ import { DOMAIN_ENUMERATORS } from "../dnssd/names.js";
 /** Short, since they follow the interfaces. */
 const TTL_SECONDS = 60;
 
-/** What the router itself publishes (draft-ietf-homenet-simple-naming §5.3). */
+/** What the routers themselves publish (draft-ietf-homenet-simple-naming §5.3). */
 export function routerEntries(layout: Layout): Entry[] {
   const { domain, router, links } = layout;
   const entry = (record: ResourceRecord, link?: Link): Entry => ({
@@ -27,28 +27,37 @@ export function routerEntries(layout: Layout): Entry[] {
   const hasAddress = ofLinks.some(({ record }) => record.name.equals(router));
   const standIn = hasAddress ? [] : [addressRecord(router, TTL_SECONDS, Address.of("127.0.0.1"))];
   return [
-    ...[...browseDomains(domain, domain), ...standIn].map((record) => entry(record)),
+    ...[...browseDomains(domain, layout), ...standIn].map((record) => entry(record)),
     ...ofLinks,
   ];
 }
 
-function recordsOfLink(link: Link, { domain, router }: Layout): ResourceRecord[] {
-  const addresses =
-    link.interface?.addresses.map(({ address }) => address).filter(isRoutable) ?? [];
+function recordsOfLink(link: Link, layout: Layout): ResourceRecord[] {
+  const { domain, router } = layout;
+  const addresses = link.interface?.addresses.map(({ address }) => address) ?? [];
+  const routers = [{ name: router, addresses }, ...(link.otherRouters ?? [])];
   return [
-    ...zonesOf(link).map((zone) => makeRecord(zone, "NS", PROXY_TTL_SECONDS, { target: router })),
+    ...zonesOf(link).map((zone) =>
+      makeRecord(zone, "NS", PROXY_TTL_SECONDS, { target: link.proxy?.name ?? router }),
+    ),
     ...(link.displayZone ? [browseDomain("b", domain, link.displayZone)] : []),
-    ...link.subnets.flatMap(({ base }) => browseDomains(reverseName(base), domain)),
-    ...addresses.flatMap((address) => [
-      addressRecord(router, TTL_SECONDS, address),
-      makeRecord(reverseName(address), "PTR", TTL_SECONDS, { target: router }),
-    ]),
+    ...link.subnets.flatMap(({ base }) => browseDomains(reverseName(base), layout)),
+    ...routers.flatMap(({ name, addresses }) =>
+      addresses
+        .filter(isRoutable)
+        .flatMap((address) => [
+          addressRecord(name, TTL_SECONDS, address),
+          makeRecord(reverseName(address), "PTR", TTL_SECONDS, { target: name }),
+        ]),
+    ),
   ];
 }
 
-/** Where to browse and to register, each also by default (RFC 6763 §11). */
-function browseDomains(under: Name, target: Name): ResourceRecord[] {
-  return DOMAIN_ENUMERATORS.map((kind) => browseDomain(kind, under, target));
+/** Where to browse and, unless the home is stateless, to register, each also by default (RFC 6763 §11). */
+function browseDomains(under: Name, { domain, servers }: Layout): ResourceRecord[] {
+  return DOMAIN_ENUMERATORS.filter((kind) => servers.length > 0 || kind.endsWith("b")).map((kind) =>
+    browseDomain(kind, under, domain),
+  );
 }
 
 function browseDomain(kind: string, under: Name, target: Name): ResourceRecord {

@@ -4,13 +4,21 @@ import type { Problem } from "../core/errors.js";
 import { isRoutable, scopeOf } from "../core/prefix.js";
 import type { Entry } from "../directory/entry.js";
 import { type Layout, linkOf } from "../directory/layout.js";
-import { isReserved } from "../directory/ownership.js";
+import { isReserved, isShared } from "../directory/ownership.js";
 import type { Name } from "../dns/name.js";
-import { isAddressRecord, makeRecord, ofType, type ResourceRecord } from "../dns/record.js";
+import {
+  isAddressRecord,
+  makeRecord,
+  ofType,
+  rebaseRecord,
+  type ResourceRecord,
+} from "../dns/record.js";
 import { addressOfReverseName, isReverseName, reverseName } from "../dns/reverse.js";
 import { Zone } from "../dns/zone.js";
 import type { PlacedRecord } from "../dns/zone-file.js";
 import { problemWith, tidyRRsets } from "../dns/zone-rules.js";
+
+import { shapeOf } from "../dnssd/names.js";
 
 const RESERVED = "is left out: the name is reserved";
 
@@ -99,14 +107,49 @@ function pointersTo(records: readonly ResourceRecord[], domain: Name): ResourceR
   });
 }
 
+/** For when the home has taken another router's domain. */
+export function movedInto(
+  domain: Name,
+  from: Name,
+  placed: readonly PlacedRecord[],
+): readonly PlacedRecord[] {
+  if (domain.equals(from)) return placed;
+  return placed.flatMap((each) => {
+    const record = rebaseRecord(each.record, from, domain);
+    return record ? { ...each, record } : [];
+  });
+}
+
+/** Adds other routers' names, strongest first. A name is one router's, though a list may be everyone's. */
+export function withFarNames(
+  own: StaticNames,
+  others: readonly { readonly id: string; readonly records: readonly ResourceRecord[] }[],
+  layout: Layout,
+): StaticNames {
+  if (others.length === 0) return own;
+  const [entries, owners] = [[...own.entries], new Set(own.owners)];
+  for (const { id, records } of others) {
+    const free = records.filter(
+      ({ name }) =>
+        !isReserved(layout, name) &&
+        (!owners.has(name.key) || isShared(shapeOf(name, layout.domain))),
+    );
+    for (const record of free) {
+      owners.add(record.name.key);
+      entries.push(entryOf(record, layout, id));
+    }
+  }
+  return { ...own, entries, owners };
+}
+
 /** An address on a home link is shown to those who see that link. */
-function entryOf(record: ResourceRecord, layout: Layout): Entry {
+function entryOf(record: ResourceRecord, layout: Layout, owner = ""): Entry {
   const address = isAddressRecord(record) ? record.data.address : addressOfReverseName(record.name);
   const link = address && linkOf(layout, address);
   return {
     record,
     source: "static",
-    owner: "",
+    owner,
     link: link?.role === "home" ? link.name : undefined,
   };
 }

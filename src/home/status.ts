@@ -1,16 +1,19 @@
+import type { HncpSettings } from "../config/hncp-schema.js";
 import type { Grant, ResolverSettings } from "../config/settings.js";
 import { formatServer } from "../config/values.js";
 import { formatHost } from "../core/endpoint.js";
 import type { DhcpServer } from "../dhcp/server.js";
 import type { Link } from "../directory/layout.js";
 import { grantsOf } from "../directory/policy.js";
+import type { Hncp } from "../hncp/hncp.js";
 import type { MdnsLink } from "../mdns/link.js";
 import type { Upstream } from "../resolver/forwarding/upstreams.js";
 import type { Resolver } from "../resolver/resolver.js";
 import type { DnsService } from "../routing/dns-service.js";
 import type { Home } from "./home.js";
 import type { LeftOut } from "./link-choice.js";
-import { stateOf } from "./link-news.js";
+import { stateOf } from "./layout-news.js";
+import { routersOf, type RouterStatus } from "./routers.js";
 
 /** What `hearth status --json` prints. Scripts rely on it: add, but do not rename. */
 export interface Status {
@@ -22,7 +25,9 @@ export interface Status {
   readonly listening: readonly string[];
   readonly links: readonly LinkStatus[];
   readonly leftOut: readonly LeftOut[];
-  readonly routers: readonly { readonly name: string; readonly self: boolean }[];
+  readonly routers: readonly RouterStatus[];
+  /** Null while it is off. */
+  readonly hncp: ({ readonly trust: HncpSettings["trust"] } & Hncp["counters"]) | null;
   readonly publicDomains: readonly string[];
   readonly resolver: {
     readonly mode: ResolverSettings["mode"];
@@ -49,8 +54,12 @@ export interface LinkStatus {
   readonly addresses: readonly string[];
   readonly subnets: readonly string[];
   readonly sees: readonly string[];
+  /** The router that speaks mDNS on it. */
+  readonly proxy: string;
   readonly dhcp: {
     readonly listening: boolean;
+    /** Another router serves the link, and this one would take over. */
+    readonly standingBy: boolean;
     readonly leases: number;
     readonly poolSize: number;
   } | null;
@@ -74,16 +83,19 @@ export function statusOf(home: Home): Status {
     .map(({ tenancies }) => tenancies.filter(({ records }) => records.length > 0).length)
     .filter((count) => count > 0);
   const { resolver } = home;
+  const { layout } = home.directory;
+  const { hncp } = home.fellowship;
   return {
-    name: settings.name,
-    domain: settings.domain.toPlainString(),
+    name: layout.router.first,
+    domain: layout.domain.toPlainString(),
     port: settings.dns.port,
     tlsPort: tls?.port ?? null,
     httpsPort: https?.port ?? null,
     listening: home.listeners.endpoints.map(formatHost),
-    links: home.directory.layout.links.map((link) => linkStatus(home, link)),
+    links: layout.links.filter(({ isFar }) => !isFar).map((link) => linkStatus(home, link)),
     leftOut: home.leftOut,
-    routers: [{ name: settings.name, self: true }],
+    routers: routersOf(home),
+    hncp: hncp ? { trust: settings.hncp.trust, ...hncp.counters } : null,
     publicDomains: [],
     resolver: { mode: settings.resolver.mode, validation: resolver.validation },
     upstreams: resolver.forwarder.upstreams.all.map(
@@ -117,9 +129,11 @@ function linkStatus(home: Home, link: Link): LinkStatus {
     addresses: link.interface?.addresses.map(({ address }) => address.toString()) ?? [],
     subnets: link.subnets.map(String),
     sees: grantsOf(link).map(formatGrant),
+    proxy: (link.proxy?.name ?? home.directory.layout.router).first,
     dhcp: scope
       ? {
           listening: dhcp.isListeningFor(link),
+          standingBy: link.isStandingBy ?? false,
           leases: roster.all().filter(({ lease }) => lease.link === link.name).length,
           poolSize: scope.pool.size,
         }

@@ -88,7 +88,9 @@ class Survey {
     const { apex } = child;
     const { answers, additionals } = this.#ask(apex, "NS");
     const servers = answers.length > 0 ? answers : [apexRecords(apex, this.view.layout)[1]];
-    const digests = isSigned(this.routes, child, this.view.policy) ? [this.notary.dsAt(apex)] : [];
+    const digests = isSigned(this.routes, child, this.view.policy)
+      ? this.notary.digestsAt(apex)
+      : [];
     return [...servers, ...digests, ...additionals.filter(({ name }) => name.isWithin(apex))];
   }
 

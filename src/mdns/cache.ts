@@ -47,7 +47,8 @@ export interface CachedRecord {
 type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
 
 interface Slot extends Writable<CachedRecord> {
-  readonly sender: ByteString;
+  /** Whose quota it counts against. */
+  readonly sender?: ByteString;
   readonly cost: number;
 }
 
@@ -73,6 +74,17 @@ export class MdnsCache {
 
   all(): CachedRecord[] {
     return this.#slots.values();
+  }
+
+  /** Those that first came from one of these addresses. */
+  heardFrom(senders: readonly Address[]): CachedRecord[] {
+    return this.#slots
+      .values()
+      .filter(({ sender }) => senders.some(({ bytes }) => bytes === sender));
+  }
+
+  withKey(key: string): CachedRecord | undefined {
+    return this.#slots.get(key);
   }
 
   /** Everything that exists at the name. An NSEC record only tells what does not. */
@@ -126,6 +138,27 @@ export class MdnsCache {
     if (known) this.doom(known, "withdrawn", GRACE_MS);
   }
 
+  /** Takes a record as another cache has it. That one has applied the link's rules and its senders' quotas. */
+  copy(original: Omit<CachedRecord, "key" | "onlyOn">): void {
+    const { record, doomed } = original;
+    if (!belongsToLink(record)) return;
+    const key = recordKey(record);
+    const known = this.#slots.get(key);
+    if (!known) {
+      this.#add({ ...original, key, cost: costOf(record, key) });
+      return;
+    }
+    const change = doomed ? "doomed" : known.doomed ? "rescued" : "refreshed";
+    Object.assign(known, original, { record: { ...known.record, ttl: record.ttl }, doomed });
+    this.#expiries.set(known, known.expiresAt);
+    this.onChange(change, known);
+  }
+
+  drop(key: string): void {
+    const known = this.#slots.get(key);
+    if (known) this.#remove(known);
+  }
+
   clear(): void {
     for (const slot of this.#slots.values()) this.#remove(slot);
   }
@@ -153,12 +186,11 @@ export class MdnsCache {
 
     const isFull = this.#byName.count(heard.name.key) >= MAX_RECORDS_PER_NAME;
     if (isFull && !isListItem(heard)) return false;
-    const cost = RECORD_OVERHEAD_BYTES + footprintOf(heard) + key.length;
+    const cost = costOf(heard, key);
     if (!this.#quota.charge({ key: sender.bytes }, cost)) return false;
-    const name = sharedName(heard.name, this.#byName.first(heard.name.key)?.record.name);
-    const slot: Slot = {
+    this.#add({
       key,
-      record: { ...heard, name, ttl },
+      record: { ...heard, ttl },
       unique,
       firstHeardAt: heardAt,
       heardAt,
@@ -167,12 +199,18 @@ export class MdnsCache {
       onlyOn: sender.family,
       sender: sender.bytes,
       cost,
-    };
+    });
+    return true;
+  }
+
+  #add(slot: Slot): void {
+    const { key, record, expiresAt, cost } = slot;
+    const name = sharedName(record.name, this.#byName.first(record.name.key)?.record.name);
+    slot.record = { ...record, name };
     this.#expiries.set(slot, expiresAt);
     this.#slots.set(key, slot, cost);
     this.#byName.add(name.key, slot);
     this.onChange("added", slot);
-    return true;
   }
 
   #flushOlder({ name, type }: ResourceRecord): void {
@@ -184,11 +222,15 @@ export class MdnsCache {
 
   #remove(slot: Slot): void {
     this.#expiries.delete(slot);
-    this.#quota.refund({ key: slot.sender }, slot.cost);
+    if (slot.sender !== undefined) this.#quota.refund({ key: slot.sender }, slot.cost);
     this.#slots.delete(slot.key);
     this.#byName.delete(slot.record.name.key, slot);
     this.onChange("removed", slot);
   }
+}
+
+function costOf(record: ResourceRecord, key: string): number {
+  return RECORD_OVERHEAD_BYTES + footprintOf(record) + key.length;
 }
 
 export function isListItem({ name, type }: ResourceRecord): boolean {

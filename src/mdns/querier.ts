@@ -11,7 +11,7 @@ import { REPEAT_MS } from "./multicast-log.js";
 import type { Query } from "./packet.js";
 import { QueryQueue } from "./query-queue.js";
 import { Series } from "./series.js";
-import type { LinkTransport } from "./transport.js";
+import type { QueryTransport } from "./transport.js";
 
 const MAX_REMEMBERED_QUESTIONS = 4096;
 
@@ -39,7 +39,7 @@ export class Querier {
 
   constructor(
     private readonly platform: Pick<Platform, "clock" | "random">,
-    private readonly transport: LinkTransport,
+    private readonly transport: QueryTransport,
   ) {
     this.cache = new MdnsCache(platform.clock, (change, cached) => this.#changed(change, cached));
     this.#queue = new QueryQueue(platform.clock, transport, {

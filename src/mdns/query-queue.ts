@@ -4,7 +4,7 @@ import type { Clock } from "../core/platform.js";
 import type { ResourceRecord } from "../dns/record.js";
 import { buildQuery } from "./query-packets.js";
 import type { Series } from "./series.js";
-import type { LinkTransport } from "./transport.js";
+import type { QueryTransport } from "./transport.js";
 
 /** A burst and a second's refill come to the 20 packets that Wi-Fi can spare (RFC 8766 §9.3). */
 const BURST_PACKETS = 8;
@@ -27,7 +27,7 @@ export class QueryQueue {
 
   constructor(
     private readonly clock: Clock,
-    private readonly transport: LinkTransport,
+    private readonly transport: QueryTransport,
     private readonly hooks: Hooks,
   ) {
     this.#alarm = new Alarm(clock, () => this.#drain());

@@ -13,3 +13,5 @@ export interface LinkTransport {
   /** Whether a unicast packet to the address would stay on the link. */
   isNeighbour(address: Address): boolean;
 }
+
+export type QueryTransport = Omit<LinkTransport, "isNeighbour">;

@@ -32,11 +32,13 @@ function admit({ bytes }: Address, link?: Link): Admission {
 /**
  * A source address is easily forged, so it has to agree with the arrival interface. Where that is
  * unknown, as with TCP, the address stands alone: replies go only where it really is.
+ * @param behindRouters Those of the home's routers that are not Hearth.
  */
 export function makeGate(
   layout: Layout,
   interfaces: readonly NetworkInterface[],
   allow: readonly Prefix[],
+  behindRouters: readonly Prefix[] = [],
 ): Gate {
   const loopback = interfaces.find(({ kind }) => kind === "loopback")?.name;
 
@@ -59,6 +61,8 @@ export function makeGate(
     if (link && (scope === "link-local" || isOnLink(link, address))) return admit(address, link);
     const origin = linkOf(layout, address);
     if (origin) return link && leadsTo(link, origin) ? admit(address, origin) : undefined;
+    const isBehindRouter = behindRouters.some((prefix) => prefix.contains(address));
+    if (isBehindRouter && (arrivedOn === undefined || link?.role === "home")) return admit(address);
     if (!allow.some((prefix) => prefix.contains(address))) return undefined;
     return admit(address, link?.role === "guest" ? link : undefined);
   };

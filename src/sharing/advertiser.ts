@@ -1,4 +1,5 @@
 import { distinct } from "../core/collections.js";
+import { Expiring } from "../core/expiring.js";
 import type { Clock, Stop } from "../core/platform.js";
 import type { Layout } from "../directory/layout.js";
 import { linkNamed } from "../directory/layout.js";
@@ -11,18 +12,24 @@ import { isUnique, type Offer, offerOf } from "../mdns/catalog.js";
 import type { Claim } from "../mdns/claim.js";
 import type { MdnsLink } from "../mdns/link.js";
 import { LOCAL } from "../mdns/packet.js";
-import type { Registration } from "../srp/registration.js";
+import { haveSameRecords, type Registration } from "../srp/registration.js";
 import type { Vantage } from "./local-view.js";
 import { claimOn, offersOf, OTHER_TTL_SECONDS } from "./registered.js";
+import { Reprieves } from "./reprieves.js";
 
 /** When a link comes up, the rest wait as mere labels. */
 const HOSTS_PROBED_AT_ONCE = 256;
 
+/** How long a probe stays good, while the disk and the other routers have their turn. */
+const CLEARED_MS = 3000;
+const MAX_CLEARED = 1024;
+
 /** The Advertising Proxy on one link: probes for registrations, announces them and takes them back. */
 export class Advertiser {
   #layout: Layout;
-  /** Those whose new names were probed for here before they were accepted. */
-  readonly #cleared = new WeakSet<Registration>();
+  /** By host: those whose new names were probed for here, and that are about to be accepted. */
+  readonly #cleared: Expiring<Registration>;
+  readonly #reprieves: Reprieves;
   readonly #probing = new Set<Stop>();
   /** The hosts whose turn to be probed for has not come, by their first labels in lower case. */
   readonly #waiting = new Set<Label>();
@@ -33,6 +40,12 @@ export class Advertiser {
     private readonly vantage: Vantage,
   ) {
     this.#layout = vantage.directory.layout;
+    this.#cleared = new Expiring(clock, MAX_CLEARED);
+    this.#reprieves = new Reprieves(clock, (name) => {
+      const filed = name.rebase(LOCAL, this.#layout.domain);
+      const holder = filed && vantage.registry.find(filed);
+      if (holder) this.#establish(holder.host.first, [name]);
+    });
   }
 
   /** Probes for the names that a tentative update would bring to this link. */
@@ -50,14 +63,16 @@ export class Advertiser {
       claims: () => claimsOn(names, after, offers),
       isUrgent: true,
       done: (lost) => {
-        if (!lost) this.#cleared.add(after);
+        if (!lost) this.#cleared.set(after.host.key, after, CLEARED_MS);
         done(!lost || this.#isForGuests);
       },
     });
   }
 
   publish(before: Registration | undefined, after: Registration): void {
-    const isCleared = this.#cleared.delete(after);
+    const cleared = this.#cleared.get(after.host.key);
+    this.#cleared.delete(after.host.key);
+    const isCleared = cleared !== undefined && haveSameRecords(cleared, after);
     if (this.#isOnAir) this.#change(this.#offersOf(before), after, { isCleared });
   }
 
@@ -84,6 +99,7 @@ export class Advertiser {
 
   /** @param name Under `.local`. */
   hasYetToProbe(name: Name): boolean {
+    if (this.#reprieves.has(name)) return true;
     const filed = this.#waiting.size > 0 ? name.rebase(LOCAL, this.#layout.domain) : undefined;
     const registration = filed && this.vantage.registry.find(filed);
     return registration !== undefined && this.#waiting.has(registration.host.folded.first);
@@ -93,13 +109,16 @@ export class Advertiser {
     for (const stop of this.#probing) stop();
     this.#probing.clear();
     this.#waiting.clear();
+    this.#reprieves.clear();
   }
 
   /** @param name Under `.local`. */
   lose(name: Name): void {
     this.vantage.residents.noteProbe(name);
     const filed = name.rebase(LOCAL, this.#layout.domain);
-    if (filed && !this.#isForGuests) this.vantage.registry.withdraw(filed);
+    if (!filed || this.#isForGuests) return;
+    if (!this.vantage.hasCompany() || !this.#reprieves.grant(name))
+      this.vantage.registry.withdraw(filed);
   }
 
   get #isOnAir(): boolean {

@@ -25,6 +25,8 @@ export interface Vantage {
   readonly registry: Registry;
   readonly residents: Residents;
   scoutOf(link: string | undefined): Scout | undefined;
+  /** Whether there is another router, or has been one that may come back. */
+  hasCompany(): boolean;
   /** Whether a registered name has yet to be won on this link. */
   isSilentOn(name: Name): boolean;
 }

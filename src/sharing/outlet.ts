@@ -1,12 +1,14 @@
 import type { TsrSettings } from "../config/settings.js";
 import type { Address, Family } from "../core/address.js";
 
+import { Alarm } from "../core/alarm.js";
 import { traceOf } from "../core/errors.js";
 import type { Platform } from "../core/platform.js";
 import { Quota, type Sender } from "../core/quota.js";
 import type { Directory } from "../directory/directory.js";
+import type { Link } from "../directory/layout.js";
 import { isShared } from "../directory/ownership.js";
-import { Scout } from "../discovery/scout.js";
+import type { Scout } from "../discovery/scout.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { shapeOf } from "../dnssd/names.js";
@@ -28,24 +30,30 @@ import { Residents } from "./residents.js";
 /** One link's questions that are being put to the others. Past this, they get only what is known. */
 const INQUIRY_LIMITS = { total: 1024, each: 256 };
 
+/** Time for another router to fall silent, and then for a device to answer two queries. */
+const HANDOVER_MS = 1500;
+
 const OURSELVES: Sender = { key: "" };
 
 export interface Household {
   readonly directory: Directory;
   readonly registry: Registry;
   readonly tsr: () => TsrSettings;
+  readonly hasCompany: () => boolean;
   scoutOf(link: string | undefined): Scout | undefined;
 }
 
 /** Speaks on one link for the rest of the home. */
 export class Outlet implements Principal {
   readonly mdns: MdnsLink;
-  readonly scout: Scout;
+
   readonly advertiser: Advertiser;
   readonly #vantage: Vantage;
   readonly #audience: Audience;
   readonly #quota = new Quota(INQUIRY_LIMITS);
   readonly #inquiries = new Set<Inquiry>();
+  readonly #handover: Alarm;
+  #otherRouters: readonly Address[] = [];
 
   constructor(
     private readonly platform: Platform,
@@ -57,12 +65,18 @@ export class Outlet implements Principal {
     const mdns = new MdnsLink(platform, this, home.tsr);
     const residents = new Residents(clock, link, mdns.querier, directory);
     this.mdns = mdns;
-    this.scout = new Scout(link, mdns.querier);
+    this.#handover = new Alarm(clock, () => {
+      const { querier } = mdns;
+      for (const cached of querier.cache.heardFrom(this.#otherRouters))
+        querier.reconfirm(cached, HANDOVER_MS);
+    });
+
     this.#vantage = {
       link,
       directory,
       registry,
       residents,
+      hasCompany: home.hasCompany,
       scoutOf: (other) => home.scoutOf(other),
       isSilentOn: (name) => mdns.responder.isSilentOn(name) || this.advertiser.hasYetToProbe(name),
     };
@@ -147,7 +161,17 @@ export class Outlet implements Principal {
     this.advertiser.lose(name);
   }
 
+  /** What another router said here before it gave way to us was not the link's own word. */
+  followRouters(others: Link["otherRouters"] = []): void {
+    const addresses = others.flatMap((other) => other.addresses);
+    const isKnown = (address: Address): boolean =>
+      this.#otherRouters.some((each) => each.equals(address));
+    if (!addresses.every(isKnown)) this.#handover.setTo(this.platform.clock.now() + HANDOVER_MS);
+    this.#otherRouters = addresses;
+  }
+
   stop(): void {
+    this.#handover.cancel();
     for (const inquiry of this.#inquiries) inquiry.close();
     this.advertiser.stop();
     this.#audience.stop();
@@ -160,7 +184,7 @@ export class Outlet implements Principal {
   #otherLinksSeenIn({ view }: LocalView): string[] {
     return view.layout.links
       .map(({ name }) => name)
-      .filter((name) => name !== this.scout.link && view.policy.reach(name).length > 0);
+      .filter((name) => name !== this.#vantage.link && view.policy.reach(name).length > 0);
   }
 
   /** Each link is asked once. It is for the client to ask again, at its own pace. */

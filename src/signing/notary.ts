@@ -1,4 +1,5 @@
 import { toByteString } from "../core/bytes.js";
+import { distinct } from "../core/collections.js";
 import { Lru } from "../core/lru.js";
 import type { RecordType } from "../dns/codes.js";
 import type { Name } from "../dns/name.js";
@@ -33,6 +34,8 @@ export type RRset = readonly [ResourceRecord, ...ResourceRecord[]];
 
 /** Signs the RRsets of any number of zones with one key. */
 export class Notary {
+  /** Those of the other routers, which sign the same zones (draft-ietf-homenet-simple-naming §10.1). */
+  otherKeys: readonly Pick<PublicKey, "algorithm" | "publicKey">[] = [];
   readonly #key: PublicKey;
   readonly #keyTag: number;
   readonly #cache = new Lru<Signature>(CACHE_BYTES);
@@ -45,12 +48,19 @@ export class Notary {
     this.#keyTag = keyTagOf(this.#key);
   }
 
-  keyAt(apex: Name): RecordOf<"DNSKEY"> {
-    return makeRecord(apex, "DNSKEY", KEY_TTL_SECONDS, this.#key);
+  /** Our own comes first. */
+  keysAt(apex: Name): RecordOf<"DNSKEY">[] {
+    // Each algorithm in the set would have to sign every record (RFC 4035 §2.2).
+    const keys = [this.#key, ...this.otherKeys].filter(
+      ({ algorithm }) => algorithm === this.#key.algorithm,
+    );
+    return distinct(keys, ({ publicKey }) => publicKey).map(({ publicKey }) =>
+      makeRecord(apex, "DNSKEY", KEY_TTL_SECONDS, { ...this.#key, publicKey }),
+    );
   }
 
-  dsAt(apex: Name): RecordOf<"DS"> {
-    return makeRecord(apex, "DS", KEY_TTL_SECONDS, dsOf(this.keyAt(apex)));
+  digestsAt(apex: Name): RecordOf<"DS">[] {
+    return this.keysAt(apex).map((key) => makeRecord(apex, "DS", KEY_TTL_SECONDS, dsOf(key)));
   }
 
   /** For a caller that keeps the signature itself, while it `isFresh`. */

@@ -45,7 +45,7 @@ export class OnlineZone {
       return { ...answer, answers: [...this.#signed([first]), ...rest] };
 
     if (name.equals(this.zone.apex) && ["DNSKEY", "RRSIG", "ANY"].includes(type))
-      records.push(this.notary.keyAt(name));
+      records.push(...this.notary.keysAt(name));
     if (type === "NSEC") return positive(this.#signed([this.#nsecAt(question)]));
     if (type === "RRSIG")
       return positive(ofType(this.#signed([...records, this.#nsecAt(question)]), "RRSIG"));
@@ -56,7 +56,7 @@ export class OnlineZone {
   /** The answer to a DS question, where the child's answers come from this server too. */
   vouchFor(child: Name, { isSigned }: { isSigned: boolean }): Answer {
     return isSigned
-      ? positive(this.#signed([this.notary.dsAt(child)]))
+      ? positive(this.#signed(this.notary.digestsAt(child)))
       : this.#deny([typesAt(this.zone.soa(), child, ["NS"])], { nameExists: true });
   }
 

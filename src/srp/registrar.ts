@@ -38,10 +38,19 @@ interface Request extends Requester {
   readonly signed?: SignedRequest;
 }
 
+/** The home's other routers. */
+export interface Colleagues {
+  /** Resolves to whether the new names are free on their links. */
+  probe(after: Registration): Promise<boolean>;
+  /** Comes before the changes are made here. What it gives comes after, and waits for a second copy. @throws Refusal */
+  approve(changed: readonly Registration[]): Promise<() => Promise<void>>;
+}
+
 export interface RegistrarParts extends Witnesses {
+  readonly colleagues: Colleagues;
   settings(): SrpSettings;
   servesZone(apex: Name): boolean;
-  /** Resolves to whether the new names are free on every link that may see them. */
+  /** Resolves to whether the new names are free on every link of this router's that may see them. */
   probe(before: Registration | undefined, after: Registration): Promise<boolean>;
 }
 
@@ -79,8 +88,9 @@ export class Registrar {
 
   #take(request: Request): Promise<Lease | undefined> {
     const { message, sender } = request;
-    const { domain } = this.parts.directory.layout;
+    const { domain, servers } = this.parts.directory.layout;
     if (sender.isGuest) refuse("guests may not register");
+    if (servers.length === 0) refuse("every router of this home is stateless");
     const zone = zoneOf(message, (apex) => this.parts.servesZone(apex));
     prescan(message, zone);
     if (isReverseName(zone)) return this.#registerReverse(request);
@@ -90,7 +100,7 @@ export class Registrar {
   }
 
   async #register(update: SrpUpdate, request: Request): Promise<Lease> {
-    const { registry, directory } = this.parts;
+    const { registry, directory, colleagues } = this.parts;
     const { domain } = directory.layout;
     const receivedAt = this.platform.clock.now();
     const names = [update.host, ...update.services].map(({ name }) => name);
@@ -105,22 +115,28 @@ export class Registrar {
       signedAt,
     };
 
-    await registry.exclusively(
+    const confirm = await registry.exclusively(
       () => names,
       async () => {
         this.#checkNames(update, key);
         const before = registry.find(update.host.name);
-        const after = fitted(before, afterUpdate(before, update, { ...origin, domain, key }));
+        const basis = { ...origin, domain, key, stamp: before?.stamp ?? registry.homeClock.next() };
+        const after = fitted(before, afterUpdate(before, update, basis));
         if (!before || !haveSameRecords(before, after)) {
           registry.allowance.check(before, after);
-          const isFree = await this.parts.probe(before, after);
-          if (!isFree) refuse("a device on a link has one of the names", Rcode.YXDOMAIN);
+          const areFree = await Promise.all([
+            this.parts.probe(before, after),
+            colleagues.probe(after),
+          ]);
+          if (areFree.includes(false))
+            refuse("a device on a link has one of the names", Rcode.YXDOMAIN);
         }
         if (!directory.layout.domain.equals(domain))
           refuse("the domain has just changed", Rcode.SERVFAIL);
-        await registry.commit([...this.#formerHosts(update), after]);
+        return this.#commit([...this.#formerHosts(update), after]);
       },
     );
+    await confirm();
     return update.lease;
   }
 
@@ -141,7 +157,7 @@ export class Registrar {
 
     const rivals = (): Name[] =>
       holdersOf(message.authorities, directory, registry).map((each) => each.host);
-    return registry.exclusively(
+    const confirm = await registry.exclusively(
       () => [host, ...message.authorities.map(({ name }) => name), ...rivals()],
       async () => {
         const registration = current();
@@ -152,11 +168,21 @@ export class Registrar {
           this.parts,
         );
         registry.allowance.check(registration, changed[0]);
-        await registry.commit(changed);
-        const leftMs = (registration.tenancies[0]?.endsAt ?? 0) - this.platform.clock.now();
-        return wantsLease ? { seconds: Math.max(0, Math.floor(leftMs / 1000)) } : undefined;
+        return this.#commit(changed);
       },
     );
+    await confirm();
+    const leftMs = (registry.find(host)?.tenancies[0]?.endsAt ?? 0) - this.platform.clock.now();
+    return wantsLease ? { seconds: Math.max(0, Math.floor(leftMs / 1000)) } : undefined;
+  }
+
+  /** Gives what has to be waited for once the names' locks are let go. */
+  async #commit(changed: readonly Registration[]): Promise<() => Promise<void>> {
+    const { registry, colleagues } = this.parts;
+    const stamped = changed.map((each) => registry.stamped(each));
+    const confirm = await colleagues.approve(stamped);
+    await registry.commit(stamped);
+    return confirm;
   }
 
   /** With leases and TTLs within our limits (RFC 9665 §4, §5.1, RFC 9664 §8). */

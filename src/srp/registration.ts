@@ -12,6 +12,7 @@ import {
 } from "../dns/record.js";
 import { reverseName } from "../dns/reverse.js";
 import type { PublicKey } from "../dnssec/keys.js";
+import { type Stamp, timeOf } from "../mesh/stamps.js";
 import type { Description, SrpUpdate } from "./update.js";
 
 const KEY_TTL_SECONDS = 120;
@@ -20,6 +21,8 @@ const KEY_TTL_SECONDS = 120;
 export interface Tenancy extends Description {
   readonly endsAt: number;
   readonly keyEndsAt: number;
+  /** When this key first got the name, in home time. */
+  readonly claimedAt: number;
 }
 
 /** Who sent the last update, and when. */
@@ -37,6 +40,8 @@ export interface Registration extends Origin {
   readonly domain: Name;
   readonly host: Name;
   readonly key: PublicKey;
+  /** Of the last update or correction. The end of a lease is neither. */
+  readonly stamp: Stamp;
   /** The host's, which has its reverse pointers too, and then its services'. None, once it has gone. */
   readonly tenancies: readonly Tenancy[];
 }
@@ -74,7 +79,7 @@ export function afterUpdate(
   { host, services, lease }: SrpUpdate,
   basis: Omit<Registration, "host" | "tenancies">,
 ): Registration {
-  const { receivedAt } = basis;
+  const { receivedAt, stamp } = basis;
   const endsAt = receivedAt + 1000 * lease.seconds;
   const keyEndsAt = receivedAt + 1000 * (lease.keySeconds ?? lease.seconds);
   const earlier = before?.tenancies.slice(1) ?? [];
@@ -91,6 +96,7 @@ export function afterUpdate(
     records,
     endsAt,
     keyEndsAt,
+    claimedAt: timeOf(stamp),
   }));
   const after = { host: host.name, tenancies: granted.concat(leftOut), ...basis };
   return asOf(withReversePointers(after, before ? reversePointersOf(before) : []), receivedAt);

@@ -7,6 +7,7 @@ import type { Directory } from "../directory/directory.js";
 import type { Entry } from "../directory/entry.js";
 import { Rcode } from "../dns/codes.js";
 import type { Name } from "../dns/name.js";
+import { type HomeClock, timeOf } from "../mesh/stamps.js";
 import { Allowance } from "./allowance.js";
 import { refuse } from "./refusal.js";
 import {
@@ -41,6 +42,8 @@ export class Registry {
   readonly allowance = new Allowance();
   /** For any change but a renewal. */
   onChange: RegistryListener = () => undefined;
+  /** For any change of stamp. */
+  onVersion: (registration: Registration) => void = () => undefined;
   readonly #hosts = new Set<Held>();
   readonly #byName = new Map<string, Held>();
   readonly #locks = new Locks();
@@ -51,14 +54,18 @@ export class Registry {
     private readonly platform: Pick<Platform, "clock" | "log">,
     private readonly store: Store,
     private readonly directory: Directory,
+    readonly homeClock: HomeClock,
   ) {
     this.#expiries = new Deadlines(platform.clock, ({ registration }) =>
       this.#amend(registration.host, (current) => asOf(current, platform.clock.now())),
     );
+    const stampAt = (time: number): string =>
+      homeClock.at(homeClock.now() - (platform.clock.now() - time));
     const stored = Array.from(store.read("registrations"), (row) =>
-      registrationIn(row, store.epoch, LEEWAY_MS),
+      registrationIn(row, store.epoch, { leewayMs: LEEWAY_MS, stampAt }),
     );
     for (const saved of stored.sort((a, b) => b.receivedAt - a.receivedAt)) {
+      homeClock.witness(timeOf(saved.stamp) + platform.clock.now() - saved.receivedAt);
       // What ran out meanwhile is never shown, and leaves the disk when the alarm goes.
       const current = inDomain(asOf(saved, platform.clock.now()), directory.layout.domain);
       // A name that was withdrawn while the disk was full may since have gone to a later row.
@@ -87,6 +94,17 @@ export class Registry {
     return this.#locks.holding(keys, work);
   }
 
+  /** As a new version. A name that its key has already, under this host or another, keeps its place in the queue. */
+  stamped(registration: Registration): Registration {
+    const stamp = this.homeClock.next(registration.stamp);
+    const tenancies = registration.tenancies.map((tenancy) => {
+      const holder = this.find(tenancy.name);
+      const held = holder && tenancyOf(holder, tenancy.name);
+      return { ...tenancy, claimedAt: held?.claimedAt ?? timeOf(stamp) };
+    });
+    return { ...registration, stamp, tenancies };
+  }
+
   /** Each replaces its host's registration, once all are on disk. If that fails, none does. @throws Refusal */
   async commit(registrations: readonly Registration[]): Promise<void> {
     if (this.#isStopped) refuse("the router is stopping", Rcode.SERVFAIL);
@@ -99,6 +117,25 @@ export class Registry {
     for (const registration of registrations) this.#replace(registration, { isSaved: needsSaving });
   }
 
+  /** Enters what another router has accepted, whether or not the disk takes it. Resolves to whether it did. */
+  async adopt(registrations: readonly Registration[]): Promise<boolean> {
+    const isSaved =
+      !this.#isStopped &&
+      (await this.#save(registrations).then(
+        () => true,
+        () => false,
+      ));
+    for (const registration of registrations) {
+      this.#replace(registration, { isSaved });
+      if (!isSaved) this.#doubtDisk(registration);
+    }
+    return isSaved;
+  }
+
+  isSaved({ host }: Registration): boolean {
+    return this.#byName.get(host.key)?.saved !== undefined;
+  }
+
   /** Gives up a name that was lost on a link. Its host learns of that at its next renewal. */
   withdraw(name: Name): void {
     this.#amend(name, (registration) => {
@@ -106,7 +143,10 @@ export class Registry {
       this.platform.log.info(
         `${name.toPlainString()} is withdrawn: another device or proxy has the name.`,
       );
-      return without(registration, [name]);
+      return {
+        ...without(registration, [name]),
+        stamp: this.homeClock.justAfter(registration.stamp),
+      };
     });
   }
 
@@ -132,13 +172,17 @@ export class Registry {
       if (!registration || this.#isStopped) return;
       const amended = change(registration);
       this.#replace(amended, { isSaved: false });
-      const held = this.#byName.get(amended.host.key);
-      if (held) held.saved = undefined;
+      this.#doubtDisk(amended);
       await this.#save([amended]).catch(() => undefined);
     };
     this.exclusively(() => [name], amend).catch((error: unknown) => {
       this.platform.log.error(`Cannot end a registration: ${traceOf(error)}`);
     });
+  }
+
+  #doubtDisk({ host }: Registration): void {
+    const held = this.#byName.get(host.key);
+    if (held) held.saved = undefined;
   }
 
   #save(registrations: readonly Registration[]): Promise<void> {
@@ -175,6 +219,7 @@ export class Registry {
       if (after.tenancies.length > 0) this.#hold(after, isSaved || !held ? after : held.saved);
       this.onChange(before, after);
     }
+    if (after.stamp !== before?.stamp) this.onVersion(after);
   }
 
   /** The directory is not touched, and the records that it has are kept rather than their twins. */

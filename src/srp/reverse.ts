@@ -1,7 +1,7 @@
 /** The Homenet Reverse Mapping Update Protocol (draft-ietf-homenet-simple-naming §7.2). */
 import type { Address } from "../core/address.js";
 import type { Directory } from "../directory/directory.js";
-import { linkOf } from "../directory/layout.js";
+import { linkOf, plainName } from "../directory/layout.js";
 import { Class } from "../dns/codes.js";
 import type { Name } from "../dns/name.js";
 import { makeRecord, type ResourceRecord, wireType } from "../dns/record.js";
@@ -102,7 +102,7 @@ function checkIsFree(
     other.folded.first === registration.host.folded.first;
   const isAnothers =
     station !== undefined ||
-    (link !== undefined && link !== registration.link) ||
+    (link !== undefined && link !== plainName(directory.layout, registration.link)) ||
     claims.some(({ record }) => record.type === "PTR" && !isNamesake(record.data.target)) ||
     registry
       .all()

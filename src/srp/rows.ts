@@ -3,9 +3,9 @@ import { foldCase, fromByteString, toByteString } from "../core/bytes.js";
 import type { Change } from "../core/store.js";
 import { escapeLabel } from "../dns/escapes.js";
 import { Name } from "../dns/name.js";
-import { mapNames, readRecord, writeRecord } from "../dns/record.js";
-import { WireReader } from "../dns/wire-reader.js";
-import { WireWriter } from "../dns/wire-writer.js";
+import { packRecords, unpackRecords } from "../dns/packed.js";
+import { mapNames } from "../dns/record.js";
+import { type Stamp, timeOf } from "../mesh/stamps.js";
 import type { Registration, Tenancy } from "./registration.js";
 
 interface Row {
@@ -18,18 +18,21 @@ interface Row {
   readonly sender: string;
   readonly receivedAt: number;
   readonly signedAt: number;
+  /** Absent before format 4, like `claimedAt`. */
+  readonly stamp?: Stamp;
   readonly tenancies: readonly {
     readonly name: string;
     /** In their wire form, one after another, in base64. */
     readonly records: string;
     readonly endsAt: number;
     readonly keyEndsAt: number;
+    readonly claimedAt?: number;
   }[];
 }
 
 /** @param epoch The store's. */
 export function changeFor(registration: Registration, epoch: number): Change {
-  const { domain, host, key, link, sender, receivedAt, signedAt, tenancies } = registration;
+  const { domain, host, key, link, sender, receivedAt, signedAt, stamp, tenancies } = registration;
   const stored = (time: number): number => Math.ceil(time + epoch);
   const row: Row = {
     domain: domain.toString(),
@@ -39,45 +42,55 @@ export function changeFor(registration: Registration, epoch: number): Change {
     sender: fromByteString(sender).toString("hex"),
     receivedAt: stored(receivedAt),
     signedAt,
-    tenancies: tenancies.map(({ name, records, endsAt, keyEndsAt }) => {
-      const wire = new WireWriter("multicast");
-      for (const record of records) writeRecord(wire, record);
-      return {
-        name: name.toString(),
-        records: wire.toBytes().toString("base64"),
-        endsAt: stored(endsAt),
-        keyEndsAt: stored(keyEndsAt),
-      };
-    }),
+    stamp,
+    tenancies: tenancies.map(({ name, records, endsAt, keyEndsAt, claimedAt }) => ({
+      name: name.toString(),
+      records: packRecords(records),
+      endsAt: stored(endsAt),
+      keyEndsAt: stored(keyEndsAt),
+      claimedAt,
+    })),
   };
   return { key: escapeLabel(foldCase(host.first)), value: tenancies.length > 0 ? row : undefined };
 }
 
-/** @param leewayMs Is added to each lease. */
-export function registrationIn(value: unknown, epoch: number, leewayMs: number): Registration {
+interface Reading {
+  /** Is added to each lease. */
+  readonly leewayMs: number;
+  /** For a row that has no stamp. */
+  readonly stampAt: (receivedAt: number) => Stamp;
+}
+
+export function registrationIn(
+  value: unknown,
+  epoch: number,
+  { leewayMs, stampAt }: Reading,
+): Registration {
   const row = value as Row;
+  const receivedAt = row.receivedAt - epoch;
+  const { stamp = stampAt(receivedAt) } = row;
   const names = new Map<string, Name>();
   // One object for each name, as in a registration that has just come.
   const shared = (name: Name): Name => names.get(name.wire) ?? (names.set(name.wire, name), name);
   const host = shared(Name.parse(row.host));
-  const tenancies = row.tenancies.map(({ name, records, endsAt, keyEndsAt }): Tenancy => {
-    const wire = new WireReader(Buffer.from(records, "base64"));
-    const read = wire.repeat(() => readRecord(wire));
-    return {
-      records: read.map((record) => mapNames(record, shared) ?? record),
+  const tenancies = row.tenancies.map(
+    ({ name, records, endsAt, keyEndsAt, claimedAt = timeOf(stamp) }): Tenancy => ({
+      records: unpackRecords(records).map((record) => mapNames(record, shared) ?? record),
       name: shared(Name.parse(name)),
       endsAt: endsAt - epoch + leewayMs,
       keyEndsAt: keyEndsAt - epoch + leewayMs,
-    };
-  });
+      claimedAt,
+    }),
+  );
   return {
     domain: Name.parse(row.domain),
     host,
     key: { ...row.key, publicKey: toByteString(Buffer.from(row.key.publicKey, "base64")) },
     link: row.link,
     sender: toByteString(Buffer.from(row.sender, "hex")),
-    receivedAt: row.receivedAt - epoch,
+    receivedAt,
     signedAt: row.signedAt,
+    stamp,
     tenancies,
   };
 }

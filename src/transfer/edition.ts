@@ -30,7 +30,7 @@ export function* signBody(
   before?: Body,
 ): Steps<Body> {
   const body = new Map<string, SignedRRset>();
-  for (const { rrset, isAuthoritative } of chained(soa, [notary.keyAt(soa.name), ...records])) {
+  for (const { rrset, isAuthoritative } of chained(soa, [...notary.keysAt(soa.name), ...records])) {
     const key = rrsetKey(rrset[0]);
     const old = before?.get(key);
     const isKept =

@@ -4,11 +4,13 @@ import type { Proof } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import type { Store } from "../core/store.js";
 import type { Guard } from "../hncp/guard.js";
+import type { Fingerprint } from "../x509/fingerprint.js";
 import { certificateOf, type Subject } from "./certificate.js";
 import { Consensus } from "./consensus.js";
 import { Doorkeeper } from "./doorkeeper.js";
 import type { Judge } from "./judge.js";
 import { Pki } from "./pki.js";
+import { isDistrust } from "./verdict.js";
 import type { Waiting } from "./waiting-room.js";
 
 /** The handshake itself has shown that it has the key (RFC 7787 §8.1). */
@@ -48,6 +50,14 @@ export class Trust {
 
   get waiting(): readonly Waiting[] {
     return this.#regime?.doorkeeper.room.waiting ?? [];
+  }
+
+  isRevoked(fingerprint: Fingerprint): boolean {
+    const judge = this.#regime?.judge;
+    const tally = judge instanceof Consensus ? judge.jury.tallies.get(fingerprint) : undefined;
+    return tally
+      ? isDistrust(tally.effective)
+      : (this.#settings?.revoked.includes(fingerprint) ?? false);
   }
 
   configure(settings: HncpSettings, credentials?: Credentials): void {

@@ -628,6 +628,7 @@ describe("shortage and abuse", () => {
     expect(home.log().match(/no free address/g)).toHaveLength(1);
     expect(statusOf(home.hearth).links[1].dhcp).toEqual({
       listening: true,
+      standingBy: false,
       leases: 2,
       poolSize: 2,
     });

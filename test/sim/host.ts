@@ -171,6 +171,7 @@ export class SimHost implements Platform, Network {
       asSeenThere(local),
       () => this.#pathTo(remote)?.isOpen,
     );
+    near.onWrite = far.onWrite = (bytes) => this.world.onStreamWrite?.(bytes);
     const accept = path && path.host.#tcp.get(formatEndpoint(asSeenThere(remote)));
     if (accept && path.isOpen) accept(far);
     else far.destroy();

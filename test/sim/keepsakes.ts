@@ -4,20 +4,26 @@ import type { Name } from "../../src/dns/name.js";
 import { signerOf } from "../../src/dnssec/keys.js";
 import type { Keepsakes } from "../../src/home/authority.js";
 
-/** Ed25519 in PKCS #8, with a seed of sevens. ECDSA signs by chance, and a run would not replay. */
-const KEY = createPrivateKey({
-  key: Buffer.from(`302e020100300506032b657004220420${"07".repeat(32)}`, "hex"),
-  format: "der",
-  type: "pkcs8",
-});
+/** Ed25519 in PKCS #8. ECDSA signs by chance, and a run would not replay. */
+const keyFrom = (seed: string) =>
+  createPrivateKey({
+    key: Buffer.from(`302e020100300506032b657004220420${seed}`, "hex"),
+    format: "der",
+    type: "pkcs8",
+  });
 
 /** A router's signing key and serials, on a disk that can be full. */
 export class SimKeepsakes implements Keepsakes {
-  readonly signer = signerOf(KEY);
+  readonly signer;
   readonly stored = new Map<string, number>();
   lastKnownDate?: number;
   isFull = false;
   writes = 0;
+
+  /** @param seed 32 bytes, in hex. */
+  constructor(seed = "07".repeat(32)) {
+    this.signer = signerOf(keyFrom(seed));
+  }
 
   readonly ceilings = {
     get: (apex: Name) => this.stored.get(apex.key),

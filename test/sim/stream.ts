@@ -12,6 +12,7 @@ const WINDOW_BYTES = 65_536;
 export class SimStream implements Stream {
   /** Written by the other end, and not yet read by this one. */
   unreadBytes = 0;
+  onWrite?: (bytes: Uint8Array) => void;
   #other: SimStream;
   #events?: StreamEvents;
   readonly #inbox: (Uint8Array | "end" | "reset")[] = [];
@@ -39,6 +40,7 @@ export class SimStream implements Stream {
 
   write(bytes: Uint8Array) {
     if (this.#isClosed || this.#hasEnded) return true;
+    this.onWrite?.(bytes);
     this.#other.unreadBytes += bytes.length;
     this.#post(bytes);
     this.#awaitsDrain = this.#other.unreadBytes > WINDOW_BYTES;

@@ -43,6 +43,7 @@ export class World {
   readonly clock = new VirtualClock();
   readonly random;
   readonly hosts: SimHost[] = [];
+  onStreamWrite?: (bytes: Uint8Array) => void;
 
   constructor(seed = 1) {
     this.random = seededRandom(seed);

@@ -1,0 +1,65 @@
+import { readable } from "../core/bytes.js";
+import { farName } from "../directory/layout.js";
+import type { Member, Router } from "../fellows/census.js";
+import type { Home } from "./home.js";
+
+/** A row of `routers` in `hearth status --json`. Scripts rely on it: add, but do not rename. */
+export interface RouterStatus {
+  readonly name: string;
+  readonly self: boolean;
+  /** Its HNCP node identifier, in hex. */
+  readonly id: string | null;
+  /** "other" is another implementation, or a Hearth that lies behind one. */
+  readonly role: "primary" | "secondary" | "stateless" | "other" | "waiting";
+  /** The names by which this router's settings can grant them. */
+  readonly links: readonly string[];
+  /** Those that it is the proxy for, or has announced. */
+  readonly zones: readonly string[];
+  readonly software?: string;
+  /** Of a waiting router's certificate, like the next. */
+  readonly fingerprint?: string | null;
+  readonly trouble?: string;
+}
+
+export function routersOf({
+  company,
+  fellowship,
+  trust,
+  directory: { layout },
+}: Home): RouterStatus[] {
+  const { census } = fellowship;
+  const ofMember = ({ id, card }: Member, rank: number): RouterStatus => {
+    const self = id === census.self;
+    return {
+      name: card.name,
+      self,
+      id,
+      role: card.isStateless ? "stateless" : rank === 0 ? "primary" : "secondary",
+      links: card.links.map(({ name }) => (self ? name : farName(name, card.name))),
+      zones: layout.links
+        .filter(({ proxy }) => (proxy?.router ?? census.self) === id)
+        .map(({ zone }) => zone.toPlainString()),
+    };
+  };
+  const ofStranger = ({ id, announcement: { names, zones, userAgent } }: Router): RouterStatus => ({
+    name: names[0] ? readable(names[0].label) : id,
+    self: false,
+    id,
+    role: "other",
+    links: [],
+    zones: zones.map(({ zone }) => zone.toPlainString()),
+    software: readable(userAgent.replace(/\0+$/, "")),
+  });
+  const members = company.succession.map(ofMember).sort((a, b) => Number(b.self) - Number(a.self));
+  const waiting = trust.waiting.map(({ name, fingerprint, trouble }): RouterStatus => ({
+    name,
+    self: false,
+    id: null,
+    role: "waiting",
+    links: [],
+    zones: [],
+    fingerprint,
+    trouble,
+  }));
+  return [...members, ...census.strangers.map(ofStranger), ...waiting];
+}
