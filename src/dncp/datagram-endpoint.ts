@@ -1,21 +1,16 @@
-import { type ByteString, fromByteString } from "../core/bytes.js";
-import { Deadlines } from "../core/deadlines.js";
 import { Allowance } from "./allowance.js";
 import { Crowd } from "./crowd.js";
-import { type Attachment, multicastAllowance, type Remote } from "./endpoint.js";
+import { type Attachment, keyOfRemote, multicastAllowance, type Remote } from "./endpoint.js";
 import type { HashTree } from "./hash-tree.js";
 import { type Identity, keyOf, type Message, REQUEST_NETWORK_STATE, TYPES } from "./message.js";
 import { type Neighbour, Neighbours } from "./neighbours.js";
+import { Postbox, type Wire } from "./postbox.js";
+import { Reminders } from "./reminders.js";
 import type { Replica } from "./replica.js";
 import { decodeTlvs, encodeTlv, type Tlv } from "./tlv.js";
 import { jitterMs, Trickle } from "./trickle.js";
 
-export interface DatagramOptions {
-  /** Not zero, and no other endpoint's of this node. */
-  readonly id: number;
-  readonly unicast: (bytes: Uint8Array, to: Remote) => void;
-  /** Absent if the link has none. Then each peer has a Trickle and keep-alives of its own. */
-  readonly multicast?: (bytes: Uint8Array) => void;
+export interface DatagramOptions extends Wire {
   /** Whom to speak to first, where there is no multicast. */
   readonly remotes?: readonly Remote[];
   /** In place of the profile's. */
@@ -24,13 +19,8 @@ export interface DatagramOptions {
   readonly onCustom?: (tlv: Tlv, from: Remote) => void;
 }
 
-/** A small request can call for much, so replies are limited in bytes. */
-const REPLY_BYTES = { total: 8 << 20, each: 2 << 20, periodMs: 1000 };
-
 /** The key of the Trickle that speaks to the whole link. */
 const EVERYONE = "";
-
-const audienceOf = ({ address, port }: Remote): string => `${port} ${address}`;
 
 /** An endpoint whose transport is datagrams, with or without multicast (RFC 7787 §4.2). */
 export class DatagramEndpoint implements Attachment {
@@ -44,9 +34,8 @@ export class DatagramEndpoint implements Attachment {
   readonly #reactions: Allowance;
   /** By network hash. */
   readonly #requests: Allowance;
-  readonly #replyBytes: Allowance;
-  readonly #pending = new Set<() => void>();
-  readonly #delays: Deadlines<() => void>;
+  readonly #postbox: Postbox;
+  readonly #delays: Reminders;
   #isClosed = false;
 
   constructor(
@@ -67,11 +56,8 @@ export class DatagramEndpoint implements Attachment {
     }
     this.#reactions = multicastAllowance(replica);
     this.#requests = new Allowance(clock, { total: 256, each: 1, periodMs: trickle.shortestMs });
-    this.#replyBytes = new Allowance(clock, REPLY_BYTES);
-    this.#delays = new Deadlines(clock, (react) => {
-      this.#pending.delete(react);
-      react();
-    });
+    this.#postbox = new Postbox(replica, options);
+    this.#delays = new Reminders(clock);
     this.#tuneTrickles();
   }
 
@@ -98,12 +84,12 @@ export class DatagramEndpoint implements Attachment {
 
   /** For a TLV of the profile's own, or a Custom TLV. */
   send(tlv: Tlv, to: Remote): void {
-    this.#transmit(encodeTlv(tlv), to);
+    this.#postbox.send(encodeTlv(tlv), to);
   }
 
   /** Multicasts the network's hash out of turn. */
   announce(): void {
-    if (this.#trickles.has(EVERYONE)) this.#transmit(this.replica.status());
+    if (this.#trickles.has(EVERYONE)) this.#postbox.send(this.replica.status());
   }
 
   /** Something else has shown that the peer is there. */
@@ -132,7 +118,8 @@ export class DatagramEndpoint implements Attachment {
     this.#crowd?.heard.clear();
     for (const trickle of this.#trickles.values()) trickle.stop();
     this.#trickles.clear();
-    for (const react of this.#pending) this.#delays.delete(react);
+    this.#delays.cancelAll();
+    this.#postbox.close();
     this.onClose();
   }
 
@@ -143,14 +130,15 @@ export class DatagramEndpoint implements Attachment {
       replica.counters.ignored++;
     }
     if (message.networkHash === replica.tree.hash) {
-      this.#trickles.get(audienceOf(from))?.hearAgreement();
+      this.#trickles.get(keyOfRemote(from))?.hearAgreement();
     }
+    this.#postbox.noteAnswer(message, from);
     const requests = replica.learn(message, from.address);
     // A hash that comes with states is the answer to this very request.
     if (message.states.length === 0 && this.#mayAskAbout(message)) {
       requests.push(REQUEST_NETWORK_STATE);
     }
-    this.#reply(message, requests, from);
+    this.#postbox.reply(message, requests, from, this.#isPeerAt(from));
   }
 
   #hearMulticast(message: Message, from: Remote): void {
@@ -165,23 +153,17 @@ export class DatagramEndpoint implements Attachment {
       sender !== undefined && !this.#peers.has(sender) && this.#mayPeerWith(sender);
     const hasRequests = requests.length > 0 || asksForNetwork || asksForNodes.size > 0;
     if (!hasRequests && !isStranger() && !replica.disagreesWith(message)) return;
-    if (!this.#reactions.spend({ key: from.address, isGuest: !this.#peers.at(from) })) {
+    if (!this.#reactions.spend({ key: from.address, isGuest: !this.#isPeerAt(from) })) {
       replica.counters.ignored++;
       return;
     }
-    this.#afterJitter(() => {
+    this.#delays.set(message, jitterMs(replica.surroundings, replica.profile.trickle), () => {
       // Only unicast makes a peer, so a stranger is asked even if it agrees with us (§4.5).
       if (isStranger() || (requests.length === 0 && this.#mayAskAbout(message))) {
         requests.push(REQUEST_NETWORK_STATE);
       }
-      this.#reply(message, requests, from);
+      this.#postbox.reply(message, requests, from, this.#isPeerAt(from));
     });
-  }
-
-  #afterJitter(react: () => void): void {
-    const { surroundings, profile } = this.replica;
-    this.#pending.add(react);
-    this.#delays.set(react, surroundings.clock.now() + jitterMs(surroundings, profile.trickle));
   }
 
   #mayAskAbout(message: Message): boolean {
@@ -189,34 +171,18 @@ export class DatagramEndpoint implements Attachment {
     return this.replica.disagreesWith(message) && this.#requests.spend({ key });
   }
 
+  #isPeerAt(remote: Remote): boolean {
+    return this.#peers.at(remote) !== undefined;
+  }
+
   #mayPeerWith(identity: Identity): boolean {
     return !this.#hub || keyOf(identity) === keyOf(this.#hub);
-  }
-
-  #reply(message: Message, requests: readonly ByteString[], to: Remote): void {
-    const { replica } = this;
-    const room = replica.profile.datagramBytes - replica.introduction(this.id).length;
-    const sender = { key: to.address, isGuest: !this.#peers.at(to) };
-    for (const datagram of pack([requests, replica.answer(message)], room)) {
-      if (!this.#replyBytes.spend(sender, datagram.length)) {
-        replica.counters.ignored++;
-        return;
-      }
-      this.#transmit(datagram, to);
-    }
-  }
-
-  #transmit(tlvs: ByteString, to?: Remote): void {
-    const datagram = this.replica.introduction(this.id) + tlvs;
-    this.replica.countSent(datagram);
-    if (to) this.options.unicast(fromByteString(datagram), to);
-    else this.options.multicast?.(fromByteString(datagram));
   }
 
   /** Keeps one Trickle for the link, or one for each node that is spoken to alone (§4.3). */
   #tuneTrickles(): void {
     const { surroundings, profile } = this.replica;
-    const audiences = new Map(this.#audiences().map((to) => [to ? audienceOf(to) : EVERYONE, to]));
+    const audiences = new Map(this.#audiences().map((to) => [to ? keyOfRemote(to) : EVERYONE, to]));
     for (const [key, trickle] of this.#trickles) {
       if (audiences.has(key)) continue;
       trickle.stop();
@@ -225,7 +191,7 @@ export class DatagramEndpoint implements Attachment {
     const keepAliveMs = profile.keepAlive && (this.keepAliveMs ?? profile.keepAlive.intervalMs);
     for (const [key, to] of audiences) {
       if (this.#trickles.has(key)) continue;
-      const speak = (): void => this.#transmit(this.replica.status(), to);
+      const speak = (): void => this.#postbox.send(this.replica.status(), to);
       this.#trickles.set(
         key,
         new Trickle(surroundings, { ...profile.trickle, keepAliveMs }, speak),
@@ -241,18 +207,4 @@ export class DatagramEndpoint implements Attachment {
     // Once a read-only client has found a node, that one's Trickle serves for both (Appendix A.1).
     return this.replica.isReadOnly && this.replica.tree.nodes.size > 0 ? [] : [undefined];
   }
-}
-
-function* pack(lists: readonly Iterable<ByteString>[], room: number): Generator<ByteString> {
-  let datagram = "";
-  for (const list of lists) {
-    for (const tlv of list) {
-      if (datagram !== "" && datagram.length + tlv.length > room) {
-        yield datagram;
-        datagram = "";
-      }
-      datagram += tlv;
-    }
-  }
-  if (datagram !== "") yield datagram;
 }

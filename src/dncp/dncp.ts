@@ -8,7 +8,7 @@ import type { Profile } from "./profile.js";
 import { type Counters, Replica } from "./replica.js";
 import { StreamEndpoint, type StreamOptions } from "./stream-endpoint.js";
 import { encodeTlv, MAX_VALUE_BYTES, sizeOfTlv, type Tlv } from "./tlv.js";
-import type { Surroundings } from "./trickle.js";
+import { LONGEST_TIMER_MS, type Surroundings } from "./trickle.js";
 import { keepAliveTlv, peerTlv } from "./version.js";
 
 export interface DncpOptions {
@@ -116,7 +116,8 @@ export class Dncp {
     const peerTlvs = endpoints.flatMap(({ id, peers }) => peers.map((peer) => peerTlv(peer, id)));
     const informant = endpoints.flatMap(({ peers }) => peers)[0]?.id;
     this.#settledAt = replica.surroundings.clock.now();
-    this.#alarm.setTo(replica.settle([...peerTlvs, ...this.#fit().encoded], informant));
+    const dueAt = replica.settle([...peerTlvs, ...this.#fit().encoded], informant);
+    this.#alarm.setTo(Math.min(dueAt, this.#settledAt + LONGEST_TIMER_MS));
     for (const endpoint of endpoints) endpoint.review(before);
 
     const nodes = [...replica.tree.nodes.values()];

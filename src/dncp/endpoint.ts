@@ -21,6 +21,10 @@ export interface Attachment {
   close(): void;
 }
 
+export function keyOfRemote({ address, port }: Remote): string {
+  return `${port} ${address}`;
+}
+
 export function isSameRemote(a: Remote, b: Remote): boolean {
   return a.address === b.address && a.port === b.port;
 }

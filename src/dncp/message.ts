@@ -74,13 +74,12 @@ export function nodeState(leaf: Leaf, now: number, data = ""): ByteString {
 }
 
 export class MessageReader {
-  readonly #idBytes: number;
   readonly #hashBytes: number;
   /** The fixed fields of each type. Whatever follows them is an extension. */
   readonly #leastBytes: Readonly<Partial<Record<number, number>>>;
 
-  constructor({ idBytes, hash }: Profile) {
-    this.#idBytes = idBytes;
+  constructor(private readonly profile: Profile) {
+    const { idBytes, hash } = profile;
     this.#hashBytes = hash("").length;
     this.#leastBytes = {
       [TYPES.requestNodeState]: idBytes,
@@ -105,7 +104,7 @@ export class MessageReader {
   }
 
   #add(message: Message, { type, value }: Tlv, now: number): void {
-    const idEnd = this.#idBytes;
+    const idEnd = this.profile.idBytes;
     const id = value.slice(0, idEnd);
     switch (type) {
       case TYPES.requestNetworkState:
@@ -122,10 +121,11 @@ export class MessageReader {
         break;
       case TYPES.nodeState: {
         const hashEnd = idEnd + 8 + this.#hashBytes;
+        const ageMs = u32At(value, idEnd + 4);
         message.states.push({
           id,
           sequence: u32At(value, idEnd),
-          originatedAt: now - u32At(value, idEnd + 4),
+          originatedAt: now - (this.profile.expectsNegativeAges ? Math.abs(ageMs | 0) : ageMs),
           hash: value.slice(idEnd + 8, hashEnd),
           data: value.slice(hashEnd),
         });

@@ -4,6 +4,7 @@ import type { Stop } from "../core/platform.js";
 import { isSameRemote, type Remote } from "./endpoint.js";
 import { type Identity, keyOf } from "./message.js";
 import type { Replica } from "./replica.js";
+import { LONGEST_TIMER_MS } from "./trickle.js";
 
 /** Room for a few programs on one host. */
 const MAX_AT_AN_ADDRESS = 4;
@@ -59,7 +60,7 @@ export class Neighbours {
     if (!release) return false;
     const heardAt = this.replica.surroundings.clock.now();
     this.#entries.set(keyOf(identity), { ...identity, remote, heardAt, release });
-    this.#alarm.noLaterThan(heardAt + patienceMs);
+    this.#alarm.noLaterThan(heardAt + Math.min(patienceMs, LONGEST_TIMER_MS));
     this.events.changed();
     return true;
   }
@@ -84,7 +85,7 @@ export class Neighbours {
     for (const entry of this.#entries.values()) {
       const deadline = entry.heardAt + this.#patienceMs(entry);
       if (deadline <= now) this.drop(entry);
-      else this.#alarm.noLaterThan(deadline);
+      else this.#alarm.noLaterThan(Math.min(deadline, now + LONGEST_TIMER_MS));
     }
   }
 

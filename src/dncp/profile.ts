@@ -29,6 +29,8 @@ export interface Profile {
   };
   /** With more neighbours than this on a link, each peers only with the highest (§6.2). */
   readonly denseAbove?: number;
+  /** Reads an age of 25 days or more as a negative one, by its size, for a peer that has that fault. */
+  readonly expectsNegativeAges?: boolean;
   /** The Custom TLV of draft-ietf-homenet-dncp §7.2.4. */
   readonly hasCustomTlv?: boolean;
   /** Node data in fragments, which an identifier's last bytes number (the same draft, §6.3). */

@@ -1,8 +1,14 @@
 import { Alarm } from "../core/alarm.js";
-import type { Platform } from "../core/platform.js";
+import type { Clock, Random } from "../core/platform.js";
 import type { TrickleSettings } from "./profile.js";
 
-export type Surroundings = Pick<Platform, "clock" | "random">;
+export interface Surroundings {
+  readonly clock: Clock;
+  readonly random: Random;
+}
+
+/** The most that `setTimeout` takes, which is what a program's clock will be made of. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** One instance of RFC 6206, which never stays quiet beyond a keep-alive (RFC 7787 §6.1.2). */
 export class Trickle {

@@ -1,12 +1,12 @@
 /** The inside of an External-Connection TLV, which is DHCP options (RFC 7788 §10.2). */
-import { Address } from "../core/address.js";
+import { Address, type Family } from "../core/address.js";
 import { type ByteString, fromByteString } from "../core/bytes.js";
 import { decodeTlvs, encodeTlv, u16 } from "../dncp/tlv.js";
 import type { Name } from "../dns/name.js";
 import { unlessMalformed, WireReader } from "../dns/wire-reader.js";
 import type { Connection } from "./announcement.js";
 
-/** As in §10.2, hnetd and shncpd. The list in §13 has the two the other way round. */
+/** As in §10.2, hnetd and shncpd. The list in §13, and tcpdump, have the two the other way round. */
 const DHCPV6_DATA = 37;
 const DHCPV4_DATA = 38;
 
@@ -33,10 +33,14 @@ export function encodeConnection({ resolvers, domain }: Connection): ByteString 
 
 export function decodeConnection(value: ByteString): Connection {
   const { tlvs } = decodeTlvs(fromByteString(value));
-  const dataOf = (type: number): WireReader =>
-    new WireReader(fromByteString(tlvs.find((tlv) => tlv.type === type)?.value ?? ""));
-  const v6 = unlessMalformed(() => readV6Options(dataOf(DHCPV6_DATA)));
-  const v4 = unlessMalformed(() => readV4Options(dataOf(DHCPV4_DATA)));
+  const streams = tlvs.filter(({ type }) => type === DHCPV6_DATA || type === DHCPV4_DATA);
+  // Since the types are in doubt, the content decides: a DHCPv6 option's code begins with a zero.
+  const dataOf = (family: Family): WireReader => {
+    const data = streams.find(({ value }) => value.startsWith("\0") === (family === 6));
+    return new WireReader(fromByteString(data?.value ?? ""));
+  };
+  const v6 = unlessMalformed(() => readV6Options(dataOf(6)));
+  const v4 = unlessMalformed(() => readV4Options(dataOf(4)));
   const resolvers = [
     ...addressesIn(v6?.get(V6_OPTIONS.resolvers), 16),
     ...addressesIn(v4?.get(V4_OPTIONS.resolvers), 4),

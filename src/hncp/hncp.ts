@@ -138,7 +138,8 @@ export class Hncp {
   }
 
   #publish(): void {
-    const tlvs = [...(this.options.guard?.tlvs ?? []), ...this.#announced];
+    // Only the version, without which nothing else counts, comes before the guard's verdicts.
+    const tlvs = this.#announced.toSpliced(1, 0, ...(this.options.guard?.tlvs ?? []));
     const leftOut = this.#dncp.publish(tlvs);
     this.#warnings.set("data", leftOut.length > 0 ? [TOO_MUCH_DATA] : []);
   }

@@ -14,6 +14,8 @@ export const HNCP_PROFILE: Profile = {
   trickle: { shortestMs: 200, doublings: 7, redundancy: 1 },
   keepAlive: { intervalMs: 20_000, multiplier: 2.1 },
   graceMs: 60_000,
+  // shncpd relays ages with the wrong sign, and all that lies beyond such a node would be cut off.
+  expectsNegativeAges: true,
   // What any IPv6 link carries in one piece.
   datagramBytes: 1232,
   // A node's data has to fit the largest datagram that the addon takes.

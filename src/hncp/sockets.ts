@@ -52,8 +52,7 @@ export class Sockets {
       this.#unicast = unicast;
     } catch (error) {
       this.close();
-      const reason = codeOf(error) === "EADDRINUSE" ? "another program has it" : messageOf(error);
-      return `Cannot listen for other routers on ${this.place.name}, ${port}: ${reason}. Hearth will keep trying.`;
+      return `Cannot listen for other routers on ${this.place.name}, ${port}: ${reasonFor(error, this.place)}. Hearth will keep trying.`;
     }
     if (this.#isClosed) this.close();
     else this.link = makeLink();
@@ -104,4 +103,11 @@ export class Sockets {
   #isNeighbour({ address }: Endpoint, arrivedOn: string | undefined): boolean {
     return LINK_LOCAL.contains(address) && arrivedOn === this.place.name;
   }
+}
+
+function reasonFor(error: unknown, { name }: NetworkInterface): string {
+  if (codeOf(error) === "EADDRINUSE") return "another program has it";
+  return /[^0-9a-z.:-]/i.test(name)
+    ? "Node can use a link-local address only where the name has just letters, digits, dots and hyphens, so rename the interface"
+    : messageOf(error);
 }

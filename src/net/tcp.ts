@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { connect, createServer, type ServerOpts, type Socket } from "node:net";
 import type { SecureContext, TLSSocket } from "node:tls";
-import { type Endpoint, formatHost, parseEndpoint } from "../core/endpoint.js";
+import { type Endpoint, endpointOn, formatHost, parseEndpoint } from "../core/endpoint.js";
 import type { Destination, Stream, TlsIdentity } from "../core/network.js";
 import type { Stop } from "../core/platform.js";
 
@@ -48,10 +48,11 @@ export function connectTcp(remote: Destination, security?: "opportunistic-tls"):
 }
 
 export function dial(remote: Destination): Socket {
+  const { source, zone } = remote;
   return connect({
     host: formatHost(remote),
     port: remote.port,
-    localAddress: remote.source && formatHost({ ...remote, address: remote.source }),
+    localAddress: source && zone ? formatHost(endpointOn(zone, source, 0)) : source?.toString(),
     noDelay: true,
   });
 }
