@@ -52,13 +52,15 @@ function cardIn(announcement: Announcement): Card | undefined {
 
 /** Who else is in the home at one moment. */
 export class Census implements Chart {
-  /** By ascending identifier, like the next two. */
+  /** By ascending identifier, like the next three. */
   readonly routers: readonly Router[];
   readonly fellows: readonly Fellow[];
   /** Other implementations, and any Hearth that lies behind one. */
   readonly strangers: readonly Router[];
+  /** Hearth routers that a trunk should lead to, and does not yet. */
+  readonly awaited: readonly Router[];
   readonly peerings: HncpNode["peerings"];
-  readonly #paths = new Map<RouterId, readonly RouterId[]>();
+  readonly #paths: ReadonlyMap<RouterId, readonly RouterId[]>;
 
   /** @param neighbours Those that this router has a trunk to. */
   constructor(
@@ -78,24 +80,38 @@ export class Census implements Chart {
           }
         : [],
     );
-    this.#findPaths();
+    const peersIn = (peerings: HncpNode["peerings"]): RouterId[] =>
+      peerings.map(({ peer }) => formatHex(peer, ""));
+    const hearths = this.routers.filter(({ card }) => card);
+    const near = pathsFrom(
+      peersIn(this.peerings),
+      new Map(hearths.map(({ id, peerings }) => [id, peersIn(peerings)])),
+    );
+    this.#paths = pathsFrom(
+      neighbours,
+      new Map(hearths.map(({ id, card }) => [id, card?.trunks ?? []])),
+    );
     this.fellows = this.routers.filter((router): router is Fellow => this.#paths.has(router.id));
-    this.strangers = this.routers.filter(({ id }) => !this.#paths.has(id));
+    const others = this.routers.filter(({ id }) => !this.#paths.has(id));
+    this.strangers = others.filter(({ id }) => !near.has(id));
+    this.awaited = others.filter(({ id }) => near.has(id));
   }
 
   pathTo(router: RouterId): readonly RouterId[] | undefined {
     return this.#paths.get(router);
   }
+}
 
-  /** Breadth first, since a map's iterator goes on to what is added meanwhile. */
-  #findPaths(): void {
-    const trunksOf = new Map(this.routers.map(({ id, card }) => [id, card?.trunks]));
-    for (const id of this.neighbours) if (trunksOf.get(id)) this.#paths.set(id, [id]);
-    for (const [id, path] of this.#paths) {
-      for (const next of trunksOf.get(id) ?? []) {
-        if (!this.#paths.has(next) && trunksOf.get(next)?.includes(id))
-          this.#paths.set(next, [...path, next]);
-      }
+/** Breadth first, since a map's iterator goes on to what is added meanwhile. Both ends must list an edge. */
+function pathsFrom(
+  first: readonly RouterId[],
+  edges: ReadonlyMap<RouterId, readonly RouterId[]>,
+): Map<RouterId, readonly RouterId[]> {
+  const paths = new Map(first.filter((id) => edges.has(id)).map((id) => [id, [id]]));
+  for (const [id, path] of paths) {
+    for (const next of edges.get(id) ?? []) {
+      if (!paths.has(next) && edges.get(next)?.includes(id)) paths.set(next, [...path, next]);
     }
   }
+  return paths;
 }

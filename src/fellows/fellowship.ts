@@ -7,13 +7,17 @@ import type { CodePoints } from "../dns/code-points.js";
 import type { Announcement } from "../hncp/announcement.js";
 import type { Guard } from "../hncp/guard.js";
 import { Hncp } from "../hncp/hncp.js";
+import type { RouterId } from "../mesh/circuit.js";
 import { Mesh } from "../mesh/mesh.js";
 import { Replica } from "../mesh/replica.js";
 import { HomeClock } from "../mesh/stamps.js";
 import { Census } from "./census.js";
 
-/** News from other routers comes in bursts, and each change of layout costs the cached replies. */
-const SETTLE_MS = 50;
+/**
+ * News from other routers comes in bursts, and each change of layout costs the cached replies and
+ * more work the more routers there are.
+ */
+const SETTLE_MS = { least: 50, eachRouter: 5 };
 
 /** Being in touch with the other routers: HNCP, the mesh on its trunks, and who is there. */
 export class Fellowship {
@@ -31,7 +35,7 @@ export class Fellowship {
     private readonly firstId: ByteString,
   ) {
     this.mesh = new Mesh(platform, () => this.census);
-    this.homeClock = new HomeClock(platform.clock, () => this.census.self);
+    this.homeClock = new HomeClock(platform.clock, () => this.self);
     this.replica = new Replica(platform, this.mesh, this.homeClock);
     this.#settling = new Alarm(platform.clock, () => this.onChange());
     this.mesh.onNeighboursChange = () => {
@@ -45,9 +49,12 @@ export class Fellowship {
     return this.#running?.hncp;
   }
 
+  get self(): RouterId {
+    return formatHex(this.hncp?.id ?? this.firstId, "");
+  }
+
   get census(): Census {
-    const self = formatHex(this.hncp?.id ?? this.firstId, "");
-    return (this.#census ??= new Census(self, this.hncp?.nodes, this.mesh.neighbours));
+    return (this.#census ??= new Census(this.self, this.hncp?.nodes, this.mesh.neighbours));
   }
 
   /** With no guard, HNCP is off. */
@@ -75,7 +82,9 @@ export class Fellowship {
 
   /** Has `onChange` called soon. */
   stir(): void {
-    if (this.#running) this.#settling.noLaterThan(this.platform.clock.now() + SETTLE_MS);
+    if (!this.hncp) return;
+    const delayMs = SETTLE_MS.least + SETTLE_MS.eachRouter * this.hncp.nodes.length;
+    this.#settling.noLaterThan(this.platform.clock.now() + delayMs);
   }
 
   stop(): void {
@@ -89,8 +98,7 @@ export class Fellowship {
     const before = this.#census;
     this.#census = undefined;
     // A router that is alone hears only of its own announcements.
-    const isAlone =
-      before?.self === this.census.self && before.routers.length + this.census.routers.length === 0;
-    if (!isAlone || before.neighbours.join() !== this.census.neighbours.join()) this.stir();
+    const wasAlone = before?.routers.length === 0 && this.hncp?.nodes.length === 1;
+    if (!wasAlone || before.self !== this.self) this.stir();
   }
 }

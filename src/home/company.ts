@@ -63,7 +63,7 @@ export class Company {
     const { clock } = platform;
     const { fellowship, store, directory, registry, links } = home;
     const { mesh, homeClock } = fellowship;
-    const self = (): RouterId => fellowship.census.self;
+    const self = (): RouterId => fellowship.self;
     const places = new Places(directory, self);
     const keeping = (this.sharing = {
       clock,

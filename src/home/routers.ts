@@ -16,8 +16,9 @@ export interface RouterStatus {
   /** Those that it is the proxy for, or has announced. */
   readonly zones: readonly string[];
   readonly software?: string;
-  /** Of a waiting router's certificate, like the next. */
+  /** Of a waiting router's certificate. */
   readonly fingerprint?: string | null;
+  /** Why it takes no part. */
   readonly trouble?: string;
 }
 
@@ -61,5 +62,9 @@ export function routersOf({
     fingerprint,
     trouble,
   }));
-  return [...members, ...census.strangers.map(ofStranger), ...waiting];
+  const awaited = census.awaited.map((router) => ({
+    ...ofStranger(router),
+    trouble: "no TCP connection leads to it yet",
+  }));
+  return [...members, ...census.strangers.map(ofStranger), ...awaited, ...waiting];
 }
