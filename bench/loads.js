@@ -75,6 +75,29 @@ export async function register({ server, sources, hosts, renewals }) {
   return passes;
 }
 
+/** Registers at the primary, kills it, and at once asks a secondary for that name and for a new one. */
+export async function failover({ pid, primary, secondary }) {
+  const timeOf = async (server, bytes, start = performance.now()) => {
+    const socket = await socketFrom(undefined, server, 53);
+    socket.send(bytes);
+    const reply = decodeMessage((await once(socket, "message"))[0]);
+    if (reply.rcode !== 0) throw new Error(`${server} replied with rcode ${reply.rcode}`);
+    return { ms: performance.now() - start, reply };
+  };
+  const updates = [1, 2, 3].map((n) => updateFor(n, newSigner()));
+  const query = makeMessage({ questions: [makeQuestion(HOME.prepend("device-1"), "A")] });
+  await timeOf(primary, updates[0]);
+  const usual = await timeOf(secondary, updates[1]);
+
+  const start = performance.now();
+  process.kill(pid, "SIGKILL");
+  const [answer, registration] = await Promise.all(
+    [encodeMessage(query), updates[2]].map((bytes) => timeOf(secondary, bytes, start)),
+  );
+  const address = String(answer.reply.answers[0]?.data.address);
+  return [{ address, usualMs: usual.ms, answerMs: answer.ms, registrationMs: registration.ms }];
+}
+
 function verifyingRate(updates, signers) {
   const requests = updates.map((bytes) => readSig0(decodeMessage(bytes), bytes));
   const start = performance.now();

@@ -5,6 +5,7 @@ import { Lab, labLacks } from "../test/lab/lab.js";
 import { measureDns } from "./answers.js";
 import { measureLeases, measureNaming } from "./dhcp.js";
 import { RESOLVER_MEASURES, RESOLVER_TOOLS } from "./resolver/measures.js";
+import { measureRouters, measureSimulatedRouters } from "./routers.js";
 import { measureDiscovered, measurePush, measureRegistered } from "./scale.js";
 import { measureTraffic } from "./traffic.js";
 
@@ -18,20 +19,28 @@ const SUITES = {
   leases: measureLeases,
 };
 
-const ALL = [...Object.keys(SUITES), ...Object.keys(RESOLVER_MEASURES)];
+/** These make their own networks. */
+const ROUTER_MEASURES = {
+  "routers-simulated": measureSimulatedRouters,
+  "routers-lab": measureRouters,
+};
+
+const GROUPS = { resolver: RESOLVER_MEASURES, routers: ROUTER_MEASURES };
+const ALL = [SUITES, ...Object.values(GROUPS)].flatMap((group) => Object.keys(group));
 
 const chosen = (process.argv.length > 2 ? process.argv.slice(2) : ALL).flatMap((name) =>
-  name === "resolver" ? Object.keys(RESOLVER_MEASURES) : [name],
+  name in GROUPS ? Object.keys(GROUPS[name]) : [name],
 );
 const HOUSE_TOOLS = ["unbound", "avahi-browse", "dbus-daemon", "udhcpc"];
-const lacking = labLacks(
-  ...new Set(chosen.flatMap((name) => (name in SUITES ? HOUSE_TOOLS : RESOLVER_TOOLS))),
-);
+const toolsFor = (name: string) =>
+  name in SUITES ? HOUSE_TOOLS : name in ROUTER_MEASURES ? ["nft"] : RESOLVER_TOOLS;
+const inLab = chosen.filter((name) => name !== "routers-simulated");
+const lacking = inLab.length > 0 && labLacks(...new Set(inLab.flatMap(toolsFor)));
 if (lacking || !chosen.every((name) => ALL.includes(name))) {
   console.error(
     lacking
       ? `The benchmarks need the lab, but ${lacking}.`
-      : `Choose among: resolver ${ALL.join(" ")}`,
+      : `Choose among: ${[...Object.keys(GROUPS), ...ALL].join(" ")}`,
   );
   process.exit(1);
 }
@@ -41,6 +50,8 @@ for (const name of chosen) {
   if (name in SUITES) {
     const house = await House.build();
     await SUITES[name](house).finally(() => house.lab.close());
+  } else if (name in ROUTER_MEASURES) {
+    await ROUTER_MEASURES[name]();
   } else {
     const lab = await Lab.open();
     await RESOLVER_MEASURES[name](lab).finally(() => lab.close());

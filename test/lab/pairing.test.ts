@@ -2,40 +2,17 @@ import { randomBytes } from "node:crypto";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { issue } from "../support/certificates.js";
 import { describeIfAvailable } from "../support/needs.js";
-import type { Running } from "../support/process.js";
-import { type Host, Lab, labLacks } from "./lab.js";
+import { Lab, labLacks } from "./lab.js";
+import { LabRouter } from "./routers.js";
 
-class Router {
-  daemon: Running;
-
-  constructor(readonly host: Host) {}
-
+class Router extends LabRouter {
   write(hncp: string) {
-    const { name, lab } = this.host;
-    const text = `name = "${name}"\nstate-dir = "${name}"\ndns.tls-port = false\n[links.lan0]\n[hncp]\n${hncp}`;
-    lab.scratch.write(`${name}.toml`, text);
-  }
-
-  run(...args: string[]) {
-    return this.host.hearth(
-      ...args,
-      "--config",
-      this.host.lab.scratch.path(`${this.host.name}.toml`),
-    );
-  }
-
-  async up() {
-    this.daemon = this.run("up", "--upstream", "127.0.0.1:9");
-    await this.daemon.prints(/Try: /);
+    this.configure(`dns.tls-port = false\n[links.lan0]\n[hncp]\n${hncp}`);
   }
 
   reload(hncp: string) {
     this.write(hncp);
     this.daemon.signal("SIGHUP");
-  }
-
-  async ask(...args: string[]) {
-    return JSON.parse((await this.run(...args, "--json").result()).stdout);
   }
 
   others() {
