@@ -14,6 +14,11 @@ export function endpointOn(interfaceName: string, address: Address, port: number
   return needsZone ? { address, port, zone: interfaceName } : { address, port };
 }
 
+/** Node takes an address with any other zone, such as `br_lan`, for a host name, and drops the zone. */
+export function isUsableZone(interfaceName: string): boolean {
+  return /^[0-9a-z.:-]+$/i.test(interfaceName);
+}
+
 /** Reads `192.0.2.1`, `192.0.2.1:53`, `2001:db8::1`, `[2001:db8::1]:53` or `fe80::1%eth0`. */
 export function parseEndpoint(text: string, defaultPort: number): Endpoint | undefined {
   const withPort = /^\[(.*)\](?::(\d{1,5}))?$/.exec(text) ?? /^([^:]*):(\d{1,5})$/.exec(text);

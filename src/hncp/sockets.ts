@@ -1,5 +1,5 @@
 import type { Address } from "../core/address.js";
-import type { Endpoint } from "../core/endpoint.js";
+import { type Endpoint, isUsableZone } from "../core/endpoint.js";
 import { codeOf, messageOf } from "../core/errors.js";
 import type {
   BoundSocket,
@@ -107,7 +107,7 @@ export class Sockets {
 
 function reasonFor(error: unknown, { name }: NetworkInterface): string {
   if (codeOf(error) === "EADDRINUSE") return "another program has it";
-  return /[^0-9a-z.:-]/i.test(name)
+  return !isUsableZone(name)
     ? "Node can use a link-local address only where the name has just letters, digits, dots and hyphens, so rename the interface"
     : messageOf(error);
 }

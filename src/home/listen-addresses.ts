@@ -1,6 +1,6 @@
 import type { Settings } from "../config/settings.js";
 import { LOOPBACKS } from "../core/address.js";
-import { endpointOn } from "../core/endpoint.js";
+import { endpointOn, isUsableZone } from "../core/endpoint.js";
 import type { NetworkInterface } from "../core/network.js";
 import type { Layout } from "../directory/layout.js";
 import type { ListenAddress } from "../routing/listeners.js";
@@ -15,9 +15,10 @@ export function listenAddresses(
   interfaces: readonly NetworkInterface[],
 ): ListenAddress[] {
   const addressesOf = ({ name, index, addresses }: NetworkInterface): ListenAddress[] =>
-    addresses.map(({ address }) => {
+    addresses.flatMap(({ address }) => {
       const endpoint = endpointOn(name, address, port);
-      return endpoint.zone === undefined ? endpoint : { ...endpoint, interfaceIndex: index };
+      if (endpoint.zone === undefined) return endpoint;
+      return isUsableZone(name) ? { ...endpoint, interfaceIndex: index } : [];
     });
   const all = interfaces.flatMap(addressesOf);
 
