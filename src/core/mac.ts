@@ -1,4 +1,4 @@
-import { type ByteString, toByteString } from "./bytes.js";
+import { type ByteString, fromByteString, toByteString } from "./bytes.js";
 
 /** A link-layer address: six bytes on Ethernet and Wi-Fi. */
 export type Mac = ByteString;
@@ -19,7 +19,6 @@ export function parseHex(text: string): ByteString | undefined {
 }
 
 export function formatHex(bytes: ByteString, separator = ":"): string {
-  return Array.from(bytes, (byte) => byte.charCodeAt(0).toString(16).padStart(2, "0")).join(
-    separator,
-  );
+  const digits = fromByteString(bytes).toString("hex");
+  return separator === "" ? digits : digits.replace(/..(?!$)/g, (pair) => pair + separator);
 }
