@@ -43,7 +43,8 @@ function* faultsOfNames(
   }
   for (const [index, { link }] of sees.entries()) {
     // Another router's link, such as `iot0@cellar`, is not known until that router is.
-    if (link === undefined || names.includes(link) || /^[^@]+@[^@]+$/.test(link)) continue;
+    if (link === undefined || names.includes(link) || /^[^@]{1,15}@[a-z0-9-]{1,63}$/.test(link))
+      continue;
     const advice = `Add [links.${link}], or did you mean "${nearest(link, names)}"?`;
     yield [`sees: there is no link "${link}". ${advice}`, "sees", index];
   }

@@ -45,6 +45,10 @@ export interface Lease {
   readonly endsAt: number;
 }
 
+export function grantedAt({ since, seconds, endsAt }: Lease): number {
+  return seconds === Infinity ? since : endsAt - 1000 * seconds;
+}
+
 /** Whoever gives leases their names. */
 export interface LeaseListener {
   /** The lease takes the place of any other of its address. */

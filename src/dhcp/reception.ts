@@ -51,7 +51,7 @@ export class Reception {
     }
     // An HNCP router takes a link on which it is given a lease for the way out (RFC 7788 §5.2).
     const isRouter = message.options.get(Option.userClass)?.includes("HOMENET");
-    if (scope.link.isStandingBy || (isRouter && this.home.isOpenToRouters())) return "unserved";
+    if (isRouter && this.home.isOpenToRouters()) return "unserved";
     const last = this.desk.book.lastOf(client, scope.link.name);
     const nameWish =
       request.nameWish ?? this.desk.holds.for(client, scope.link.name)?.nameWish ?? last?.nameWish;

@@ -18,6 +18,7 @@ import { LeaseBook } from "./lease-book.js";
 import { isAttached, Port } from "./port.js";
 import { Reception } from "./reception.js";
 import { Scope } from "./scope.js";
+import { Understudy } from "./understudy.js";
 
 /** A file's dates are turned into times afresh at each start, and come out a little differently. */
 const SLACK_MS = 5000;
@@ -35,6 +36,7 @@ interface Household {
 /** The DHCPv4 server of all links: its sockets, its scopes and its records. */
 export class DhcpServer {
   readonly book: LeaseBook;
+  readonly understudy: Understudy;
   readonly counters = { received: 0, malformed: 0, unsupported: 0, unserved: 0 };
   scopes: readonly Scope[] = [];
   readonly #ports = new Map<string, Port>();
@@ -58,6 +60,7 @@ export class DhcpServer {
         this.#giveBack(lease.address);
       },
     }));
+    this.understudy = new Understudy(clock, book);
     const holds = (this.#holds = new Holds(clock, (address) => this.#giveBack(address)));
     this.#echoes = new Echoes(platform, 4);
     this.#checks = new AddressChecks(clock, this.#echoes);
@@ -113,7 +116,8 @@ export class DhcpServer {
         this.counters.received++;
         const visit = this.#reception.admit(datagram, port, this.scopes);
         if (typeof visit === "string") this.counters[visit]++;
-        else this.#clerk.serve(visit);
+        else if (this.understudy.mayAnswer(visit)) this.#clerk.serve(visit);
+        else this.counters.unserved++;
       },
       hearArp: (sender) => this.#checks.hearArp(link.name, sender),
     });

@@ -1,4 +1,4 @@
-import type { LinkSettings } from "../config/settings.js";
+import type { Grant, LinkSettings } from "../config/settings.js";
 import type { Address } from "../core/address.js";
 import { foldCase } from "../core/bytes.js";
 import type { NetworkInterface } from "../core/network.js";
@@ -26,17 +26,20 @@ export interface Link extends LinkSettings {
   readonly displayZone?: Name;
   /** Without the link-local ones, which every link has. */
   readonly subnets: readonly Prefix[];
-  /** Only other routers are on it. */
+  /** Only other routers are on it. If those have all gone it has no proxy, and is kept for policy alone. */
   readonly isFar?: boolean;
   /** Its `farName` by each router on it: first with the node identifier, then with the name. */
   readonly aliases?: readonly string[];
   /** Absent where this router is the proxy. */
   readonly proxy?: Proxy;
-  /** Another router serves DHCP on it. */
-  readonly isStandingBy?: boolean;
+  /** Who else serves DHCP on it: another Hearth, or another implementation. */
+  readonly standsByFor?: "fellow" | "stranger";
+  /** The `sees` of its other routers. It sees only what all of these grant too. */
+  readonly alsoSees?: readonly (readonly Grant[])[];
   readonly otherRouters?: readonly {
     readonly name: Name;
     readonly addresses: readonly Address[];
+    readonly subnets: readonly Prefix[];
   }[];
 }
 
@@ -60,7 +63,8 @@ export interface Location {
   readonly link?: Link;
 }
 
-export function zonesOf({ zone, displayZone }: Link): Name[] {
+export function zonesOf({ zone, displayZone, isFar, proxy }: Link): Name[] {
+  if (isFar && !proxy) return [];
   return displayZone ? [zone, displayZone] : [zone];
 }
 
@@ -135,8 +139,9 @@ export function plainName(layout: Layout, link: string | undefined): string | un
   return linkNamed(layout, link)?.name ?? link;
 }
 
-export function isOnLink({ subnets }: Link, address: Address): boolean {
-  return subnets.some((subnet) => subnet.contains(address));
+export function isOnLink({ subnets, otherRouters }: Link, address: Address): boolean {
+  const has = (subnet: Prefix): boolean => subnet.contains(address);
+  return subnets.some(has) || (otherRouters?.some((other) => other.subnets.some(has)) ?? false);
 }
 
 /** Whether what comes in by one link may be from a host on the other. Guests speak only for guests. */

@@ -38,7 +38,8 @@ export function seesHome(policy: Policy): boolean {
 export class Policy {
   readonly #own?: Link;
   readonly #isHome: boolean;
-  readonly #grants: readonly Grant[];
+  /** One list for each router that has a say. */
+  readonly #grants: readonly (readonly Grant[])[];
 
   constructor(
     private readonly directory: Pick<Reader, "layout" | "servicesAt" | "claimsAt">,
@@ -47,7 +48,9 @@ export class Policy {
     const own = viewer.kind === "link" ? linkNamed(directory.layout, viewer.link) : undefined;
     this.#own = own;
     this.#isHome = viewer.kind !== "link" || own?.role === "home";
-    this.#grants = own ? grantsOf(own) : this.#isHome ? EVERY_HOME_LINK : [];
+    this.#grants = own
+      ? [grantsOf(own), ...(own.alsoSees ?? [])]
+      : [this.#isHome ? EVERY_HOME_LINK : []];
   }
 
   isOn(link: string | undefined): boolean {
@@ -64,14 +67,17 @@ export class Policy {
     }
     const { layout } = this.directory;
     const known = linkNamed(layout, name);
-    // What outlives another router is never from a guest link, which gives no names to keep.
+    // Once a router is forgotten, what is left of it is from a home link: no other gives names to keep.
     const inHome = name === undefined || (known ? known.role === "home" : isFarName(name));
-    const types = this.#grants
-      .filter(({ link }) =>
-        link === undefined ? inHome : plainName(layout, link) === (known?.name ?? name),
-      )
-      .map(({ type }) => type);
-    return types.every((type) => type !== undefined) ? types : "all";
+    const reachBy = (grants: readonly Grant[]): Reach => {
+      const types = grants
+        .filter(({ link }) =>
+          link === undefined ? inHome : plainName(layout, link) === (known?.name ?? name),
+        )
+        .map(({ type }) => type);
+      return types.every((type) => type !== undefined) ? types : "all";
+    };
+    return this.#grants.map(reachBy).reduce(narrower);
   }
 
   /** Whether the viewer may know that the link exists. */
@@ -134,4 +140,8 @@ export class Policy {
       );
     });
   }
+}
+
+function narrower(a: Reach, b: Reach): Reach {
+  return a === "all" ? b : b === "all" ? a : a.filter((type) => b.includes(type));
 }

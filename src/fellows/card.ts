@@ -4,7 +4,7 @@ import { type ByteString, fromByteString, utf8 } from "../core/bytes.js";
 import { jsonIn } from "../mesh/line.js";
 import { address, hostLabel, label, linkName, prefix, routerId } from "./fields.js";
 
-export const MAX_LINKS = 64;
+const MAX_LINKS = 64;
 export const MAX_SUBNETS = 16;
 
 const linkCard = z.object({
@@ -51,14 +51,33 @@ const card = z.object({
 export type LinkCard = z.output<typeof linkCard>;
 export type Card = z.output<typeof card>;
 
+/** Those that HNCP runs on come first, since the elections there matter most. The rest stay this router's own. */
+export function linksThatFit(links: readonly LinkCard[], roomBytes: number): LinkCard[] {
+  let [left, count] = [roomBytes, 0];
+  const fitting = links
+    .toSorted((a, b) => Number(a.endpoint === undefined) - Number(b.endpoint === undefined))
+    .filter((link) => {
+      const written = asWritten(link);
+      const size = utf8(JSON.stringify(written)).length;
+      const fits = size <= left && count < MAX_LINKS && linkCard.safeParse(written).success;
+      if (fits) [left, count] = [left - size, count + 1];
+      return fits;
+    });
+  return links.filter((link) => fitting.includes(link));
+}
+
 export function encodeCard(card: Card): ByteString {
-  const links = card.links.map((link) => ({
+  return utf8(JSON.stringify({ ...card, links: card.links.map(asWritten) }));
+}
+
+function asWritten(link: LinkCard): z.input<typeof linkCard> {
+  const { subnets, addresses, linkLocal } = link;
+  return {
     ...link,
-    subnets: link.subnets.map(String),
-    addresses: link.addresses.map(String),
-    linkLocal: link.linkLocal?.toString(),
-  }));
-  return utf8(JSON.stringify({ ...card, links }));
+    subnets: subnets.map(String),
+    addresses: addresses.map(String),
+    linkLocal: linkLocal?.toString(),
+  };
 }
 
 export function decodeCard(bytes: ByteString): Card | undefined {

@@ -30,6 +30,28 @@ export function commonLinks(members: readonly Member[]): CommonLink[] {
   });
 }
 
+/** Adds the links of routers that have gone, each to the link that it seems to have been, or else at the end. */
+export function withAbsent(
+  present: readonly CommonLink[],
+  absent: readonly Member[],
+): CommonLink[] {
+  const links = present.map((legs): CommonLink => [...legs]);
+  const bySubnet = new Map(
+    links.flatMap((legs) =>
+      legs.flatMap(({ link }) => link.subnets.map((subnet) => [subnet.toString(), legs])),
+    ),
+  );
+  for (const legs of commonLinks(absent)) {
+    const same = legs
+      .flatMap(({ link }) => link.subnets)
+      .map((subnet) => bySubnet.get(subnet.toString()))
+      .find((known) => known?.every((a) => legs.every((b) => mayBeTwins(a, b))));
+    if (same) same.push(...legs);
+    else links.push(legs);
+  }
+  return links;
+}
+
 function peersAmong(legs: readonly Leg[]): [Leg, Leg][] {
   const byEndpoint = new Map(legs.map((leg) => [`${leg.router.id} ${leg.link.endpoint}`, leg]));
   return legs.flatMap((leg) =>
@@ -47,16 +69,21 @@ function peersAmong(legs: readonly Leg[]): [Leg, Leg][] {
  */
 function twinsAmong(legs: readonly Leg[]): [Leg, Leg][] {
   const uses = legs.flatMap((leg) =>
-    leg.link.subnets.map((subnet) => ({ leg, key: `${leg.link.role} ${subnet.toString()}` })),
+    leg.link.subnets.map((subnet) => ({ leg, key: subnet.toString() })),
   );
-  const areTwins = (a: Leg, b: Leg): boolean =>
-    a.router !== b.router &&
-    !a.link.addresses.some((own) => b.link.addresses.some((other) => other.equals(own)));
+
   return groupBy(uses, ({ key }) => key).flatMap((users) =>
     users
       .filter(({ leg }) => leg.link.endpoint === undefined)
       .flatMap(({ leg: a }) =>
-        users.flatMap(({ leg: b }): [Leg, Leg][] => (areTwins(a, b) ? [[a, b]] : [])),
+        users.flatMap(({ leg: b }): [Leg, Leg][] => (mayBeTwins(a, b) ? [[a, b]] : [])),
       ),
+  );
+}
+
+function mayBeTwins(a: Leg, b: Leg): boolean {
+  return (
+    a.router !== b.router &&
+    !a.link.addresses.some((own) => b.link.addresses.some((other) => other.equals(own)))
   );
 }

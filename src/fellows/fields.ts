@@ -28,7 +28,7 @@ function textOf<Value>(read: (text: string) => Value | undefined): z.ZodType<Val
 export const routerId = z.string().regex(/^[0-9a-f]{8}$/);
 export const hostLabel = z.string().max(MAX_LABEL_BYTES).refine(isHostLabel);
 export const label = z.string().regex(/^[^\u0100-\uffff]{1,63}$/);
-export const linkName = z.string().regex(/^[^\s\p{Cc}\p{Bidi_Control}]{1,64}$/u);
+export const linkName = z.string().regex(/^[^\s\p{Cc}\p{Bidi_Control}]{1,80}$/u);
 export const address = textOf((text) => Address.parse(text));
 export const prefix = textOf((text) => Prefix.parse(text));
 export const name = textOf((text) => Name.parse(text));

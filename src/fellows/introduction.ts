@@ -12,9 +12,12 @@ import { reverseZones } from "../dns/reverse.js";
 import type { PublicKey } from "../dnssec/keys.js";
 import type { Announcement, Connection, DelegatedZone } from "../hncp/announcement.js";
 import { linkLocalOf } from "../ndp/prefixes.js";
-import { type Card, encodeCard, type LinkCard, MAX_LINKS, MAX_SUBNETS } from "./card.js";
+import { type Card, encodeCard, type LinkCard, linksThatFit, MAX_SUBNETS } from "./card.js";
 import type { Census, Member } from "./census.js";
-import { isOutranked } from "./joint-layout.js";
+import { isOutranked } from "./elections.js";
+
+/** For its links, of the room that HNCP has for a node's data. */
+const CARD_BYTES = { open: 4500, secured: 20_000 };
 
 /** The interface on which a link takes part in HNCP, if it does. Guests see none of it. */
 export function endpointOf({ role, isLeaf, interface: on }: Link): NetworkInterface | undefined {
@@ -29,7 +32,10 @@ interface Particulars extends Pick<Card, "wish" | "serial"> {
 /** @param own With this router's links alone. */
 export function selfAsMember(own: Layout, particulars: Particulars, census: Census): Member {
   const { wish, serial, settings, key } = particulars;
-  const links = own.links.slice(0, MAX_LINKS).map(cardOf);
+  const links = linksThatFit(
+    own.links.map(cardOf),
+    CARD_BYTES[settings.trust === "open" ? "open" : "secured"],
+  );
   // The capability is the whole node's. Winning on a link without a range would leave it unserved.
   const leasesEverywhere =
     links.some(({ canLease }) => canLease) &&
@@ -112,7 +118,7 @@ function cardOf(link: Link): LinkCard {
     addresses: addressesOn(link),
     linkLocal: on && linkLocalOf(on),
     canProxy: isUp,
-    canLease: dhcp !== undefined && (isUp || relayedSubnets !== undefined),
+    canLease: (dhcp?.ranges.length ?? 0) > 0 && (isUp || relayedSubnets !== undefined),
   };
 }
 

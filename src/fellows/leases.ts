@@ -3,7 +3,7 @@ import { Chore } from "../core/chore.js";
 import { Deadlines } from "../core/deadlines.js";
 import type { Gossip, Word } from "../devices/gossip.js";
 import type { Roster } from "../devices/roster.js";
-import type { Lease } from "../dhcp/lease.js";
+import { grantedAt, type Lease } from "../dhcp/lease.js";
 import type { LeaseBook } from "../dhcp/lease-book.js";
 import type { Directory } from "../directory/directory.js";
 import { linkNamed } from "../directory/layout.js";
@@ -76,8 +76,8 @@ export class SharedLeases implements Gossip {
     if (!this.parts.hasCompany()) return;
     for (const row of this.ledger.all()) {
       const lease = toldIn(row)?.lease;
-      if (!this.#isOurs(row)) this.#hear(row);
-      else if (lease) this.tell(lease);
+      if (lease && this.#isOurs(row)) this.tell(lease);
+      else if (lease && !this.#isInPlace(lease)) this.#hear(row);
     }
     for (const { lease } of this.parts.roster.all()) this.tell(lease);
   }
@@ -106,6 +106,15 @@ export class SharedLeases implements Gossip {
       this.#dropFar(address);
     } else if (own || lease.endsAt <= clock.now() || this.#isOurs(row)) this.#dropFar(address);
     else this.#setFar(lease);
+  }
+
+  /** Whether the roster has it already, under the name that its link has now. */
+  #isInPlace(told: Lease): boolean {
+    const { roster, places, directory } = this.parts;
+    const lease = roster.at(told.address)?.lease;
+    const link = places.imported(told.link);
+    const isMisfiled = this.#far.has(told.address.bytes) && linkNamed(directory.layout, link)?.dhcp;
+    return lease !== undefined && lease.link === link && isAlike(lease, told) && !isMisfiled;
   }
 
   #setFar(lease: Lease): void {
@@ -177,8 +186,4 @@ function isCoveredBy(lease: Lease, told: Lease): boolean {
 
 function isAlike(a: Lease, b: Lease): boolean {
   return isCoveredBy(a, b) && isCoveredBy(b, a) && Math.abs(a.since - b.since) <= SLACK_MS;
-}
-
-function grantedAt({ since, seconds, endsAt }: Lease): number {
-  return seconds === Infinity ? since : endsAt - 1000 * seconds;
 }

@@ -1,7 +1,7 @@
 /** The proxy's end of a link that other routers see: it asks for them, and tells what it hears. */
 import * as z from "zod";
 import { Alarm } from "../core/alarm.js";
-import type { Clock } from "../core/platform.js";
+import type { Clock, Stop } from "../core/platform.js";
 import { typeCode, typeOfCode } from "../dns/codes.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import { packRecords } from "../dns/packed.js";
@@ -62,19 +62,27 @@ export function questionOnWire({ name, type }: Question): [string, number] {
   return [name.toString(), typeCode(type)];
 }
 
+export interface Lender {
+  /** @param onLeft Called when this router leaves the link, and the querier falls silent for good. */
+  lend(
+    link: string,
+    onLeft: () => void,
+  ): { readonly querier: Querier; readonly stop: Stop } | undefined;
+}
+
 /** One router's subscription. News waits by key, so a noisy link cannot swamp a slow trunk. */
 export class LinkRelay implements Listener<z.output<typeof request>> {
   readonly #untold = new Set<string>();
   readonly #alarm: Alarm;
   #querier?: Querier;
-  #stopObserving?: () => void;
+  #stops: Stop[] = [];
   #firstUntold = 0;
   #maySend = true;
 
   constructor(
     private readonly clock: Clock,
     private readonly subscriber: Circuit<z.input<typeof news>>,
-    private readonly querierOf: (link: string) => Querier | undefined,
+    private readonly links: Lender,
   ) {
     this.#alarm = new Alarm(clock, () => this.#tell());
   }
@@ -98,24 +106,27 @@ export class LinkRelay implements Listener<z.output<typeof request>> {
   }
 
   close(): void {
-    this.#stopObserving?.();
+    for (const stop of this.#stops) stop();
     this.#alarm.cancel();
   }
 
   #subscribe(link: string): void {
-    this.#querier = this.querierOf(link);
-    if (!this.#querier) return;
-    for (const { key } of this.#querier.cache.all()) this.#untold.add(key);
-    this.#firstUntold = this.#untold.size;
-    this.#stopObserving = this.#querier.observe((_, { key }) => {
-      // A subscriber that takes nothing in must not hold on to all that has come and gone.
-      if (this.#untold.add(key).size <= MAX_UNTOLD) {
-        this.#tellSoon();
-        return;
-      }
+    const hangUp = (): void => {
       this.close();
       this.subscriber.close();
+    };
+    const loan = this.links.lend(link, hangUp);
+    if (!loan) return;
+    const { querier } = loan;
+    this.#querier = querier;
+    for (const { key } of querier.cache.all()) this.#untold.add(key);
+    this.#firstUntold = this.#untold.size;
+    const stopObserving = querier.observe((_, { key }) => {
+      // A subscriber that takes nothing in must not hold on to all that has come and gone.
+      if (this.#untold.add(key).size > MAX_UNTOLD) hangUp();
+      else this.#tellSoon();
     });
+    this.#stops = [loan.stop, stopObserving];
     this.#tellSoon();
   }
 

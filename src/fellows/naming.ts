@@ -2,14 +2,13 @@
 import { parseDomain } from "../config/values.js";
 import { foldCase } from "../core/bytes.js";
 import type { Label, Name } from "../dns/name.js";
-import type { RouterId } from "../mesh/circuit.js";
 import type { Census } from "./census.js";
 import { unlessGarbled } from "./fields.js";
+import type { Absentee } from "./portrait.js";
 
-/** Both stay as they are when another router goes, since names should outlive it. */
+/** The name stays as it is when a namesake goes, since the links' zones are named after it. */
 export class Naming {
   #own?: { readonly wish: Label; readonly name: Label };
-  #adopted?: { readonly domain: Name; readonly from: RouterId };
 
   /**
    * Namesakes each add as many digits of their serial as tell them apart
@@ -37,17 +36,22 @@ export class Naming {
     this.#own = { wish, name: nameWith(isFree(digits) ? digits : 0) };
     return name;
   }
+}
 
-  /** Of the domains that are configured, that of the highest identifier (RFC 7788 §8). */
-  domain(configured: Name | undefined, { self, routers }: Census): Name | undefined {
-    const highest = routers
-      .flatMap(({ id: from, announcement: { domain: announced } }) => {
-        const domain = announced && unlessGarbled(() => parseDomain(announced.toPlainString()));
-        return domain ? { domain, from } : [];
-      })
-      .at(-1);
-    const isAway = routers.every(({ id }) => id !== this.#adopted?.from);
-    this.#adopted = highest ?? (isAway && !configured ? this.#adopted : undefined);
-    return configured && self > (this.#adopted?.from ?? "") ? configured : this.#adopted?.domain;
-  }
+/**
+ * Of the domains that are configured, that of the highest identifier (RFC 7788 §8). One that has gone
+ * counts only if there is no other, so that names do not move when it dies.
+ */
+export function agreedDomain(
+  configured: Name | undefined,
+  { self, routers }: Census,
+  absent: readonly Absentee[],
+): Name | undefined {
+  const present = [
+    { id: self, domain: configured },
+    ...routers.map(({ id, announcement: { domain } }) => ({ id, domain })),
+  ];
+  return [...present.sort((a, b) => (a.id > b.id ? -1 : 1)), ...absent]
+    .map(({ domain }) => domain && unlessGarbled(() => parseDomain(domain.toPlainString())))
+    .find((domain) => domain !== undefined);
 }

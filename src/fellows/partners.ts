@@ -2,8 +2,9 @@ import * as z from "zod";
 import type { Clock } from "../core/platform.js";
 import { Rcode } from "../dns/codes.js";
 import type { RouterId } from "../mesh/circuit.js";
+import type { Version } from "../mesh/ledger.js";
 import type { Mesh } from "../mesh/mesh.js";
-import { version } from "../mesh/replication.js";
+import { MAX_VERSION_BYTES, version } from "../mesh/replication.js";
 import { type HomeClock, timeOf } from "../mesh/stamps.js";
 import { refuse } from "../srp/refusal.js";
 import type { Colleagues, RegistrarParts } from "../srp/registrar.js";
@@ -62,11 +63,12 @@ export class Partners implements Colleagues {
 
   /** A router that does not answer has no objection. It probes for itself once it has the registration. */
   async probe(after: Registration): Promise<boolean> {
-    const { mesh, registrations } = this.parts;
+    const { mesh } = this.parts;
     const others = this.#others;
     if (others.length === 0) return true;
-    const tentative = registrations.describe(after);
-    const verdicts = others.map(({ id }) => mesh.ask(id, PROBING, tentative, ATTEMPT_MS));
+    const verdicts = this.#describe([after]).flatMap((tentative) =>
+      others.map(({ id }) => mesh.ask(id, PROBING, tentative, ATTEMPT_MS)),
+    );
     return !(await Promise.all(verdicts)).includes(false);
   }
 
@@ -100,6 +102,13 @@ export class Partners implements Colleagues {
     this.#isStopped = true;
   }
 
+  #describe(changed: readonly Registration[]): Version[] {
+    const versions = changed.map((each) => this.parts.registrations.describe(each));
+    if (JSON.stringify(versions).length > MAX_VERSION_BYTES)
+      refuse("the host has registered too much to be shared between routers");
+    return versions;
+  }
+
   get #others(): Member[] {
     return this.parts.succession().filter((member) => member !== this.parts.self());
   }
@@ -111,9 +120,9 @@ export class Partners implements Colleagues {
     deadline: number,
     next: () => Member | undefined,
   ): Promise<void> {
-    const { clock, mesh, registrations } = this.parts;
+    const { clock, mesh } = this.parts;
     for (let partner; (partner = next());) {
-      const versions = changed.map((each) => registrations.describe(each));
+      const versions = this.#describe(changed);
       const outcome = await mesh.ask(partner.id, KEEPING, versions, ATTEMPT_MS);
       if (outcome === "taken") refuse("the name is taken", Rcode.YXDOMAIN);
       if (outcome === "refused") refuse("another router has no room for it", Rcode.SERVFAIL);

@@ -28,6 +28,8 @@ export class Addressing {
   #known = new KnownDevices([]);
   /** All that the names were last worked out from. */
   #basis?: string;
+  /** The same, for what the other routers are told and have told. */
+  #sharing?: string;
 
   constructor(
     private readonly platform: Platform,
@@ -77,25 +79,28 @@ export class Addressing {
     const grounds = this.ipv6.survey();
 
     // Going over ten thousand leases takes a second, and most changes have no bearing on them.
-    const links = layout.links
-      .filter(({ isFar }) => !isFar)
-      .map((link) => [{ ...link, interface: undefined }, grounds.get(link.name)?.prefixes]);
-    const basis = JSON.stringify([
-      layout.router,
-      layout.otherRouters,
-      links,
-      devices,
-      fixed,
-      leaseFiles,
-      this.company.hasCompany,
+    const own = layout.links.filter(({ isFar }) => !isFar);
+    const links = own.map(({ name, role, subnets, dhcp, slaacNames }) => [
+      name,
+      role,
+      subnets,
+      dhcp,
+      slaacNames,
+      grounds.get(name)?.prefixes,
     ]);
+    const basis = JSON.stringify([layout.router, links, devices, fixed, leaseFiles]);
     if (basis !== this.#basis) {
       this.roster.review();
-      if (this.#basis === undefined) this.dhcp.book.load();
+      if (this.#basis === undefined) this.#load();
       this.foreign.followLayout(layout);
-      this.#shared.followLayout();
     }
-    this.#basis = basis;
+    const sharing = JSON.stringify([
+      basis,
+      this.company.hasCompany,
+      own.map(({ aliases }) => aliases),
+    ]);
+    if (sharing !== this.#sharing) this.#shared.followLayout();
+    [this.#basis, this.#sharing] = [basis, sharing];
     this.dhcp.followLayout();
   }
 
@@ -142,6 +147,12 @@ export class Addressing {
   stop(): void {
     for (const part of [this.ipv6, this.dhcp, this.foreign, this.finder, this.roster, this.#shared])
       part.stop();
+  }
+
+  #load(): void {
+    this.dhcp.book.load();
+    if (this.company.hasCompany && this.settings().hncp.isEnabled)
+      this.dhcp.understudy.listenFirst();
   }
 
   #doubts(): string[] {

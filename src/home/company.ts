@@ -1,11 +1,12 @@
 import type { FixedAddresses, Provider, Settings } from "../config/settings.js";
 import { toByteString } from "../core/bytes.js";
-import { Lru } from "../core/lru.js";
+
 import type { NetworkInterface } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import type { Store } from "../core/store.js";
+import { Warnings } from "../core/warnings.js";
 import type { Directory } from "../directory/directory.js";
-import { type Layout, type Link, linkNamed } from "../directory/layout.js";
+import { type Layout, linkNamed } from "../directory/layout.js";
 import type { Name } from "../dns/name.js";
 import type { PublicKey } from "../dnssec/keys.js";
 import { inSuccession, type Member } from "../fellows/census.js";
@@ -15,11 +16,19 @@ import { serialOf } from "../fellows/identity.js";
 import { announcementOf, selfAsMember } from "../fellows/introduction.js";
 import { jointLayout } from "../fellows/joint-layout.js";
 import { LINK_RELAY, LinkRelay } from "../fellows/link-relay.js";
-import { Naming } from "../fellows/naming.js";
+import { agreedDomain, Naming } from "../fellows/naming.js";
 import { Partners } from "../fellows/partners.js";
 import { Places } from "../fellows/places.js";
+import {
+  type Absentee,
+  absenteeFrom,
+  type Portrait,
+  portrait,
+  portraitOf,
+} from "../fellows/portrait.js";
 import { Registrations } from "../fellows/registrations.js";
-import { Statics } from "../fellows/statics.js";
+import { RouterRows } from "../fellows/router-rows.js";
+import { recordsIn, type Statics, statics, staticsOf } from "../fellows/statics.js";
 import type { RouterId } from "../mesh/circuit.js";
 import type { Keeping } from "../mesh/kept-ledger.js";
 import type { Ledger } from "../mesh/ledger.js";
@@ -30,7 +39,8 @@ import type { ProxiedLinks } from "./proxied-links.js";
 import { type StaticNames, withFarNames } from "./static-names.js";
 
 const USER_AGENT = "Hearth/1";
-const MAX_OLD_ALIASES = 1024;
+const TOO_MANY_NAMES =
+  "The hosts and zone files have too many names to be shared with the other routers.";
 
 interface Household {
   readonly fellowship: Fellowship;
@@ -51,17 +61,17 @@ export class Company {
   succession: readonly Member[] = [];
   #self?: Member;
   readonly #naming = new Naming();
-  readonly #statics: Statics;
+  readonly #statics: RouterRows<Statics>;
+  readonly #portraits: RouterRows<Portrait>;
+  readonly #warnings: Warnings;
   readonly #registrations: Registrations;
-  /** What other routers have called our links. Their registrations still do, after they have gone. */
-  readonly #oldAliases = new Lru<readonly [alias: string, link: string]>(MAX_OLD_ALIASES);
 
   constructor(
     platform: Platform,
     private readonly home: Household,
   ) {
-    const { clock } = platform;
-    const { fellowship, store, directory, registry, links } = home;
+    const { clock, log } = platform;
+    const { fellowship, trust, store, directory, registry, links } = home;
     const { mesh, homeClock } = fellowship;
     const self = (): RouterId => fellowship.self;
     const places = new Places(directory, self);
@@ -75,11 +85,16 @@ export class Company {
     });
     const registrations = (this.#registrations = new Registrations({
       ...keeping,
+      log,
       registry,
     }));
-    this.#statics = new Statics(platform, keeping, home.trust);
-    this.#statics.ledger.onChange = () => fellowship.stir();
-    this.replicate("statics", this.#statics.ledger);
+    this.#warnings = new Warnings(log);
+    this.#portraits = new RouterRows({ ...keeping, trust }, "routers", portrait);
+    this.#statics = new RouterRows({ ...keeping, trust }, "statics", statics);
+    for (const { ledger } of [this.#portraits, this.#statics]) {
+      ledger.onChange = () => fellowship.stir();
+      this.replicate(ledger.name, ledger);
+    }
     this.replicate("registrations", registrations);
     this.partners = new Partners({
       ...keeping,
@@ -90,15 +105,15 @@ export class Company {
       self: () => this.#self,
       succession: () => this.succession,
     });
-    mesh.serve(
-      LINK_RELAY,
-      (subscriber) => new LinkRelay(clock, subscriber, (link) => links.mdnsOf(link)?.querier),
-    );
+    mesh.serve(LINK_RELAY, (subscriber) => new LinkRelay(clock, subscriber, links));
   }
 
   /** Whether there is another router, or has been one that may come back. */
   get hasCompany(): boolean {
-    return this.#statics.hasCompany(this.home.fellowship.census);
+    const { census } = this.home.fellowship;
+    return (
+      census.fellows.length > 0 || this.#statics.ledger.all().some(({ key }) => key !== census.self)
+    );
   }
 
   /** The other routers' keys, which sign the same zones. */
@@ -117,7 +132,7 @@ export class Company {
   agreed(given: Settings, interfaces: readonly NetworkInterface[]): Settings {
     const { census } = this.home.fellowship;
     const name = this.#naming.routerName(given.name, serialOf(interfaces) ?? census.self, census);
-    const domain = this.#naming.domain(configuredDomain(given), census) ?? given.domain;
+    const domain = agreedDomain(configuredDomain(given), census, this.#absent) ?? given.domain;
     const moved = (fixed: FixedAddresses): FixedAddresses => ({
       ...fixed,
       name: fixed.name.rebase(given.domain, domain) ?? fixed.name,
@@ -138,7 +153,11 @@ export class Company {
     const self = selfAsMember(own, { wish: given.name, serial, settings: given.hncp, key }, census);
     this.#self = self;
     this.succession = inSuccession([self, ...census.fellows]);
-    const layout = this.#withOldAliases(jointLayout(own, self, census));
+    const layout = jointLayout(own, self, census, this.#absent);
+    const isSharing = fellowship.hncp !== undefined && this.hasCompany;
+    if (isSharing)
+      void this.#portraits.share(portraitOf(self.card, configuredDomain(given)), census);
+    this.#warnings.set("links", isSharing ? doubtsAbout(own, layout, self) : []);
     const extras = {
       userAgent: USER_AGENT,
       configuredDomain: configuredDomain(given),
@@ -153,40 +172,46 @@ export class Company {
   pool(own: StaticNames, layout: Layout): StaticNames {
     const { census } = this.home.fellowship;
     if (!this.home.fellowship.hncp) return own;
-    this.#statics.share(
-      own.entries.map(({ record }) => record),
-      layout.domain,
-      census,
-    );
+    if (this.hasCompany) {
+      const shared = staticsOf(
+        own.entries.map(({ record }) => record),
+        layout.domain,
+      );
+      void this.#statics
+        .share(shared, census)
+        .then((fits) => this.#warnings.set("names", fits ? [] : [TOO_MANY_NAMES]));
+    }
+    const ofFellows = this.#statics
+      .others(census)
+      .map(({ id, value }) => ({ id, records: recordsIn(value, layout.domain) }));
     const ofStrangers = census.strangers
       .toReversed()
       .map((router) => ({ id: router.id, records: namedBy(router, layout) }));
-    const all = withFarNames(
-      own,
-      [...this.#statics.others(layout.domain, census), ...ofStrangers],
-      layout,
-    );
+    const all = withFarNames(own, [...ofFellows, ...ofStrangers], layout);
     return { ...all, entries: [...all.entries, ...browsedZones(census, layout)] };
   }
 
   stop(): void {
-    for (const part of [this.partners, this.#statics, this.#registrations]) part.stop();
+    for (const part of [this.partners, this.#portraits, this.#statics, this.#registrations])
+      part.stop();
   }
 
-  #withOldAliases(layout: Layout): Layout {
-    for (const { name, isFar, aliases = [] } of layout.links) {
-      for (const alias of isFar ? [] : aliases) this.#oldAliases.set(alias, [alias, name]);
-    }
-    const old = this.#oldAliases.values().filter(([alias]) => !linkNamed(layout, alias));
-    const widened = (link: Link): Link => ({
-      ...link,
-      aliases: [
-        ...(link.aliases ?? []),
-        ...old.flatMap(([alias, name]) => (name === link.name ? alias : [])),
-      ],
-    });
-    return old.length === 0 ? layout : { ...layout, links: layout.links.map(widened) };
+  get #absent(): Absentee[] {
+    const { census, hncp } = this.home.fellowship;
+    const rows = hncp ? this.#portraits.others(census) : [];
+    return rows.flatMap(({ id, isPresent, value }) =>
+      isPresent ? [] : (absenteeFrom(id, value) ?? []),
+    );
   }
+}
+
+function doubtsAbout(own: Layout, joint: Layout, { card }: Member): string[] {
+  return own.links.flatMap(({ name, role }) => {
+    if (card.links.every((link) => link.name !== name))
+      return `The other routers are not told of ${name}: HNCP has no room for it.`;
+    if (linkNamed(joint, name)?.role === role) return [];
+    return `${name} counts as a guest link, because another router has its subnet on one.`;
+  });
 }
 
 /** The default is not announced, so that it yields to any router's setting (RFC 7788 §10.6). */

@@ -39,7 +39,7 @@ import { ProxiedLinks } from "./proxied-links.js";
 import { pushZones } from "./push-zones.js";
 import { buildRoutes } from "./route-table.js";
 import { routerEntries } from "./router-names.js";
-import { unlessStateless } from "./stateless.js";
+import { forgetful } from "./stateless.js";
 import { movedInto, placeStaticNames } from "./static-names.js";
 
 /** How soon a socket that could not be opened is tried again. */
@@ -73,6 +73,7 @@ export class Home {
   readonly fellowship: Fellowship;
   readonly company: Company;
   leftOut: readonly LeftOut[] = [];
+  readonly #isStateless: boolean;
   readonly #connections: Connections;
   readonly #chooser = new LinkChooser();
   readonly #warnings: Warnings;
@@ -94,7 +95,8 @@ export class Home {
     this.#config = config;
     this.trust = new Trust(platform, disk);
     this.#settings = config.settings;
-    const store = unlessStateless(disk, () => this.#settings.hncp.isStateless);
+    this.#isStateless = config.settings.hncp.isStateless;
+    const store = this.#isStateless ? forgetful(disk) : disk;
     const { key } = keepsakes.signer;
     const fellowship = (this.fellowship = new Fellowship(platform, nodeIdOf(key)));
     const directory = (this.directory = new Directory(planLayout(config.settings, new Map(), [])));
@@ -193,7 +195,14 @@ export class Home {
 
   /** All in one turn, so that no query sees half of a change. */
   #publish(): void {
-    const { settings: given, staticRecords, systemResolvers, tls, https } = this.#config;
+    const { settings: wanted, staticRecords, systemResolvers, tls, https } = this.#config;
+    const given = { ...wanted, hncp: { ...wanted.hncp, isStateless: this.#isStateless } };
+    this.#warnings.set(
+      "state",
+      wanted.hncp.isStateless === this.#isStateless
+        ? []
+        : ["hncp.stateless changes only at a restart."],
+    );
     const { directory, fellowship, company } = this;
     this.trust.configure(given.hncp, this.#config.credentials);
     fellowship.configure(this.trust.guard, given.tsr.codePoints);

@@ -35,6 +35,6 @@ function describeAll({
 
 function describe(link: Link): string {
   const subnets = link.subnets.join(", ") || "no subnet";
-  const standby = link.dhcp && link.isStandingBy ? ", and has DHCP from another router" : "";
+  const standby = link.dhcp && link.standsByFor ? ", and has DHCP from another router" : "";
   return `${stateOf(link)}, as ${link.zone.toPlainString()}, with ${subnets}${standby}`;
 }

@@ -1,9 +1,10 @@
-import { remember } from "../core/collections.js";
+import { MultiMap, remember } from "../core/collections.js";
 import type { Platform, Stop } from "../core/platform.js";
-import { type Link, linkNamed } from "../directory/layout.js";
+import { type Link, linkNamed, zonesOf } from "../directory/layout.js";
 import { mirrorLink } from "../discovery/link-source.js";
 import { Scout } from "../discovery/scout.js";
 import { FarLink } from "../fellows/far-link.js";
+import type { Lender } from "../fellows/link-relay.js";
 import type { JoinOutcome, MdnsLink } from "../mdns/link.js";
 import type { Mesh } from "../mesh/mesh.js";
 import { type Household, Outlet } from "../sharing/outlet.js";
@@ -19,9 +20,10 @@ interface Mirror {
 }
 
 /** Multicast DNS on each link of the layout: a querier that feeds the directory, and an outlet unless another router is its proxy. */
-export class ProxiedLinks {
+export class ProxiedLinks implements Lender {
   readonly #byName = new Map<string, Outlet>();
   readonly #mirrors = new Map<string, Mirror>();
+  readonly #borrowers = new MultiMap<() => void>();
   readonly #home: Household;
 
   constructor(
@@ -47,6 +49,12 @@ export class ProxiedLinks {
     return this.#byName.get(link)?.mdns;
   }
 
+  lend(link: string, onLeft: () => void): ReturnType<Lender["lend"]> {
+    const querier = this.mdnsOf(link)?.querier;
+    if (querier) this.#borrowers.add(link, onLeft);
+    return querier && { querier, stop: () => this.#borrowers.delete(link, onLeft) };
+  }
+
   /** Resolves to whether an update's new names are free on every link that may see them. */
   probe(before: Registration | undefined, after: Registration): Promise<boolean> {
     return new Promise((resolve) => {
@@ -67,13 +75,14 @@ export class ProxiedLinks {
   mirror(): void {
     const { directory } = this.#home;
     const { layout } = directory;
+    const served = layout.links.filter((link) => zonesOf(link).length > 0);
     for (const [name, mirror] of this.#mirrors) {
-      if (linkNamed(layout, name)?.name === name) continue;
+      if (served.some((link) => link.name === name)) continue;
       mirror.stop();
       mirror.far?.stop();
       this.#mirrors.delete(name);
     }
-    for (const link of layout.links) this.#follow(link);
+    for (const link of served) this.#follow(link);
     for (const { name, otherRouters } of layout.links) {
       const outlet = this.#byName.get(name);
       outlet?.advertiser.followLayout();
@@ -92,6 +101,7 @@ export class ProxiedLinks {
       if (link && !link.proxy) continue;
       outlet.stop();
       this.#byName.delete(name);
+      for (const onLeft of [...this.#borrowers.get(name)]) onLeft();
     }
     return {
       changed: outcomes.some(({ changed }) => changed),

@@ -38,7 +38,7 @@ export function routersOf({
       role: card.isStateless ? "stateless" : rank === 0 ? "primary" : "secondary",
       links: card.links.map(({ name }) => (self ? name : farName(name, card.name))),
       zones: layout.links
-        .filter(({ proxy }) => (proxy?.router ?? census.self) === id)
+        .filter(({ proxy, isFar }) => (proxy ? proxy.router === id : self && !isFar))
         .map(({ zone }) => zone.toPlainString()),
     };
   };

@@ -3,8 +3,8 @@ import type { Store, Table } from "../core/store.js";
 const OF_THE_HOME: readonly Table[] = ["registrations", "replica"];
 
 /** A stateless router has the home's names in memory only. Its leases and its trust are its own, and are kept. */
-export function unlessStateless(store: Store, isStateless: () => boolean): Store {
-  const skips = (table: Table): boolean => isStateless() && OF_THE_HOME.includes(table);
+export function forgetful(store: Store): Store {
+  const skips = (table: Table): boolean => OF_THE_HOME.includes(table);
   return {
     epoch: store.epoch,
     read: (table) => (skips(table) ? [] : store.read(table)),

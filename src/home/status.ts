@@ -133,7 +133,7 @@ function linkStatus(home: Home, link: Link): LinkStatus {
     dhcp: scope
       ? {
           listening: dhcp.isListeningFor(link),
-          standingBy: link.isStandingBy ?? false,
+          standingBy: link.standsByFor !== undefined,
           leases: roster.all().filter(({ lease }) => lease.link === link.name).length,
           poolSize: scope.pool.size,
         }

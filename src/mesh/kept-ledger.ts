@@ -49,7 +49,7 @@ export class KeptLedger<Value> implements Ledger {
   /** @param schema Checks a value, and must not transform it. */
   constructor(
     private readonly keeping: Keeping,
-    private readonly name: string,
+    readonly name: string,
     private readonly schema: z.ZodType<Value>,
   ) {
     const { clock, store, homeClock } = keeping;

@@ -2,7 +2,7 @@ import { Alarm } from "../core/alarm.js";
 import type { Clock } from "../core/platform.js";
 import type { Circuit } from "./circuit.js";
 import type { Ledger } from "./ledger.js";
-import { BATCH, type Batch } from "./replication.js";
+import { BATCH, type Batch, MAX_VERSION_BYTES } from "./replication.js";
 import type { HomeClock, Stamp } from "./stamps.js";
 
 interface Debt {
@@ -79,9 +79,10 @@ function takeVersions({ ledger, unsent }: Debt): Batch["versions"] {
     if (versions.length === BATCH.versions || bytes > BATCH.bytes) break;
     unsent.delete(key);
     const version = ledger.versionOf(key);
-    if (!version) continue;
+    const size = JSON.stringify(version ?? 0).length;
+    if (!version || size > MAX_VERSION_BYTES) continue;
     versions.push(version);
-    bytes += JSON.stringify(version).length;
+    bytes += size;
   }
   return versions;
 }

@@ -4,6 +4,9 @@ import { homeTime, stamp } from "./stamps.js";
 
 export const BATCH = { offers: 1024, versions: 256, bytes: 256 << 10 };
 
+/** With the rest of a batch, a version of this size still fits one message. */
+export const MAX_VERSION_BYTES = 1_500_000;
+
 const key = z.string().max(512);
 export const version = z.object({ key, stamp, body: z.unknown().optional() });
 

@@ -8,6 +8,9 @@ export type Stamp = string;
 
 const TIME_DIGITS = 12;
 
+/** The year 4199. No router can move the others' time to where stamps would run out. */
+const LATEST_BELIEVED = 2 ** 46;
+
 /** Half of what the digits hold, so that there is always a later time. */
 export const homeTime = z
   .int()
@@ -41,7 +44,7 @@ export class HomeClock {
 
   /** @param time Has passed. */
   witness(time: number): void {
-    this.#offset = Math.max(this.#offset, time - this.clock.now());
+    this.#offset = Math.max(this.#offset, Math.min(time, LATEST_BELIEVED) - this.clock.now());
   }
 
   /** For what happens now. */

@@ -119,17 +119,18 @@ export class Registry {
 
   /** Enters what another router has accepted, whether or not the disk takes it. Resolves to whether it did. */
   async adopt(registrations: readonly Registration[]): Promise<boolean> {
-    const isSaved =
-      !this.#isStopped &&
+    const needsSaving = !this.#isStopped && registrations.some((each) => !this.#isOnDisk(each));
+    const hasFailed =
+      needsSaving &&
       (await this.#save(registrations).then(
-        () => true,
         () => false,
+        () => true,
       ));
     for (const registration of registrations) {
-      this.#replace(registration, { isSaved });
-      if (!isSaved) this.#doubtDisk(registration);
+      this.#replace(registration, { isSaved: needsSaving && !hasFailed });
+      if (hasFailed) this.#doubtDisk(registration);
     }
-    return isSaved;
+    return !hasFailed && !this.#isStopped;
   }
 
   isSaved({ host }: Registration): boolean {

@@ -12,9 +12,7 @@ test("what format 4 has of another router opens whole", async () => {
     ["nas", "pi", "lamp"].map((name) => addressesOf(`${name}.home.arpa`)),
   );
   expect(addresses).toEqual([["192.168.1.5"], ["192.168.1.100"], ["192.168.1.10"]]);
-  expect((await hearth("trust")).stdout).toMatch(
-    /78efcf99927ccda1.*cached-trust|cached-trust.*78efcf99927ccda1/,
-  );
+  expect((await hearth("trust")).stdout).toMatch(/attic +78efcf99927ccda1\w+ +trusted/);
   await daemon.stop();
   const after = new Database(file);
   expect(after.prepare("SELECT key FROM replica WHERE key LIKE 'departures%'").all()).toHaveLength(
@@ -35,7 +33,8 @@ test("status tells of a router that is alone, and whether it looks for others", 
   daemon.signal("SIGHUP");
   await expect
     .poll(() => json("status"))
-    .toMatchObject({ routers: [{ role: "stateless" }], hncp: null });
+    .toMatchObject({ routers: [{ role: "primary" }], hncp: null });
+  await daemon.prints(/stateless changes only at a restart/);
 });
 
 test("a grant may name another router's link, and a misspelt one of its own is still caught", async () => {

@@ -111,6 +111,18 @@ test("on a shared link one router serves, and names both as resolvers", async ()
   });
 });
 
+test("the other stays silent through renewals and restarts of a client that is being served", async () => {
+  const { cellar, on, clock } = await onSharedLink();
+  const pi = on("lan").station({ name: "pi" });
+  for (const wait of [seconds(1), seconds(4), minutes(1), minutes(10)]) {
+    await pi.join();
+    await clock.advance(wait);
+    await pi.renew();
+    await clock.advance(wait);
+  }
+  expect(cellar.host.linkLayer.dhcpSent).toEqual([]);
+});
+
 test("the other takes over with the leases, and hands them back", async () => {
   const { all, attic, cellar, on, clock } = await onSharedLink();
   const [pi, phone, watch] = ["pi", "phone", "watch"].map((name) =>
@@ -148,4 +160,104 @@ test("an HNCP router that looks for its uplink gets no lease (RFC 7788 §5.2)", 
   const { on } = await onSharedLink();
   const router = on("lan").station({ options: { [Option.userClass]: "\x07HOMENET" } });
   expect((await router.join()).type).toBe("no reply");
+});
+
+test.each([
+  ["open", true],
+  ["paired", true],
+  ["open", false],
+  ["paired", false],
+] as const)(
+  "a server that comes back leases no address that the other gave out meanwhile (%s, checks: %s)",
+  async (trust, checks) => {
+    const serving = (other: string) => ({
+      settings: `${range("lan", 1, other).settings}\ncheck-addresses = ${checks}`,
+    });
+    const { attic, on, clock } = await twoOnOneLink(
+      { attic: serving("iot"), cellar: serving("den") },
+      trust,
+    );
+    await attic.kill();
+    await clock.advance(seconds(15));
+    const [phone, watch] = ["phone", "watch"].map((name) =>
+      on("lan").station({ name, answersEchoes: false }),
+    );
+    await phone.join();
+    // It is asleep.
+    phone.hearArp = () => undefined;
+    await attic.start();
+
+    expect(await watch.join({ requested: phone.address })).toMatchObject({
+      type: "ack",
+      address: "192.168.1.101",
+    });
+    expect(phone.address).toBe("192.168.1.100");
+  },
+);
+
+test("an authoritative server that comes back refuses no lease that the other gave out meanwhile", async () => {
+  const serving = (other: string) => ({
+    settings: `${range("lan", 1, other).settings}\nauthoritative = true`,
+  });
+  const { attic, on, clock } = await twoOnOneLink({
+    attic: serving("iot"),
+    cellar: serving("den"),
+  });
+  await attic.kill();
+  await clock.advance(seconds(15));
+  const phone = on("lan").station({ name: "phone" });
+  await phone.join();
+  await attic.start();
+  expect((await phone.send("request", { requested: phone.address })).type).toBe("ack");
+});
+
+test("a router that serves only reservations does not keep the other from serving", async () => {
+  const { on } = await twoOnOneLink({
+    attic: { settings: "[links.iot]\n[links.lan]\ndhcp = []" },
+    cellar: range("lan", 1, "den"),
+  });
+  expect((await on("lan").station().join()).type).toBe("ack");
+});
+
+test("a lease is released at the router that granted it, though that now stands by", async () => {
+  const { attic, cellar, on, clock } = await twoOnOneLink({
+    attic: range("lan", 1, "iot"),
+    cellar: range("lan", 1, "den"),
+  });
+  await attic.kill();
+  await clock.advance(seconds(15));
+  const phone = on("lan").station({ name: "phone" });
+  await phone.join();
+  await attic.start();
+  await clock.advance(seconds(15));
+  await phone.release();
+  await clock.advance(seconds(1));
+  expect(await cellar.client().data("phone.home.arpa")).toEqual([]);
+});
+
+test("two guest networks that only have their subnet in common are both served, one at the second asking", async () => {
+  const guests = (link: string) =>
+    `[links.lan]\n[links.${link}]\nrole = "guest"\ndhcp = "192.168.2.100-192.168.2.199"`;
+  const { cellar, on, clock } = await twoOnOneLink({ attic: { settings: guests("iot") } });
+  cellar.host.change("den", { addresses: ["192.168.2.254/24", "fe80::3:1/64"] });
+  await cellar.reconfigure({ settings: guests("den") });
+  await clock.advance(seconds(5));
+  const phone = on("den").station();
+  expect((await phone.join()).type).toBe("no reply");
+  await clock.advance(seconds(2));
+  expect((await phone.join()).type).toBe("ack");
+});
+
+test("stopped routers leave no timer and no socket", async () => {
+  const { all, attic, shed, on, clock } = await threeInARow(
+    { attic: range("lan", 1, "spine") },
+    "paired",
+  );
+  await on("lan").station({ name: "pi" }).join();
+  await attic.client().browse("_ipp._tcp");
+  const lamp = shed.registrant("lamp");
+  await lamp.register();
+  for (const router of all) await router.kill();
+  await clock.advance(seconds(30));
+  expect([clock.pendingTimers, ...all.map(({ host }) => host.openSockets)]).toEqual([0, 0, 0, 0]);
 });

@@ -1,11 +1,10 @@
 import { describe, expect, test } from "vitest";
+import { Address } from "../../src/core/address.js";
 import { makeQuestion } from "../../src/dns/message.js";
 import { Name } from "../../src/dns/name.js";
 import { minutes, seconds } from "../sim/clock.js";
 import { simulatedRouters } from "../sim/routers.js";
 import { BOTH_WAYS, threeInARow, twoOnOneLink } from "./homes.js";
-
-const GUEST = (sees: string) => `[links.lan]\nrole = "guest"\nsees = ${sees}\n[links.spine]`;
 
 function watch(router, link: string, name: string) {
   const told: string[][] = [];
@@ -138,58 +137,6 @@ test("a ring of routers repeats nothing, and a goodbye ends a service everywhere
   for (const router of all) expect(await router.client().browse("_ipp._tcp")).toEqual([]);
 });
 
-describe("the asking client's policy", () => {
-  test("a guest sees of a far link only the type that is granted, and no other is asked for", async () => {
-    const { attic, on } = await threeInARow({
-      attic: { settings: GUEST('["bench@shed/_ipp._tcp"]') },
-    });
-    on("bench").advertise("Lathe._ipp._tcp");
-    on("bench").advertise("Safe._smb._tcp");
-    on("iot").advertise("Inkjet._ipp._tcp");
-    const guest = attic.client();
-    expect([await guest.browse("_ipp._tcp"), await guest.browse("_smb._tcp")]).toEqual([
-      ["Lathe"],
-      [],
-    ]);
-    expect([
-      await guest.data("lathe.shed-bench.home.arpa"),
-      await guest.data("safe.home.arpa"),
-    ]).toEqual([["192.168.5.10"], []]);
-    expect(await on("lan").browser().browse("_smb._tcp")).toEqual([]);
-    const asked = on("bench").link.packets.filter(({ sender }) => sender.name === "shed");
-    expect(asked.some(({ bytes }) => Buffer.from(bytes).includes("_smb"))).toBe(false);
-  });
-
-  test("a guest who asks another router gets no more there", async () => {
-    const { attic, cellar, on } = await threeInARow({
-      attic: { settings: GUEST('["spine/_ipp._tcp"]') },
-    });
-    on("spine").advertise("Inkjet._ipp._tcp");
-    on("iot").advertise("Secret._ipp._tcp");
-    const guest = attic.client();
-    guest.server = cellar.client("spine").server;
-    expect(await guest.browse("_ipp._tcp")).toEqual(["Inkjet"]);
-  });
-
-  test("another router's guests are not seen, and see no HNCP", async () => {
-    const { cellar, on } = await threeInARow({ attic: { settings: GUEST("[]") } });
-    on("lan").advertise("Phone._ipp._tcp");
-    expect(await cellar.client().browse("_ipp._tcp")).toEqual([]);
-    expect(on("lan").link.packets.filter(({ to }) => to.port === 8231)).toEqual([]);
-  });
-
-  test("a guest link that two routers are on has one proxy too", async () => {
-    const settings = (other: string) =>
-      `[links.${other}]\n[links.lan]\n[links.guests]\nrole = "guest"`;
-    const { attic, cellar } = await twoOnOneLink({
-      attic: { links: ["lan", "iot", "guests"], settings: settings("iot") },
-      cellar: { links: ["lan", "den", "guests"], settings: settings("den") },
-    });
-    const proxyAt = ({ status }) => status.links.find(({ name }) => name === "guests").proxy;
-    expect([attic, cellar].map(proxyAt)).toEqual(["attic", "attic"]);
-  });
-});
-
 describe("names (draft-ietf-homenet-simple-naming §5.2)", () => {
   test("namesakes add as many digits of their MACs as tell them apart, and keep them", async () => {
     const { one, two, clock } = await simulatedRouters({
@@ -231,4 +178,74 @@ describe("names (draft-ietf-homenet-simple-naming §5.2)", () => {
     await clock.advance(seconds(5));
     expect(await attic.client().data("nas.house.example")).toEqual(["192.168.1.5"]);
   });
+});
+
+test.each([5, 100, 300])("a far link is heard again after it was down for %i ms", async (ms) => {
+  const { attic, shed, on, clock } = await threeInARow();
+  on("bench").advertise("Lathe._ipp._tcp");
+  expect(await attic.client().browse("_ipp._tcp")).toEqual(["Lathe"]);
+  shed.host.change("bench", { up: false });
+  await clock.advance(ms);
+  shed.host.change("bench", { up: true });
+  await clock.advance(minutes(10));
+  on("bench").advertise("Safe._smb._tcp");
+  expect(await shed.client().browse("_smb._tcp")).toEqual(["Safe"]);
+  expect(await attic.client().browse("_smb._tcp")).toEqual(["Safe"]);
+});
+
+test("a router with two interfaces on a link that another proxies is silent on both", async () => {
+  const { attic, cellar, on, clock } = await twoOnOneLink();
+  cellar.host.attach("wlan0", on("lan").link, { addresses: ["192.168.1.3/24", "fe80::1:3/64"] });
+  await clock.advance(seconds(30));
+  on("den").advertise("Telly._ipp._tcp");
+  on("lan").advertise("Inkjet._ipp._tcp");
+  on("lan").link.packets.length = 0;
+  await on("lan").browser().browse("_ipp._tcp");
+  const speakers = on("lan")
+    .link.packets.filter(
+      ({ sender, from }) => from.port === 5353 && [attic.host, cellar.host].includes(sender),
+    )
+    .map(({ sender }) => sender.name);
+  expect([
+    [...new Set(speakers)],
+    await cellar.client("den").data("_ipp._tcp.home.arpa", "PTR"),
+  ]).toEqual([
+    ["attic"],
+    ["Inkjet._ipp._tcp.attic-lan.home.arpa.", "Telly._ipp._tcp.cellar-den.home.arpa."],
+  ]);
+});
+
+test.each([true, false])(
+  "a host on a shared link is answered by a router there (which has its subnet: %s)",
+  async (hasSubnet) => {
+    const { cellar, on, clock } = await twoOnOneLink();
+    if (!hasSubnet) cellar.host.change("lan", { addresses: ["192.168.1.2/24", "fe80::1:2/64"] });
+    await clock.advance(seconds(5));
+    const client = on("lan").newClient("laptop", ["fd00:0:0:1::77/64"]);
+    client.server = { ...client.server, address: Address.of("fd00:0:0:3::1") };
+    expect(await client.data("attic.home.arpa")).toContain("192.168.1.1");
+  },
+);
+
+test.each([
+  ["a name with an at", `[links."a@b"]\nsubnets = "10.1.0.0/24"`],
+  ["a display name", `[links.x]\nsubnets = "10.1.0.0/24"\ndisplay-name = "Küche 厨房. 1"`],
+  [
+    "a long grant",
+    `[links.x]\nsubnets = "10.1.0.0/24"\nsees = ["${"y".repeat(15)}@${"z".repeat(63)}"]`,
+  ],
+])("a router whose settings have %s is still a fellow", async (_, more) => {
+  const { attic } = await twoOnOneLink({
+    cellar: { settings: `[links.lan]\n[links.den]\n${more}` },
+  });
+  expect(attic.household).toEqual(["attic", "cellar"]);
+});
+
+test.each([24, 70])("a router with %i links is still a fellow", async (count) => {
+  const vlans = Array.from({ length: count - 1 }, (_, n) => `vlan${n}`);
+  const { attic } = await simulatedRouters({
+    attic: { links: ["lan"] },
+    cellar: { links: ["lan", ...vlans] },
+  });
+  expect(attic.household).toEqual(["attic", "cellar"]);
 });

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { Name } from "../../src/dns/name.js";
+import { REPLICATION } from "../../src/mesh/replication.js";
 import { hours, minutes, seconds } from "../sim/clock.js";
 import { simulatedRouters } from "../sim/routers.js";
 import { BOTH_WAYS, threeInARow, twoOnOneLink } from "./homes.js";
@@ -278,3 +279,107 @@ test("a file's names follow its edits, and leave a fortnight after their router"
   await clock.advance(seconds(1));
   expect(await everywhere([cellar], "nas")).toEqual([""]);
 });
+
+test("a name that changed hands while a router was off stays with its new host", async () => {
+  const { all, attic, cellar, clock } = await twoOnOneLink();
+  const old = attic.registrant("lamp", "iot");
+  await old.register();
+  await cellar.kill();
+  await clock.advance(seconds(5));
+  await old.register("", LEAVE);
+  await clock.advance(seconds(5));
+  const heir = attic.registrant("lamp", "iot");
+  expect((await heir.register()).rcode).toBe("NOERROR");
+  await cellar.start();
+  await clock.advance(minutes(2));
+  expect(await everywhere(all, "lamp")).toEqual(heir.addresses);
+});
+
+test("a batch with the latest time that is allowed does not end replication", async () => {
+  const { all, attic, cellar, clock } = await threeInARow();
+  cellar.hearth.fellowship.mesh
+    .open(attic.hearth.fellowship.self, REPLICATION, { message() {}, close() {} })
+    .send({ ledger: "none", time: 2 ** 47, offers: [], versions: [] });
+  await clock.advance(seconds(1));
+  const lamp = attic.registrant("lamp");
+  const { rcode } = await lamp.register();
+  for (const router of all) await router.kill();
+  for (const router of all) await router.start();
+  await clock.advance(seconds(10));
+  const drill = attic.registrant("drill");
+  expect([rcode, (await drill.register()).rcode]).toEqual(["NOERROR", "NOERROR"]);
+});
+
+test("a host that renews without pause wears no other router's disk", async () => {
+  const { all, attic, clock } = await twoOnOneLink();
+  const lamp = attic.registrant("lamp");
+  await lamp.register();
+  const writes = all.map(({ store }) => {
+    const [count, write] = [{ n: 0 }, store.write.bind(store)];
+    store.write = (...what) => (count.n++, write(...what));
+    return count;
+  });
+  for (let round = 0; round < 50; round++) {
+    await lamp.register();
+    await clock.advance(50);
+  }
+  expect(writes.map(({ n }) => n < 5 || n)).toEqual([true, true]);
+});
+
+test("the home's domain outlasts its router and a restart", async () => {
+  const { attic, shed, clock } = await threeInARow({
+    attic: { hosts: "192.168.1.5 nas" },
+    shed: { settings: 'domain = "house.example"' },
+  });
+  await shed.kill();
+  await attic.kill();
+  await attic.start();
+  await clock.advance(seconds(10));
+  expect(attic.hearth.directory.layout.domain.toString()).toBe("house.example.");
+});
+
+test("a registration at a secondary survives a reload that switches HNCP off and on", async () => {
+  const { all, cellar, shed, clock } = await threeInARow();
+  await cellar.reconfigure({ hncp: "enabled = false" });
+  await clock.advance(seconds(1));
+  const lamp = shed.registrant("lamp");
+  await lamp.register();
+  await cellar.reconfigure({ hncp: "" });
+  await clock.advance(minutes(1));
+  expect(await everywhere(all, "lamp")).toEqual(lamp.addresses);
+});
+
+test("a primary that is switched off and on takes no name that the other gave out meanwhile", async () => {
+  const { all, attic, cellar, clock } = await twoOnOneLink();
+  await attic.kill();
+  await clock.advance(seconds(5));
+  const lamp = cellar.registrant("lamp", "den");
+  await lamp.offer("Lamp._hap._udp");
+  await attic.start();
+  await clock.advance(minutes(3));
+  expect(await everywhere(all, "lamp")).toEqual(lamp.addresses);
+  expect(attic.hearth.registry.find(Name.parse("lamp.home.arpa"))).toBeDefined();
+});
+
+test("a host that registered very many long TXT records does not part the routers", async () => {
+  const { all, attic, shed, clock } = await threeInARow({ attic: { hncp: "enabled = false" } });
+  const hog = attic.registrant("hog");
+  const txt = (n: number) =>
+    Array(32)
+      .fill(`"${String(n).repeat(250)}"`)
+      .join(" ");
+  for (let n = 0; n < 36; n++) {
+    const name = `S${n}._hap._udp`;
+    const more = [1, 2, 3, 4, 5, 6].map((each) => `${name} TXT ${txt(each)}`);
+    await hog.register([hog.service(name), ...more].join("\n"));
+  }
+  await attic.reconfigure({ hncp: "priority = 6" });
+  await clock.advance(seconds(30));
+  const lamp = attic.registrant("lamp");
+  await lamp.register();
+  await clock.advance(seconds(30));
+  expect([shed.household, await everywhere(all, "lamp")]).toEqual([
+    ["attic", "cellar", "shed"],
+    lamp.addresses,
+  ]);
+}, 90_000);

@@ -281,9 +281,13 @@ export class SimHost implements Platform, Network {
     const { host, port } = owner;
     const exits = this.ports.filter(({ link, up }) => link && up);
     const sharesLink = ({ link }: Port) => host.ports.some((theirs) => theirs.link === link);
-    const exit = exits.find(({ link }) => link === port.link) ?? exits.find(sharesLink) ?? exits[0];
+    const exit =
+      exits.find(({ name }) => name === zone) ??
+      exits.find(({ link }) => link === port.link) ??
+      exits.find(sharesLink) ??
+      exits[0];
     if (!exit) return undefined;
-    const arrival = host.ports.find(({ link }) => link === exit.link) ?? port;
+    const arrival = [port, ...host.ports].find(({ link }) => link === exit.link) ?? port;
     const links = [...new Set([exit.link, arrival.link])];
     return { host, links, exit, arrival, isOpen: links.every((link) => link.joins(this, host)) };
   }
