@@ -8,10 +8,12 @@ const LAYERS = [
   "core",
   "dns",
   "dnssec",
+  "update",
   "signing",
   "transfer",
   "ip",
   "x509",
+  "delegation",
   "dncp",
   "net",
   "store",
@@ -33,7 +35,9 @@ const LAYERS = [
   "fellows",
   "push",
   "routing",
+  "outsourcing",
   "home",
+  "provider",
   "daemon",
   "client",
   "cli",
@@ -42,14 +46,23 @@ const LAYERS = [
 /** The rest get time, chance and sockets from a Platform, and so can run in the simulator. */
 const MAY_DO_IO = ["net", "store", "config", "dnsmasq", "daemon", "client", "cli"];
 
+const MAY_USE_CRYPTO = [
+  "dnssec",
+  "x509",
+  "delegation",
+  "hncp",
+  "trust",
+  "fellows",
+  "outsourcing",
+  "provider",
+];
+
 function rulesOfLayer(layer, index) {
   const above = LAYERS.slice(index + 1).map((name) => `**/${name}/*`);
   const patterns = above.map((glob) => ({ group: [glob], message: "Imports point downwards." }));
   const rules = { "no-restricted-imports": ["error", { patterns }] };
   if (!MAY_DO_IO.includes(layer)) {
-    const arithmetic = ["dnssec", "x509", "hncp", "trust", "fellows"].includes(layer)
-      ? ["!node:crypto"]
-      : [];
+    const arithmetic = MAY_USE_CRYPTO.includes(layer) ? ["!node:crypto"] : [];
     patterns.push({
       group: ["node:*", "**/net/*", "**/store/*", ...arithmetic],
       message: "Protocol code does no I/O.",

@@ -1,20 +1,20 @@
 import { loadCredentials } from "../config/credentials.js";
 import { loadSettings } from "../config/load.js";
+import { loadResolverFiles } from "../config/resolver-files.js";
 import { loadStaticFiles } from "../config/static-files.js";
 import { readTextFile } from "../config/text-file.js";
-import { loadResolverFiles } from "../config/resolver-files.js";
-import { loadTlsFiles } from "../config/tls-files.js";
+import { loadManagerAuthorities, loadTlsFiles } from "../config/tls-files.js";
 import { formatProblem, InputError, type Problem } from "../core/errors.js";
 import { formatHex } from "../core/mac.js";
 import { readLeaseFile } from "../daemon/lease-files.js";
 import { plainLog } from "../daemon/log.js";
 import { foldHostName } from "../dhcp/client-name.js";
 import { Scope } from "../dhcp/scope.js";
+import { formatRecord } from "../dns/record-text.js";
 import { LinkChooser } from "../home/link-choice.js";
 import { planLayout } from "../home/plan-layout.js";
 import { placeStaticNames } from "../home/static-names.js";
 import { systemPlatform } from "../net/system.js";
-import { formatRecord } from "../dns/record-text.js";
 import { EXIT, type ReportFlags } from "./flags.js";
 import { count, print, printJson, table } from "./output.js";
 
@@ -58,6 +58,7 @@ function examine(flags: ReportFlags): Findings {
   const { settings, file = null, warnings } = loadSettings(flags);
   const statics = loadStaticFiles(settings, readTextFile);
   loadTlsFiles(settings, readTextFile);
+  loadManagerAuthorities(settings, readTextFile);
   loadCredentials(settings.hncp, readTextFile);
   const {
     trustAnchors,

@@ -1,10 +1,12 @@
 #!/usr/bin/env node
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
+import { parseDuid, parsePublicPrefix } from "../config/public-values.js";
 import * as service from "../config/service-values.js";
 import * as values from "../config/values.js";
 import { codeOf, Failure, InputError, TextError, traceOf } from "../core/errors.js";
 import { writeLine } from "../daemon/log.js";
 import { VERSION } from "../daemon/version.js";
+import { parseKey } from "../delegation/client-key.js";
 import type { Name } from "../dns/name.js";
 import { parseServiceType } from "../dnssd/names.js";
 import { parseFingerprintStart } from "../x509/fingerprint.js";
@@ -12,6 +14,7 @@ import type { BrowseFlags } from "./browse.js";
 import { EXIT, type ReportFlags } from "./flags.js";
 import type { ImportFlags } from "./import.js";
 import type { PairFlags } from "./pair.js";
+import type { AddFlags } from "./provider.js";
 import type { RegisterFlags } from "./register.js";
 import type { AnchorFlags } from "./trust-anchor.js";
 
@@ -145,6 +148,66 @@ for (const [ruling, description] of [
       (await import("./trust.js")).giveVerdict(ruling, router, flagsOf(self)),
     );
 }
+
+report("public", "show the public names, and what is published").action(
+  async (_: unknown, self: Command) => (await import("./public.js")).showPublic(flagsOf(self)),
+);
+
+const provider = report("provider", "give homes public names, and serve their zones");
+const providerCommands = (): Promise<typeof import("./provider.js")> => import("./provider.js");
+provider
+  .command("run", { isDefault: true })
+  .description("run the provider's server")
+  .option("--port <number>", "answer DNS on this port", one(values.parsePort))
+  .option("--tls-port <number>", "the same for TLS", one(values.parsePort))
+  .action(async (_: unknown, self: Command) =>
+    (await providerCommands()).runProvider(flagsOf(self)),
+  );
+provider
+  .command("status")
+  .description("show its key, its counters, and what the zones above its own need")
+  .action(async (_: unknown, self: Command) =>
+    (await providerCommands()).providerStatus(flagsOf(self)),
+  );
+provider
+  .command("list")
+  .description("show the subscribers")
+  .action(async (_: unknown, self: Command) =>
+    (await providerCommands()).listSubscribers(flagsOf(self)),
+  );
+provider
+  .command("add")
+  .description("add a subscriber, or give one another key")
+  .argument("[domain]", "one label below the provider's domain, or a whole domain")
+  .requiredOption(
+    "--key <key>",
+    'as "hearth public" shows it on the router',
+    one(checked(parseKey)),
+  )
+  .option(
+    "--prefix <prefix>",
+    "it has this prefix's reverse zone (repeatable)",
+    many(checked(parsePublicPrefix)),
+  )
+  .option(
+    "--duid <duid>",
+    "offer its name to the DHCPv6 client that has this",
+    one(checked(parseDuid)),
+  )
+  .action(async (domain: string | undefined, _: unknown, self: Command) =>
+    (await providerCommands()).addSubscriber(domain, self.optsWithGlobals<AddFlags>()),
+  );
+provider
+  .command("remove")
+  .description("remove a subscriber and its zones")
+  .argument("<domain>", "its label, or its whole domain")
+  .action(async (domain: string, _: unknown, self: Command) =>
+    (await providerCommands()).removeSubscriber(domain, flagsOf(self)),
+  );
+provider
+  .command("kea")
+  .description("print the part of Kea's configuration that hands out the options")
+  .action(async (_: unknown, self: Command) => (await providerCommands()).printKea(flagsOf(self)));
 
 report("register", "publish a service by SRP, until stopped")
   .argument(

@@ -1,6 +1,6 @@
 import { groupBy } from "../core/collections.js";
 import { askDaemon } from "../daemon/control-client.js";
-import type { DaemonFacts } from "../daemon/control-server.js";
+import type { DaemonFacts } from "../daemon/home-control.js";
 import type { LinkStatus, Status } from "../home/status.js";
 import { type ReportFlags, stateDirOf } from "./flags.js";
 import { count, print, printJson, table } from "./output.js";
@@ -60,6 +60,7 @@ function describe(report: Status & DaemonFacts): string[] {
             ],
           ]
         : []),
+      ...(report.publicDomains.length > 0 ? [["Public", report.publicDomains.join(", ")]] : []),
       ["Queries", `${counters.queries}, besides ${refused}`],
       ["DNSSEC", VALIDATION[report.resolver.validation]],
       ["Cache", count(counters.cachedAnswers, "answer")],

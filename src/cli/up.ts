@@ -1,39 +1,16 @@
-import { setFlagsFromString } from "node:v8";
 import type { Flags } from "../config/load.js";
 import { Daemon } from "../daemon/daemon.js";
-import { daemonLog } from "../daemon/log.js";
 import { DNS_PORT, DNS_TLS_PORT } from "../dns/codes.js";
 import { DOH_PATH, OWN_HTTPS_PORT } from "../dns/https.js";
 import { type Status, statusOf } from "../home/status.js";
-import { print } from "./output.js";
+import { serve } from "./serve.js";
 import { describeLinks, describeUpstreams } from "./status.js";
 
 export async function up(flags: Flags): Promise<void> {
-  // After one burst of queries V8 would grow its young generation by tens of megabytes, and keep it.
-  setFlagsFromString("--semi-space-growth-factor=1");
-  // Its old generation would grow to four times what is in use before it was collected.
-  setFlagsFromString("--heap-growing-percent=20");
-
-  // Listening for signals comes first, so that one sent during start-up is not fatal or lost.
-  const stopRequested = new Promise((resolve) =>
-    process.on("SIGTERM", resolve).on("SIGINT", resolve),
+  await serve(
+    (log) => Daemon.start(flags, log),
+    (daemon) => banner(statusOf(daemon.home), daemon),
   );
-  const log = daemonLog();
-  const starting = log.then((ready) => Daemon.start(flags, ready));
-  const reload = (): void =>
-    void starting.then(
-      (daemon) => daemon.reload(),
-      () => undefined,
-    );
-  process.on("SIGHUP", reload);
-
-  const daemon = await starting;
-  print(banner(statusOf(daemon.home), daemon));
-
-  await stopRequested;
-  process.off("SIGHUP", reload).on("SIGHUP", () => undefined);
-  await daemon.stop();
-  (await log).info("Hearth has stopped.");
 }
 
 function banner(status: Status, { facts, wanted }: Daemon): string[] {

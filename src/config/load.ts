@@ -2,17 +2,18 @@ import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, resolve } from "node:path";
 import type { Place, Problem } from "../core/errors.js";
-
 import { OWN_HTTPS_PORT } from "../dns/https.js";
 import { Name } from "../dns/name.js";
 import type { SourceFile } from "../dns/zone-file.js";
 import { hncpSettingsOf } from "./hncp-schema.js";
 import { knownDeviceOf, linkSettingsOf } from "./link-schema.js";
 import { defaultHostName, defaultSettingsFile, defaultStateDir } from "./machine.js";
+import { providerSettingsOf } from "./provider-schema.js";
+import { publicSettingsOf } from "./public-schema.js";
 import { resolverSettingsOf } from "./resolver-schema.js";
 import { secondaryOf } from "./secondary-schema.js";
-import type { LinkSettings, Settings, UpstreamServer } from "./settings.js";
 import { parseSettingsFile, parseToml } from "./settings-file.js";
+import type { LinkSettings, Settings, UpstreamServer } from "./settings.js";
 import { readTextFile } from "./text-file.js";
 import { type KeyPath, lineOf, valueAt } from "./toml-lines.js";
 
@@ -121,6 +122,8 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     devices: contents.devices.map(knownDeviceOf),
     secondaries: contents.secondaries.map((table) => secondaryOf(table, contents.domain)),
     hncp: hncpSettingsOf(contents.hncp, besideFile),
+    public: publicSettingsOf(contents.public, besideFile),
+    provider: providerSettingsOf(contents.provider),
     pvds: upstreams.flatMap(({ pvd, prefixes }) =>
       pvd === undefined ? [] : [{ id: Name.parse(pvd), prefixes }],
     ),

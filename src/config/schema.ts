@@ -1,11 +1,12 @@
 import * as z from "zod";
-
 import { CODE_POINTS } from "../dns/code-points.js";
 import { DNS_PORT, DNS_TLS_PORT, typeOfCode } from "../dns/codes.js";
 import { Name } from "../dns/name.js";
 import { oneOrMore, orFalse, parsed, path, text, whole } from "./fields.js";
 import { hncpSchema } from "./hncp-schema.js";
 import { deviceSchema, linkSchema } from "./link-schema.js";
+import { providerSchema } from "./provider-schema.js";
+import { publicSchema } from "./public-schema.js";
 import { resolverSchema } from "./resolver-schema.js";
 import { secondarySchema } from "./secondary-schema.js";
 import * as values from "./values.js";
@@ -80,6 +81,10 @@ export const fileSchema = z.strictObject({
       "pvd-option": whole(1, 0xffff).default(CODE_POINTS["pvd-option"]),
       "hncp-router-tlv": whole(768, 1023).default(CODE_POINTS["hncp-router-tlv"]),
       "hncp-trunk-tlv": whole(768, 1023).default(CODE_POINTS["hncp-trunk-tlv"]),
+      "public-key-option": whole(256, 0xffff).default(CODE_POINTS["public-key-option"]),
+      "template-option": whole(256, 0xffff).default(CODE_POINTS["template-option"]),
+      "sync-option": whole(256, 0xffff).default(CODE_POINTS["sync-option"]),
+      "reverse-sync-option": whole(256, 0xffff).default(CODE_POINTS["reverse-sync-option"]),
       "tsr-type": whole(256, 0xffff)
         .refine((code) => typeOfCode(code).startsWith("TYPE"), "another type has this number")
         .default(CODE_POINTS["tsr-type"]),
@@ -92,10 +97,10 @@ export const fileSchema = z.strictObject({
   secondaries: z.array(secondarySchema).default([]),
   hncp: hncpSchema.prefault({}),
 
-  public: reserved,
+  public: publicSchema.prefault({}),
   admin: reserved,
   away: reserved,
-  provider: reserved,
+  provider: providerSchema.prefault({}),
   farm: reserved,
 });
 

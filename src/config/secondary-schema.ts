@@ -21,7 +21,7 @@ export function parseSecret(input: string): Uint8Array {
 }
 
 /** Nor does this, since the secret is easily put here along with the name. */
-function parseKeyName(input: string): Name {
+export function parseKeyName(input: string): Name {
   try {
     return parseAnyDomain(input);
   } catch (error) {

@@ -8,6 +8,8 @@ import type { CodePoints } from "../dns/code-points.js";
 import type { Label, Name } from "../dns/name.js";
 import type { Secondary } from "../transfer/secondary.js";
 import type { HncpSettings } from "./hncp-schema.js";
+import type { ProviderSettings } from "./provider-schema.js";
+import type { PublicSettings } from "./public-schema.js";
 
 /** One item of `sees`. */
 export interface Grant {
@@ -175,6 +177,9 @@ export interface Settings {
   readonly devices: readonly KnownDevice[];
   readonly secondaries: readonly Secondary[];
   readonly hncp: HncpSettings;
+  readonly public: PublicSettings;
+  /** Absent without a domain. */
+  readonly provider?: ProviderSettings;
   readonly pvds: readonly ProvisioningDomain[];
   /** With none for all domains, the system's resolvers are asked. */
   readonly upstreams: readonly Provider[];

@@ -70,3 +70,11 @@ function parse<Value>(
     throw new InputError([{ file, message: `this is not ${what}, in PEM` }]);
   }
 }
+
+/** Those of `public.ca`, each in PEM. @throws InputError */
+export function loadManagerAuthorities(
+  { public: { caFile } }: Settings,
+  read: (file: string) => SourceFile,
+): string[] | undefined {
+  return caFile === undefined ? undefined : certificatesIn(read(caFile)).map(String);
+}

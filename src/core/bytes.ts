@@ -49,3 +49,11 @@ export const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 export function printable(text: string): string {
   return text.replace(UNPRINTABLE, (character) => escapeBytes(utf8(character)));
 }
+
+export function toBase64(bytes: ByteString): string {
+  return fromByteString(bytes).toString("base64");
+}
+
+export function fromBase64(text: string): ByteString {
+  return toByteString(Buffer.from(text, "base64"));
+}

@@ -3,8 +3,11 @@ import type { Mac } from "./mac.js";
 import type { BoundSocket, Network, NetworkInterface, Receiver } from "./network.js";
 import type { Stop } from "./platform.js";
 
-/** What a frame socket carries. Of IPv6 it hears only what hosts say of their addresses, and of IPv4 nothing. */
-export type FrameKind = "arp" | "ipv4" | "ipv6";
+/**
+ * What a frame socket carries. "ipv6" hears only what hosts say of their addresses, and "ipv4" nothing.
+ * The last two hear what comes to a DHCP client's port.
+ */
+export type FrameKind = "arp" | "ipv4" | "ipv6" | "dhcp-replies" | "dhcpv6-replies";
 
 /** Whole packets, to and from Ethernet addresses. */
 export interface FrameSocket {

@@ -96,7 +96,12 @@ export interface Handshake<Connection> {
 /** What each of two equals shows the other in TLS. */
 export type Proof =
   | { readonly kind: "shared-key"; readonly key: Uint8Array }
-  | { readonly kind: "certificate"; readonly identity: TlsIdentity };
+  | {
+      readonly kind: "certificate";
+      readonly identity: TlsIdentity;
+      /** For DNS, which says so in the handshake (RFC 9103 §7.1). */
+      readonly dns?: { readonly serverName?: string };
+    };
 
 /** The trouble with a peer that speaks TLS, but whose proof does not go with ours. */
 export const WRONG_PROOF = "it has another key, or another method of trust";
@@ -111,6 +116,11 @@ export interface MutualTls {
 /** Is asked before a handshake, and gives nothing to refuse it. `close` works during it or after. */
 export type Admit = (peer: Endpoint, close: Stop) => Handshake<MutualTls> | undefined;
 
+/** Picks out the peers that are to prove themselves by TLS, on a port where the rest need not. */
+export type SideDoor = (
+  peer: Endpoint,
+) => { readonly proof: Proof; readonly admit: Admit } | undefined;
+
 export interface StreamEvents {
   data(bytes: Uint8Array): void;
   /** The peer will send no more, though it may still read. */
@@ -122,6 +132,8 @@ export interface StreamEvents {
 
 export interface Stream {
   readonly peer: Endpoint;
+  /** Absent until it is connected. */
+  readonly localAddress?: Address;
   listen(events: StreamEvents): void;
   /** False means that the peer is slow, and the bytes wait in memory. */
   write(bytes: Uint8Array): boolean;
@@ -155,6 +167,7 @@ export interface Network {
     local: Endpoint,
     accept: (stream: Stream) => void,
     identity?: () => TlsIdentity,
+    sideDoor?: SideDoor,
   ): Promise<Stop>;
   /** Returns at once. A connection that fails closes. Opportunistic TLS checks no certificate. */
   connectTcp(remote: Destination, security?: "opportunistic-tls"): Stream;

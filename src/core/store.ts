@@ -6,7 +6,16 @@ export interface Change {
 }
 
 export type Table =
-  "registrations" | "leases" | "suffixes" | "addresses" | "anchors" | "verdicts" | "replica";
+  | "registrations"
+  | "leases"
+  | "suffixes"
+  | "addresses"
+  | "anchors"
+  | "verdicts"
+  | "replica"
+  | "public"
+  | "subscribers"
+  | "holdings";
 
 /** What outlives the process. */
 export interface Store {

@@ -3,30 +3,21 @@ import { chmodSync, mkdirSync, rmSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
 import { Failure, messageOf } from "../core/errors.js";
 import type { Stop } from "../core/platform.js";
-import { browse } from "../dnssd/browse.js";
-import { parseServiceType } from "../dnssd/names.js";
-import { watchServices } from "../dnssd/watch-services.js";
-import type { Home } from "../home/home.js";
-import { hostsOf } from "../home/hosts.js";
-import { operatorLookups } from "../home/operator.js";
-import { statusOf } from "../home/status.js";
 import { anotherDaemon } from "../store/database.js";
-import { pair } from "../trust/pairing.js";
-import { giveVerdict, rollOf } from "../trust/roll.js";
-import { controlPath, type ControlReply, type ControlRequest } from "./control.js";
 import { connectToDaemon } from "./control-client.js";
+import { controlPath, type ControlReply, type ControlRequest } from "./control.js";
 
 const MAX_REQUEST_CHARACTERS = 4096;
 
 /** A watcher that has stopped reading is cut off once this much waits for it. */
 const MAX_BACKLOG_BYTES = 16 << 20;
 
-/** What `hearth status --json` has beyond the home's own status. */
-export interface DaemonFacts {
-  readonly version: string;
-  readonly pid: number;
-  readonly sockets: string;
-}
+/** @param untilClosed Takes what has to be stopped when the client leaves. */
+export type ControlHandler = (
+  request: ControlRequest,
+  tell: (result: unknown) => void,
+  untilClosed: (stop: Stop) => void,
+) => Promise<void>;
 
 /** Makes the state folder, and fails if another daemon has it. */
 export async function claimStateDir(stateDir: string): Promise<void> {
@@ -42,16 +33,12 @@ export async function claimStateDir(stateDir: string): Promise<void> {
 }
 
 /** Answers the command line on a Unix socket that only the daemon's own user can open. */
-export async function serveControl(
-  stateDir: string,
-  home: Home,
-  facts: DaemonFacts,
-): Promise<Stop> {
+export async function serveControl(stateDir: string, handle: ControlHandler): Promise<Stop> {
   const clients = new Set<Socket>();
   const server = createServer((socket) => {
     clients.add(socket.on("close", () => clients.delete(socket)).on("error", () => undefined));
     onFirstLine(socket, (line) => {
-      serve(line, socket, home, facts).catch((error: unknown) =>
+      serve(line, socket, handle).catch((error: unknown) =>
         send(socket, { error: messageOf(error) }),
       );
     });
@@ -88,49 +75,12 @@ function onFirstLine(socket: Socket, handle: (line: string) => void): void {
   });
 }
 
-async function serve(line: string, socket: Socket, home: Home, facts: DaemonFacts): Promise<void> {
-  const request = JSON.parse(line) as ControlRequest;
-  const { domain } = home.directory.layout;
-  const type =
-    "type" in request && request.type !== undefined ? parseServiceType(request.type) : undefined;
-  const tell = (result: unknown): void => send(socket, { result });
-  switch (request.command) {
-    case "status":
-      tell({ ...statusOf(home), secondaries: home.authority.secondaries(), ...facts });
-      break;
-    case "trust-anchors":
-      tell(home.authority.trustAnchors());
-      break;
-    case "trust":
-      tell(rollOf(home.trust));
-      break;
-    case "verdict":
-      tell(await giveVerdict(home.trust, request.ruling, request.router));
-      break;
-    case "pair":
-      checkLink(home, request.terms.link);
-      socket.on("close", pair(home.trust, request.terms, tell));
-      break;
-    case "hosts":
-      tell(await hostsOf(home));
-      break;
-    case "browse":
-      tell(await browse(operatorLookups(home), domain, type));
-      break;
-    case "watch":
-      socket.on(
-        "close",
-        watchServices(home.platform.clock, operatorLookups(home), { domain, type }, tell),
-      );
-      break;
-    default:
-      throw new Failure("The running Hearth does not know this request. Is it an older version?");
-  }
-}
-
-function checkLink({ directory }: Home, link?: string): void {
-  if (link === undefined || directory.layout.links.some(({ name }) => name === link)) return;
-  throw new Failure(`Hearth serves no link ${link}. "hearth status" lists those that it does.`);
+async function serve(line: string, socket: Socket, handle: ControlHandler): Promise<void> {
+  await handle(
+    JSON.parse(line) as ControlRequest,
+    (result) => send(socket, { result }),
+    (stop) => socket.on("close", stop),
+  );
 }
 
 function send(socket: Socket, reply: ControlReply): void {

@@ -1,5 +1,6 @@
 import { openSync } from "node:fs";
 import { join } from "node:path";
+import type { NewSubscriber } from "../provider/operations.js";
 import type { Ruling } from "../trust/consensus.js";
 import type { PairingTerms } from "../trust/pairing.js";
 
@@ -18,7 +19,10 @@ export function controlPath(stateDir: string): string {
 
 /** The client sends one request as a line of JSON, and reads such lines until the daemon closes. */
 export type ControlRequest =
-  | { readonly command: "status" | "hosts" | "trust-anchors" | "trust" }
+  | { readonly command: "status" | "hosts" | "trust-anchors" | "trust" | "public" }
+  | { readonly command: "provider-status" | "subscribers" | "kea" }
+  | { readonly command: "add-subscriber"; readonly subscriber: NewSubscriber }
+  | { readonly command: "remove-subscriber"; readonly domain: string }
   | { readonly command: "verdict"; readonly ruling: Ruling; readonly router: string }
   | { readonly command: "pair"; readonly terms: PairingTerms }
   | { readonly command: "browse" | "watch"; readonly type?: string };

@@ -1,4 +1,5 @@
 import { type Flags, loadSettings } from "../config/load.js";
+import { wantsPublicName } from "../config/public-schema.js";
 import type { Settings } from "../config/settings.js";
 import { formatProblem, InputError, messageOf } from "../core/errors.js";
 import type { TlsIdentity } from "../core/network.js";
@@ -6,10 +7,12 @@ import type { Log, Stop } from "../core/platform.js";
 import { Warnings } from "../core/warnings.js";
 import { Home, type HomeConfig } from "../home/home.js";
 import { systemPlatform } from "../net/system.js";
+import { listAuthorities } from "../net/tls/authorities.js";
 import { SqliteStore } from "../store/sqlite-store.js";
-import { claimStateDir, type DaemonFacts, serveControl } from "./control-server.js";
+import { claimStateDir, serveControl } from "./control-server.js";
 import { FileWatcher } from "./file-watcher.js";
 import { guardedClock } from "./guarded-clock.js";
+import { type DaemonFacts, homeControl } from "./home-control.js";
 import { type HomeFiles, readHomeFiles } from "./home-files.js";
 import { readKeepsakes } from "./keepsakes.js";
 import type { LeaseFiles } from "./lease-files.js";
@@ -21,6 +24,7 @@ interface Loaded {
   readonly config: HomeConfig;
   /** Absent unless the settings name one. */
   readonly identity?: TlsIdentity;
+  readonly managerAuthorities?: readonly string[];
   readonly stamps: HomeFiles["stamps"];
   readonly warnings: readonly string[];
 }
@@ -47,7 +51,7 @@ export class Daemon {
     const daemon = new Daemon(flags, log, loaded.config);
     try {
       await daemon.#apply(loaded);
-      daemon.#stopControl = await serveControl(stateDir, daemon.home, daemon.facts);
+      daemon.#stopControl = await serveControl(stateDir, homeControl(daemon.home, daemon.facts));
     } catch (error) {
       await daemon.stop();
       throw error;
@@ -104,10 +108,10 @@ export class Daemon {
   }
 
   /** Plain DNS comes first, and does not wait for a certificate to be made. A port that was taken is kept. */
-  async #apply({ config, identity, stamps, warnings }: Loaded): Promise<void> {
+  async #apply({ config, identity, managerAuthorities, stamps, warnings }: Loaded): Promise<void> {
     const { settings } = config;
     const { port, tlsPort, httpsPort } = settings.dns;
-    const { settings: running, tls, https, credentials } = this.home.config;
+    const { settings: running, tls, https, credentials, publicFiles: had } = this.home.config;
     const keptTls = tlsPort === this.wanted.tlsPort ? tls : undefined;
     // HTTPS gives way to a port that the settings now want for something else.
     const isInTheWay = https?.port === port || https?.port === tlsPort;
@@ -117,7 +121,7 @@ export class Daemon {
     await takeDnsPort(
       this.home,
       withPort(
-        { ...config, tls: keptTls, https: keptHttps, credentials },
+        { ...config, tls: keptTls, https: keptHttps, credentials, publicFiles: had },
         port === this.wanted.port ? running.dns.port : port,
       ),
     );
@@ -132,8 +136,13 @@ export class Daemon {
     const wanted = own.hncp
       ? ({ method: "consensus", identity: own.hncp } as const)
       : config.credentials;
-    if (wanted ?? credentials)
-      await this.home.configure({ ...this.home.config, credentials: wanted });
+    const publicFiles = own.public && {
+      identity: own.public,
+      authorities: managerAuthorities,
+      systemAuthorities: listAuthorities,
+    };
+    if (wanted ?? credentials ?? publicFiles)
+      await this.home.configure({ ...this.home.config, credentials: wanted, publicFiles });
     this.#settings = settings;
     this.#watcher.watch(stamps);
     this.#warnings.set("files", warnings);
@@ -147,8 +156,12 @@ export class Daemon {
     const { dns, hncp, name } = settings;
     const needsTls = !identity && (dns.tlsPort !== false || dns.httpsPort !== false);
     const needsHncp = !credentials && hncp.isEnabled && hncp.trust === "consensus";
+    const needsPublic =
+      wantsPublicName(settings.public) || this.home.publicName.outsourcing.hasZones;
+    const host = this.home.directory.layout.router.toPlainString();
     const names = {
-      tls: needsTls ? this.home.directory.layout.router.toPlainString() : undefined,
+      tls: needsTls ? host : undefined,
+      public: needsPublic ? host : undefined,
       hncp: needsHncp ? name : undefined,
     };
     return ownIdentities(this.#stateDir, names, this.log);
@@ -164,8 +177,15 @@ export class Daemon {
   }
 
   async #rereadFiles(): Promise<void> {
-    const { statics, identity, credentials, resolverFiles, systemResolvers, stamps } =
-      readHomeFiles(this.#settings);
+    const {
+      statics,
+      identity,
+      credentials,
+      managerAuthorities,
+      resolverFiles,
+      systemResolvers,
+      stamps,
+    } = readHomeFiles(this.#settings);
     const { config } = this.home;
     const renewed = (service: HomeConfig["tls"]): HomeConfig["tls"] =>
       service && identity && !(identity instanceof InputError) ? { ...service, identity } : service;
@@ -175,6 +195,10 @@ export class Daemon {
       systemResolvers,
       staticRecords: statics instanceof InputError ? config.staticRecords : statics.records,
       resolverFiles: resolverFiles instanceof InputError ? config.resolverFiles : resolverFiles,
+      publicFiles:
+        config.publicFiles && managerAuthorities && !(managerAuthorities instanceof InputError)
+          ? { ...config.publicFiles, authorities: managerAuthorities }
+          : config.publicFiles,
       tls: renewed(config.tls),
       https: renewed(config.https),
       credentials:
@@ -183,6 +207,7 @@ export class Daemon {
     if (statics instanceof InputError) throw statics;
     if (identity instanceof InputError) throw identity;
     if (credentials instanceof InputError) throw credentials;
+    if (managerAuthorities instanceof InputError) throw managerAuthorities;
     if (resolverFiles instanceof InputError) throw resolverFiles;
     this.#warnings.set(
       "files",
@@ -201,8 +226,16 @@ export class Daemon {
 
 function loadEverything(flags: Flags): Loaded {
   const { settings, warnings } = loadSettings(flags);
-  const { statics, identity, credentials, resolverFiles, systemResolvers, stamps } =
-    readHomeFiles(settings);
+  const {
+    statics,
+    identity,
+    credentials,
+    managerAuthorities,
+    resolverFiles,
+    systemResolvers,
+    stamps,
+  } = readHomeFiles(settings);
+  if (managerAuthorities instanceof InputError) throw managerAuthorities;
   if (statics instanceof InputError) throw statics;
   if (identity instanceof InputError) throw identity;
   if (credentials instanceof InputError) throw credentials;
@@ -216,6 +249,7 @@ function loadEverything(flags: Flags): Loaded {
       credentials,
     },
     identity,
+    managerAuthorities,
     stamps,
     warnings: [...warnings, ...statics.warnings, ...(resolverFiles.warnings ?? [])].map(
       formatProblem,

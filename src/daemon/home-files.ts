@@ -4,7 +4,7 @@ import { needsSystemResolvers, type Settings } from "../config/settings.js";
 import { loadStaticFiles, type StaticFiles } from "../config/static-files.js";
 import { systemResolvers } from "../config/system-resolvers.js";
 import { readTextFile } from "../config/text-file.js";
-import { loadTlsFiles } from "../config/tls-files.js";
+import { loadManagerAuthorities, loadTlsFiles } from "../config/tls-files.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { InputError, type Problem } from "../core/errors.js";
 import type { TlsIdentity } from "../core/network.js";
@@ -19,6 +19,8 @@ export interface HomeFiles {
   readonly identity?: TlsIdentity | InputError;
   /** Absent unless the settings name a key or a certificate for HNCP. */
   readonly credentials?: Credentials | InputError;
+  /** Absent unless `public.ca` is set. */
+  readonly managerAuthorities?: readonly string[] | InputError;
   readonly resolverFiles: ResolverFiles | InputError;
   readonly systemResolvers: readonly Endpoint[];
   /** Of every file that was looked for, included ones too. */
@@ -50,6 +52,7 @@ export function readHomeFiles(settings: Settings): HomeFiles {
         : { ...statics, warnings: [...missing, ...statics.warnings] },
     identity: orFault(() => loadTlsFiles(settings, read)),
     credentials: orFault(() => loadCredentials(settings.hncp, read)),
+    managerAuthorities: orFault(() => loadManagerAuthorities(settings, read)),
     resolverFiles: orFault(() => loadResolverFiles(settings.resolver, read)),
     systemResolvers: needsSystemResolvers(settings) ? systemResolvers(readSystem) : [],
     stamps,

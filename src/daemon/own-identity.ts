@@ -13,7 +13,11 @@ import type { Order } from "./self-sign.js";
 /** Each is also the start of its files' names. */
 type Purpose = Order["purpose"];
 
-const TITLES = { tls: "TLS certificate", hncp: "certificate that other routers know this one by" };
+const TITLES = {
+  tls: "TLS certificate",
+  hncp: "certificate that other routers know this one by",
+  public: "certificate for zone transfers",
+};
 
 interface Draft {
   readonly order: Order;
@@ -25,6 +29,7 @@ interface Draft {
 /**
  * The router's self-signed certificates, whose keys are kept for good. That for TLS is made again if
  * the router's name changes, since clients pin its key. That for HNCP never is: routers pin all of it.
+ * Nor is the public one, which is for the DNSSEC key, so that a home and its provider know each other by one key.
  * @param names For each one that is wanted, the name to put in it.
  * @throws Failure
  */
@@ -41,7 +46,7 @@ export async function ownIdentities(
   const draftOf = (purpose: Purpose, name: string): Draft => {
     let key: KeyObject;
     try {
-      key = keepKey(join(stateDir, `${purpose}-key.pem`));
+      key = keepKey(join(stateDir, `${purpose === "public" ? "dnssec" : purpose}-key.pem`));
     } catch (error) {
       if (error instanceof Failure) throw error;
       cannotKeep(purpose, error);
@@ -55,7 +60,7 @@ export async function ownIdentities(
     return { order: { purpose, name, key: pemOf(key) }, file, certificate };
   };
 
-  const drafts = (["tls", "hncp"] as const).flatMap((purpose) =>
+  const drafts = (["tls", "hncp", "public"] as const).flatMap((purpose) =>
     names[purpose] === undefined ? [] : [draftOf(purpose, names[purpose])],
   );
   const made = await selfSign(drafts.flatMap((draft) => (draft.certificate ? [] : [draft.order])));

@@ -34,7 +34,7 @@ export async function takeDnsPort(home: Home, config: HomeConfig): Promise<void>
   if (wanted === DNS_PORT && codeOf(failure?.error) === "EACCES") {
     failure = await firstFree(portsFrom(FALLBACKS.dns), attempt);
   }
-  if (failure) throw explain(failure);
+  if (failure) throw explainListenFailure(failure);
 }
 
 /** Clients of Push and SRP look the TLS port up, so the usual one is not worth stopping for. @throws Failure */
@@ -46,7 +46,7 @@ export async function takeTlsPort(home: Home, tls: NonNullable<HomeConfig["tls"]
   const ports = candidatesFor(tls.port, home);
   if (tls.port === DNS_TLS_PORT) ports.push(...portsFrom(FALLBACKS.tls), ...candidatesFor(0, home));
   const failure = await firstFree(ports, attempt);
-  if (failure) throw explain(failure);
+  if (failure) throw explainListenFailure(failure);
 }
 
 /** Nobody has asked for the usual port, so Hearth goes on even if there is none. @throws Failure */
@@ -64,7 +64,7 @@ export async function takeHttpsPort(
     : candidatesFor(https.port, home);
   const failure = await firstFree(ports, attempt);
   if (!failure) return;
-  if (!isUsual) throw explain(failure);
+  if (!isUsual) throw explainListenFailure(failure);
   home.platform.log.warn(`DNS over HTTPS is off: ${messageOf(failure.error)}`);
   await home.configure({ ...home.config, https: undefined });
 }
@@ -104,11 +104,11 @@ async function firstFree(
 }
 
 /** Such an address is waited for, and is no reason to take another port. */
-function isNotThereYet(error: unknown): boolean {
+export function isNotThereYet(error: unknown): boolean {
   return ["EADDRNOTAVAIL", "ENODEV", "EAFNOSUPPORT"].includes(codeOf(error) ?? "");
 }
 
-function explain({ endpoint, protocol, error }: ListenFailure): Failure {
+export function explainListenFailure({ endpoint, protocol, error }: ListenFailure): Failure {
   const opening = `Cannot listen on ${formatEndpoint(endpoint)}`;
   const flag = FLAGS[protocol];
   if (codeOf(error) === "EACCES") {

@@ -2,14 +2,14 @@
  * A program of its own, so that the daemon never holds the X.509 library in memory. It reads a list
  * of orders in JSON, and prints a list of their certificates in PEM.
  */
-import "reflect-metadata";
 import { createPrivateKey, createPublicKey, subtle } from "node:crypto";
 import { json } from "node:stream/consumers";
+import "reflect-metadata";
 import * as x509 from "@peculiar/x509";
 
 export interface Order {
-  readonly purpose: "tls" | "hncp";
-  /** A host name for TLS, and a common name for HNCP. */
+  readonly purpose: "tls" | "hncp" | "public";
+  /** A common name for HNCP, and otherwise a host name. */
   readonly name: string;
   /** P-256, in PEM. */
   readonly key: string;
@@ -22,7 +22,7 @@ async function certify({ purpose, name, key }: Order): Promise<string> {
   const pkcs8 = createPrivateKey(key).export({ type: "pkcs8", format: "der" });
   const spki = createPublicKey(key).export({ type: "spki", format: "der" });
   const certificate = await x509.X509CertificateGenerator.createSelfSigned({
-    name: [{ CN: [purpose === "tls" ? "Hearth" : name] }],
+    name: [{ CN: [purpose === "hncp" ? name : "Hearth"] }],
     // The router's clock may be wrong, and nobody would renew it. The end means "never" (RFC 5280 §4.1.2.5).
     notBefore: new Date(0),
     notAfter: new Date("9999-12-31T23:59:59Z"),
@@ -31,13 +31,14 @@ async function certify({ purpose, name, key }: Order): Promise<string> {
       privateKey: await subtle.importKey("pkcs8", pkcs8, algorithm, false, ["sign"]),
       publicKey: await subtle.importKey("spki", spki, algorithm, true, ["verify"]),
     },
-    extensions:
-      purpose === "tls"
-        ? [
-            new x509.SubjectAlternativeNameExtension([{ type: "dns", value: name }]),
-            new x509.ExtendedKeyUsageExtension([serverAuth]),
-          ]
-        : [new x509.ExtendedKeyUsageExtension([serverAuth, clientAuth])],
+    extensions: [
+      ...(purpose === "hncp"
+        ? []
+        : [new x509.SubjectAlternativeNameExtension([{ type: "dns", value: name }])]),
+      new x509.ExtendedKeyUsageExtension(
+        purpose === "tls" ? [serverAuth] : [serverAuth, clientAuth],
+      ),
+    ],
   });
   return `${certificate.toString("pem")}\n`;
 }

@@ -2,8 +2,8 @@ import type { Address } from "../core/address.js";
 import { MultiMap } from "../core/collections.js";
 import { BROADCAST_MAC, type Mac } from "../core/mac.js";
 import type { Clock, Stop } from "../core/platform.js";
+import { arpRequest, type Station } from "../ip/arp.js";
 import type { Echoes } from "../ip/echoes.js";
-import { arpRequest, type Station } from "../ip/ipv4.js";
 import type { Visit } from "./visit.js";
 
 /** Two calls, in case one is lost. A host that dozes on Wi-Fi wakes for broadcasts about every 300 ms. */

@@ -4,7 +4,8 @@ import type { FrameSocket, LinkLayer } from "../core/link-layer.js";
 import { isStation, type Mac } from "../core/mac.js";
 import type { BoundSocket, NetworkInterface, Receiver } from "../core/network.js";
 import type { Link } from "../directory/layout.js";
-import { arpSender, type Station, UDP_OVERHEAD_BYTES, udpPacket } from "../ip/ipv4.js";
+import { arpSender, type Station } from "../ip/arp.js";
+import { UDP_OVERHEAD_BYTES, udpPacket } from "../ip/udp.js";
 import {
   CLIENT_PORT,
   type DhcpMessage,

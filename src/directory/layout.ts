@@ -46,6 +46,8 @@ export interface Link extends LinkSettings {
 /** The shape of the home at one moment. */
 export interface Layout {
   readonly domain: Name;
+  /** `home.arpa`, which goes on working where a provider has given the home its domain. */
+  readonly formerDomain?: Name;
   /** This router's own name, in the domain. */
   readonly router: Name;
   readonly otherRouters: readonly Name[];

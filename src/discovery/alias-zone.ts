@@ -1,6 +1,6 @@
 import { locate } from "../directory/layout.js";
 import type { View } from "../directory/view.js";
-import { failure } from "../dns/answer.js";
+import { type Answer, failure } from "../dns/answer.js";
 import { Rcode } from "../dns/codes.js";
 import type { Name } from "../dns/name.js";
 import { mapNames, type ResourceRecord } from "../dns/record.js";
@@ -13,16 +13,19 @@ export function aliasZone(apex: Name, home: Answerer): Answerer {
     const name = question.name.rebase(apex, view.layout.domain);
     if (!name) return failure(Rcode.YXDOMAIN);
     const answer = home({ ...question, name }, view, inquiry);
-    const rename = (each: Name): Name => inAlias(each, apex, view);
-    const renameAll = (records: readonly ResourceRecord[]): ResourceRecord[] =>
-      tidyRRsets(records.flatMap((record) => mapNames(record, rename) ?? []));
-    return {
-      ...answer,
-      answers: renameAll(answer.answers),
-      authorities: renameAll(answer.authorities),
-      additionals: renameAll(answer.additionals),
-      continuesAt: answer.continuesAt && rename(answer.continuesAt),
-    };
+    return withNames(answer, (each) => inAlias(each, apex, view));
+  };
+}
+
+export function withNames(answer: Answer, rename: (name: Name) => Name): Answer {
+  const renameAll = (records: readonly ResourceRecord[]): ResourceRecord[] =>
+    tidyRRsets(records.flatMap((record) => mapNames(record, rename) ?? []));
+  return {
+    ...answer,
+    answers: renameAll(answer.answers),
+    authorities: renameAll(answer.authorities),
+    additionals: renameAll(answer.additionals),
+    continuesAt: answer.continuesAt && rename(answer.continuesAt),
   };
 }
 

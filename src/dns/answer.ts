@@ -16,6 +16,8 @@ export interface Answer {
   /** Every record in the answers and authorities has been validated (RFC 4035 §3.2.3). */
   readonly isAuthentic?: boolean;
   readonly error?: ExtendedError;
+  /** It is from a server that is an authority and nothing else. */
+  readonly offersNoRecursion?: boolean;
   /** Absent if the reply is not worth keeping as bytes. */
   readonly shelfLife?: ShelfLife;
 }

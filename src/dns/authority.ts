@@ -25,18 +25,29 @@ export function answerFromZone(zone: ZoneData, question: Question): Answer {
   const diverted = divert(zone, path, question);
   if (diverted) return diverted;
 
-  const exists = (name: Name): boolean =>
-    zone.recordsAt(name).length > 0 || zone.isEmptyNonTerminal(name);
-  const encloser = path.findLast(exists) ?? zone.soa.name;
+  const encloser = closestEncloser(zone, question.name, path);
   if (encloser.equals(question.name)) {
     return answerFromRecords(zone, zone.recordsAt(question.name), question);
   }
   const wildcard = encloser.prepend("*");
-  if (!exists(wildcard)) return negative(zone.soa, { nameExists: false });
+  if (!exists(zone, wildcard)) return negative(zone.soa, { nameExists: false });
   const synthesised = zone
     .recordsAt(wildcard)
     .map((record) => ({ ...record, name: question.name }));
   return answerFromRecords(zone, synthesised, question);
+}
+
+/** The name itself, or else its nearest ancestor that exists (RFC 4592 §3.3.1). */
+export function closestEncloser(
+  zone: ZoneData,
+  name: Name,
+  path = pathFromApex(zone.soa.name, name),
+): Name {
+  return path.findLast((each) => exists(zone, each)) ?? zone.soa.name;
+}
+
+function exists(zone: ZoneData, name: Name): boolean {
+  return zone.recordsAt(name).length > 0 || zone.isEmptyNonTerminal(name);
 }
 
 /** Answers for a name that exists and has these records. */

@@ -10,6 +10,11 @@ export const CODE_POINTS = {
   "hncp-router-tlv": 840,
   /** On a stream between two Hearth routers: a part of a message of their own. */
   "hncp-trunk-tlv": 841,
+  /** The DHCPv6 options of draft-ietf-homenet-naming-architecture-dhc-options that no RFC has. */
+  "public-key-option": 65_280,
+  "template-option": 65_281,
+  "sync-option": 65_282,
+  "reverse-sync-option": 65_283,
 };
 
 export type CodePoints = Readonly<typeof CODE_POINTS>;

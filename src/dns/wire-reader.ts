@@ -1,4 +1,5 @@
 import { asBuffer, type ByteString } from "../core/bytes.js";
+import { TextError } from "../core/errors.js";
 import { MAX_LABEL_BYTES, MAX_NAME_BYTES, Name } from "./name.js";
 
 /** Bytes that are not what the protocol says they should be. */
@@ -9,6 +10,16 @@ export function unlessMalformed<Value>(read: () => Value): Value | undefined {
     return read();
   } catch (error) {
     if (error instanceof WireError) return undefined;
+    throw error;
+  }
+}
+
+/** The same, where text is read too. */
+export function unlessGarbled<Value>(read: () => Value): Value | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof WireError || error instanceof TextError) return undefined;
     throw error;
   }
 }

@@ -17,6 +17,11 @@ export function words(...values: number[]): ByteString {
   return wire.toByteString();
 }
 
+/** The same, of 16 bits. */
+export function shorts(...values: number[]): ByteString {
+  return String.fromCharCode(...values.flatMap((value) => [value >> 8, value & 0xff]));
+}
+
 export class WireWriter {
   #buffer = Buffer.allocUnsafe(512);
   #length = 0;

@@ -82,7 +82,12 @@ export function parseServiceType(text: string): Label[] {
   return subtype === undefined ? type : [subtype, "_sub", ...type];
 }
 
-/** A host that registered in `default.service.arpa` may know itself by no other name. */
-export function inHomeDomain(name: Name, domain: Name): Name {
-  return name.rebase(DEFAULT_SERVICE_ARPA, domain) ?? name;
+/** A host that registered in `default.service.arpa`, or before the home was given its name, may know itself by no other. */
+export function inHomeDomain(
+  name: Name,
+  { domain, formerDomain }: { readonly domain: Name; readonly formerDomain?: Name },
+): Name {
+  return (
+    name.rebase(DEFAULT_SERVICE_ARPA, domain) ?? name.rebase(formerDomain ?? domain, domain) ?? name
+  );
 }

@@ -49,15 +49,24 @@ export interface Signer {
 export function signerOf(privateKey: KeyObject): Signer | undefined {
   // From a copy, since Node 20 can deadlock when it collects garbage while giving a new key as a JWK.
   const copy = createPrivateKey(privateKey.export({ type: "pkcs8", format: "pem" }));
-  const { crv, x = "", y = "" } = copy.export({ format: "jwk" });
-  const found = [...ALGORITHMS].find(([, algorithm]) => crv && algorithm.crv === crv);
-  if (!found) return undefined;
-  const [algorithm, { digest }] = found;
+  const key = publicKeyOf(copy);
+  const digest = key && ALGORITHMS.get(key.algorithm)?.digest;
+  return (
+    key && {
+      key,
+      sign: (data) => toByteString(sign(digest, data, { key: privateKey, dsaEncoding })),
+    }
+  );
+}
+
+/** For ECDSA and EdDSA. */
+export function publicKeyOf(key: KeyObject): PublicKey | undefined {
+  const { crv, x = "", y = "" } = unlessRefused(() => key.export({ format: "jwk" })) ?? {};
+  const [algorithm] = [...ALGORITHMS].find(([, each]) => crv && each.crv === crv) ?? [];
   const publicKey = [x, y].map((part) => toByteString(Buffer.from(part, "base64url"))).join("");
-  return {
-    key: { flags: 0, protocol: DNSSEC_PROTOCOL, algorithm, publicKey },
-    sign: (data) => toByteString(sign(digest, data, { key: privateKey, dsaEncoding })),
-  };
+  return algorithm === undefined
+    ? undefined
+    : { flags: 0, protocol: DNSSEC_PROTOCOL, algorithm, publicKey };
 }
 
 export type Verifier = (data: Uint8Array, signature: ByteString) => boolean;

@@ -4,6 +4,7 @@ import { isPlausibleDate } from "../core/dates.js";
 import { Class, typeCode } from "../dns/codes.js";
 import { offsetOfLastRecord } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";
+import { withLastRecord, withoutLastRecord } from "../dns/last-record.js";
 import type { Message } from "../dns/message.js";
 import { Name } from "../dns/name.js";
 import { dataBytes, type DataOf, makeRecord, type RecordOf } from "../dns/record.js";
@@ -15,11 +16,12 @@ export type Signature = DataOf<"SIG">;
 /** A signature is good for this long before and after it is made (§3.3). */
 const BRACKET_SECONDS = 300;
 
-const ADDITIONAL_COUNT_OFFSET = 10;
-
 export interface SignedRequest {
   readonly signature: Signature;
-  isBy(key: PublicKey): boolean;
+  /** The message as it was before it was signed. */
+  readonly unsigned: Uint8Array;
+  /** @param covered For a reply, whose signature covers more than itself. */
+  isBy(key: PublicKey, covered?: Uint8Array): boolean;
 }
 
 /** Gives nothing unless the message ends in its one SIG(0). */
@@ -31,20 +33,17 @@ export function readSig0(message: Message, bytes: Uint8Array): SignedRequest | u
   const offset = offsetOfLastRecord(bytes);
   if (typeOfRecordAt(bytes, offset) !== typeCode("SIG")) return undefined;
 
-  const unsigned = Buffer.from(bytes.subarray(0, offset));
-  unsigned.writeUInt16BE(
-    unsigned.readUInt16BE(ADDITIONAL_COUNT_OFFSET) - 1,
-    ADDITIONAL_COUNT_OFFSET,
-  );
+  const unsigned = withoutLastRecord(bytes, offset);
   const { algorithm, signature, signer } = record.data;
   // Some requesters sign their name as they spell it, and others in lower case.
   const forms =
     signer.wire === signer.key ? (["plain"] as const) : (["plain", "canonical"] as const);
   return {
     signature: record.data,
-    isBy: (key) =>
+    unsigned,
+    isBy: (key, covered = unsigned) =>
       key.algorithm === algorithm &&
-      forms.some((form) => isSignedBy(key, dataToSign(record, form, unsigned), signature)),
+      forms.some((form) => isSignedBy(key, dataToSign(record, form, covered), signature)),
   };
 }
 
@@ -61,6 +60,16 @@ export function isLater(a: number, b: number): boolean {
 }
 
 export function signMessage(message: Message, name: Name, signer: Signer, date: number): Buffer {
+  return withSig0(encodeMessage(message), name, signer, date);
+}
+
+export function withSig0(
+  message: Buffer,
+  name: Name,
+  signer: Signer,
+  date: number,
+  covered = message,
+): Buffer {
   const time = (offset: number): number =>
     isPlausibleDate(date) ? (Math.floor(date / 1000) + offset) >>> 0 : 0;
   const blank = makeRecord(Name.ROOT, "SIG", 0, {
@@ -74,9 +83,9 @@ export function signMessage(message: Message, name: Name, signer: Signer, date: 
     signer: name.folded,
     signature: "",
   });
-  const signature = signer.sign(dataToSign(blank, "plain", encodeMessage(message)));
+  const signature = signer.sign(dataToSign(blank, "plain", covered));
   const record = { ...blank, class: Class.ANY, data: { ...blank.data, signature } };
-  return encodeMessage({ ...message, additionals: [...message.additionals, record] });
+  return withLastRecord(message, record);
 }
 
 /** The signer's name counts in full, however it was compressed (§3.1). */

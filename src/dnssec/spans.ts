@@ -54,9 +54,9 @@ export function isSameHashing(a?: Hashing, b?: Hashing): boolean {
 }
 
 /** Where a name would be in the ring (RFC 5155 §5). @throws Fault */
-export function placeOf(name: Name, hashing: Hashing | undefined, budget: Budget): string {
+export function placeOf(name: Name, hashing: Hashing | undefined, budget?: Budget): string {
   if (!hashing) return orderOf(name);
-  budget.spend("NSEC3 hashes", 1 + hashing.iterations);
+  budget?.spend("NSEC3 hashes", 1 + hashing.iterations);
   let digest = name.key;
   for (let round = 0; round <= hashing.iterations; round++) {
     digest = hash("sha1", fromByteString(digest + hashing.salt), "binary");

@@ -3,9 +3,10 @@ import { createHmac, createSecretKey, type KeyObject, timingSafeEqual } from "no
 import { type ByteString, fromByteString, toByteString } from "../core/bytes.js";
 import { Class } from "../dns/codes.js";
 import { offsetOfLastRecord } from "../dns/decode.js";
+import { withLastRecord, withoutLastRecord } from "../dns/last-record.js";
 import type { Message } from "../dns/message.js";
 import { Name } from "../dns/name.js";
-import { ofType, readRecord, type RecordOf, writeRecord } from "../dns/record.js";
+import { ofType, readRecord, type RecordOf } from "../dns/record.js";
 import { WireReader } from "../dns/wire-reader.js";
 import { WireWriter } from "../dns/wire-writer.js";
 
@@ -15,10 +16,15 @@ export type TsigAlgorithm = (typeof TSIG_ALGORITHMS)[number];
 export const TSIG_ERRORS = { BADSIG: 16, BADKEY: 17, BADTIME: 18, BADTRUNC: 22 } as const;
 export type TsigError = keyof typeof TSIG_ERRORS;
 
+export function nameOfTsigError(error: number | undefined): string | undefined {
+  return Object.entries(TSIG_ERRORS).find(([, code]) => code === error)?.[0];
+}
+
 /** §10. */
 const FUDGE_SECONDS = 300;
 
-const ADDITIONAL_COUNT_OFFSET = 10;
+/** §5.3.1. */
+const MAX_UNSIGNED_IN_A_ROW = 99;
 
 type Tsig = RecordOf<"TSIG">;
 
@@ -73,7 +79,7 @@ export function readTsig(
   const tsig = readRecord(wire);
   if (tsig.type !== "TSIG" || tsig.class !== Class.ANY || tsig.ttl !== 0) return "malformed";
 
-  const unsigned = withAdditionals(-1, bytes.subarray(0, offset));
+  const unsigned = withoutLastRecord(bytes, offset);
   unsigned.writeUInt16BE(tsig.data.originalId);
   return { tsig, unsigned };
 }
@@ -82,6 +88,7 @@ export function readTsig(
 export class TsigExchange {
   #priorMac?: ByteString;
   #messages = 0;
+  #skipped: Uint8Array[] = [];
 
   /** @param date Milliseconds since 1970. */
   constructor(
@@ -94,6 +101,15 @@ export class TsigExchange {
     const { name, algorithm, macBytes } = this.key;
     const fixedBytes = 26;
     return name.wire.length + algorithm.wire.length + macBytes + fixedBytes;
+  }
+
+  get isPending(): boolean {
+    return this.#skipped.length > 0;
+  }
+
+  /** Takes a message with no signature, if it is one that a later signature may cover. */
+  skip(message: Uint8Array): boolean {
+    return this.#messages >= 2 && this.#skipped.push(message) <= MAX_UNSIGNED_IN_A_ROW;
   }
 
   /** Says what is wrong with the other end's message, in the order of §5.2. */
@@ -124,7 +140,7 @@ export class TsigExchange {
     const blank: Tsig = { name, type: "TSIG", class: Class.ANY, ttl: 0, data };
     const mac = toByteString(this.#macOf(message, blank));
     this.#passed(mac);
-    return withTsig(message, { ...blank, data: { ...data, mac } });
+    return withLastRecord(message, { ...blank, data: { ...data, mac } });
   }
 
   /** Tells a client that has the key what else is wrong, by its own clock so that it can verify that (§5.2.3). */
@@ -141,6 +157,7 @@ export class TsigExchange {
   #passed(mac: ByteString): void {
     this.#priorMac = mac;
     this.#messages++;
+    this.#skipped = [];
   }
 
   /** §4.3. After the request and the first reply, the timers are the only variables (§5.3.1). */
@@ -161,7 +178,7 @@ export class TsigExchange {
       after.u16(data.error);
       after.withLength(() => after.bytes(data.other));
     }
-    return this.key.mac(before.toBytes(), message, after.toBytes());
+    return this.key.mac(before.toBytes(), ...this.#skipped, message, after.toBytes());
   }
 }
 
@@ -172,22 +189,7 @@ export function withUnsignedError(
   error: "BADKEY" | "BADSIG",
 ): Buffer {
   const data = { ...tsig.data, mac: "", error: TSIG_ERRORS[error], other: "" };
-  return withTsig(reply, { ...tsig, data });
-}
-
-function withTsig(message: Uint8Array, tsig: Tsig): Buffer {
-  const wire = new WireWriter("plain");
-  writeRecord(wire, tsig);
-  return withAdditionals(1, message, wire.toBytes());
-}
-
-function withAdditionals(change: number, ...parts: Uint8Array[]): Buffer {
-  const bytes = Buffer.concat(parts);
-  bytes.writeUInt16BE(
-    bytes.readUInt16BE(ADDITIONAL_COUNT_OFFSET) + change,
-    ADDITIONAL_COUNT_OFFSET,
-  );
-  return bytes;
+  return withLastRecord(reply, { ...tsig, data });
 }
 
 function u48(value: number): ByteString {

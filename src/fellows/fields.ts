@@ -1,21 +1,11 @@
 /** How values are written in what routers tell each other. */
 import * as z from "zod";
 import { Address } from "../core/address.js";
-import { TextError } from "../core/errors.js";
 import { Prefix } from "../core/prefix.js";
 import { isHostLabel } from "../dns/host-label.js";
 import { MAX_LABEL_BYTES, Name } from "../dns/name.js";
 import { unpackRecords } from "../dns/packed.js";
-import { WireError } from "../dns/wire-reader.js";
-
-export function unlessGarbled<Value>(read: () => Value): Value | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof WireError || error instanceof TextError) return undefined;
-    throw error;
-  }
-}
+import { unlessGarbled } from "../dns/wire-reader.js";
 
 function textOf<Value>(read: (text: string) => Value | undefined): z.ZodType<Value, string> {
   return z.string().transform((text, context) => {

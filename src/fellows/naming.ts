@@ -2,8 +2,8 @@
 import { parseDomain } from "../config/values.js";
 import { foldCase } from "../core/bytes.js";
 import type { Label, Name } from "../dns/name.js";
+import { unlessGarbled } from "../dns/wire-reader.js";
 import type { Census } from "./census.js";
-import { unlessGarbled } from "./fields.js";
 import type { Absentee } from "./portrait.js";
 
 /** The name stays as it is when a namesake goes, since the links' zones are named after it. */

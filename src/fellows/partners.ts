@@ -6,10 +6,10 @@ import type { Version } from "../mesh/ledger.js";
 import type { Mesh } from "../mesh/mesh.js";
 import { MAX_VERSION_BYTES, version } from "../mesh/replication.js";
 import { type HomeClock, timeOf } from "../mesh/stamps.js";
-import { refuse } from "../srp/refusal.js";
 import type { Colleagues, RegistrarParts } from "../srp/registrar.js";
 import type { Registration } from "../srp/registration.js";
 import type { Registry } from "../srp/registry.js";
+import { refuse } from "../update/refusal.js";
 import type { Member } from "./census.js";
 import type { Outcome, Registrations } from "./registrations.js";
 

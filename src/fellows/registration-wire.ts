@@ -5,10 +5,11 @@ import { fromByteString } from "../core/bytes.js";
 import { escapeLabel } from "../dns/escapes.js";
 import { Name } from "../dns/name.js";
 import { isReverseName } from "../dns/reverse.js";
+import { unlessGarbled } from "../dns/wire-reader.js";
 import { homeTime, stamp } from "../mesh/stamps.js";
 import { inDomain, type Registration } from "../srp/registration.js";
 import { changeFor, registrationIn } from "../srp/rows.js";
-import { linkName, unlessGarbled } from "./fields.js";
+import { linkName } from "./fields.js";
 import type { Places } from "./places.js";
 
 const TYPES = new Set(["A", "AAAA", "PTR", "SRV", "TXT"]);

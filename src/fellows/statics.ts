@@ -4,7 +4,7 @@ import { Name } from "../dns/name.js";
 import { packRecords, unpackRecords } from "../dns/packed.js";
 import { rebaseRecord, type ResourceRecord } from "../dns/record.js";
 import { isReverseName } from "../dns/reverse.js";
-import { unlessGarbled } from "./fields.js";
+import { unlessGarbled } from "../dns/wire-reader.js";
 
 export const statics = z.object({ domain: z.string(), records: z.string() });
 export type Statics = z.infer<typeof statics>;

@@ -1,14 +1,15 @@
 import type { FixedAddresses, Provider, Settings } from "../config/settings.js";
-import { toByteString } from "../core/bytes.js";
-
+import { fromBase64 } from "../core/bytes.js";
+import { distinct } from "../core/collections.js";
 import type { NetworkInterface } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import type { Store } from "../core/store.js";
 import { Warnings } from "../core/warnings.js";
+import { formatKey, isClientKey } from "../delegation/client-key.js";
 import type { Directory } from "../directory/directory.js";
 import { type Layout, linkNamed } from "../directory/layout.js";
 import type { Name } from "../dns/name.js";
-import type { PublicKey } from "../dnssec/keys.js";
+import { DNSSEC_PROTOCOL, type PublicKey } from "../dnssec/keys.js";
 import { inSuccession, type Member } from "../fellows/census.js";
 import type { Fellowship } from "../fellows/fellowship.js";
 import { browsedZones, namedBy } from "../fellows/hearsay.js";
@@ -117,11 +118,26 @@ export class Company {
   }
 
   /** The other routers' keys, which sign the same zones. */
-  get keys(): Pick<PublicKey, "algorithm" | "publicKey">[] {
-    return this.home.fellowship.census.fellows.map(({ card: { key } }) => ({
-      algorithm: key.algorithm,
-      publicKey: toByteString(Buffer.from(key.publicKey, "base64")),
-    }));
+  get keys(): PublicKey[] {
+    return this.home.fellowship.census.fellows.map(keyOfMember);
+  }
+
+  /** With those of the routers that are away, and may come back. */
+  get everyKey(): PublicKey[] {
+    const all = [...this.keys, ...this.#absent.map(keyOfMember)];
+    return distinct(all.filter(isClientKey), formatKey).sort((a, b) =>
+      a.publicKey < b.publicKey ? -1 : 1,
+    );
+  }
+
+  /** This router's place in the succession, from zero. */
+  get rank(): number {
+    return this.succession.findIndex((member) => member === this.#self);
+  }
+
+  /** The one that some router's settings give, if any do. */
+  chosenDomain(given: Settings): Name | undefined {
+    return agreedDomain(configuredDomain(given), this.home.fellowship.census, this.#absent);
   }
 
   replicate(name: string, ledger: Ledger): void {
@@ -129,10 +145,10 @@ export class Company {
   }
 
   /** The settings, with the router's name and the domain as they stand in this home. */
-  agreed(given: Settings, interfaces: readonly NetworkInterface[]): Settings {
+  agreed(given: Settings, interfaces: readonly NetworkInterface[], leased?: Name): Settings {
     const { census } = this.home.fellowship;
     const name = this.#naming.routerName(given.name, serialOf(interfaces) ?? census.self, census);
-    const domain = agreedDomain(configuredDomain(given), census, this.#absent) ?? given.domain;
+    const domain = this.chosenDomain(given) ?? leased ?? given.domain;
     const moved = (fixed: FixedAddresses): FixedAddresses => ({
       ...fixed,
       name: fixed.name.rebase(given.domain, domain) ?? fixed.name,
@@ -203,6 +219,15 @@ export class Company {
       isPresent ? [] : (absenteeFrom(id, value) ?? []),
     );
   }
+}
+
+function keyOfMember({ card: { key } }: Member): PublicKey {
+  return {
+    flags: 0,
+    protocol: DNSSEC_PROTOCOL,
+    algorithm: key.algorithm,
+    publicKey: fromBase64(key.publicKey),
+  };
 }
 
 function doubtsAbout(own: Layout, joint: Layout, { card }: Member): string[] {

@@ -2,40 +2,51 @@ import type { Credentials } from "../config/credentials.js";
 import type { ResolverFiles } from "../config/resolver-files.js";
 import type { Provider, Settings } from "../config/settings.js";
 import { Alarm } from "../core/alarm.js";
-import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
-import { formatProblem, messageOf, traceOf } from "../core/errors.js";
-import type { TlsIdentity } from "../core/network.js";
+import type { Endpoint } from "../core/endpoint.js";
+import { formatProblem, traceOf } from "../core/errors.js";
 import { Turns } from "../core/locks.js";
+import type { TlsIdentity } from "../core/network.js";
 import type { Platform, Stop } from "../core/platform.js";
 import type { Store } from "../core/store.js";
 import { Warnings } from "../core/warnings.js";
 import { Directory } from "../directory/directory.js";
 import type { Entry } from "../directory/entry.js";
 import type { PlacedRecord } from "../dns/zone-file.js";
+import type { PublicKey } from "../dnssec/keys.js";
 import { Fellowship } from "../fellows/fellowship.js";
 import { strangersPrefixes } from "../fellows/hearsay.js";
 import { nodeIdOf } from "../fellows/identity.js";
 import { endpointOf } from "../fellows/introduction.js";
+import type { HiddenPrimary } from "../outsourcing/hidden-primary.js";
+import type { PublicFiles } from "../outsourcing/outsourcing.js";
 import { Feeds } from "../push/feeds.js";
 import { Resolver } from "../resolver/resolver.js";
 import { Connections } from "../routing/connections.js";
 import { DnsService } from "../routing/dns-service.js";
 import { makeGate } from "../routing/gate.js";
-import { type ListenAddress, Listeners, type ListenFailure } from "../routing/listeners.js";
+import {
+  describeListenFailure,
+  type ListenAddress,
+  Listeners,
+  type ListenFailure,
+} from "../routing/listeners.js";
+import { HOME_ARPA } from "../routing/local-zones.js";
 import { Router } from "../routing/router.js";
 import { Registrar } from "../srp/registrar.js";
 import { Registry } from "../srp/registry.js";
+import { eitherOf } from "../transfer/server.js";
 import { Trust } from "../trust/trust.js";
 import { Addressing } from "./addressing.js";
+import { Authority, type Keepsakes } from "./authority.js";
 import { Company } from "./company.js";
 import { designations } from "./designations.js";
-import { Authority, type Keepsakes } from "./authority.js";
-import { type LeftOut, LinkChooser } from "./link-choice.js";
 import { layoutNews } from "./layout-news.js";
+import { type LeftOut, LinkChooser } from "./link-choice.js";
 import { listenAddresses } from "./listen-addresses.js";
 import { planLayout } from "./plan-layout.js";
 import { allProviders, ownProviders } from "./providers.js";
 import { ProxiedLinks } from "./proxied-links.js";
+import { PublicName } from "./public-name.js";
 import { pushZones } from "./push-zones.js";
 import { buildRoutes } from "./route-table.js";
 import { routerEntries } from "./router-names.js";
@@ -56,6 +67,8 @@ export interface HomeConfig {
   readonly https?: HomeConfig["tls"];
   /** What other routers are shown. Absent while its certificate is being made. */
   readonly credentials?: Credentials;
+  /** Likewise, for providers. Absent too while no public name is wanted. */
+  readonly publicFiles?: PublicFiles;
 }
 
 /** The home role: wires the parts together, and rewires them when settings or interfaces change. */
@@ -72,6 +85,9 @@ export class Home {
   readonly trust: Trust;
   readonly fellowship: Fellowship;
   readonly company: Company;
+  readonly publicName: PublicName;
+  /** This router's own. */
+  readonly key: PublicKey;
   leftOut: readonly LeftOut[] = [];
   readonly #isStateless: boolean;
   readonly #connections: Connections;
@@ -85,6 +101,7 @@ export class Home {
   #providers: readonly Provider[] = [];
   #published?: readonly Entry[];
   readonly #turns = new Turns();
+  #isStopped = false;
 
   constructor(
     readonly platform: Platform,
@@ -97,7 +114,7 @@ export class Home {
     this.#settings = config.settings;
     this.#isStateless = config.settings.hncp.isStateless;
     const store = this.#isStateless ? forgetful(disk) : disk;
-    const { key } = keepsakes.signer;
+    const key = (this.key = keepsakes.signer.key);
     const fellowship = (this.fellowship = new Fellowship(platform, nodeIdOf(key)));
     const directory = (this.directory = new Directory(planLayout(config.settings, new Map(), [])));
     const registry = (this.registry = new Registry(
@@ -146,11 +163,21 @@ export class Home {
     });
     this.service = new DnsService(this.router, registrar, platform);
     this.authority = new Authority(platform, directory, this.router, keepsakes);
-    this.service.transfers = this.authority.primary.server;
+    this.publicName = new PublicName(platform, {
+      store: disk,
+      directory,
+      router: this.router,
+      company: this.company,
+      addressing: this.addressing,
+      notary: this.authority.notary,
+      keepsakes,
+      stir: () => fellowship.onChange(),
+    });
     this.resolver.onForget = () => this.service.forgetReplies();
     const feeds = new Feeds(pushZones(this.router, directory, this.links));
     this.#connections = new Connections(platform, this.service, feeds);
     this.listeners = new Listeners(platform.network, this.service, this.#connections);
+    this.#letManagersIn(this.publicName.outsourcing.primary);
     this.#warnings = new Warnings(platform.log);
     this.#retry = new Alarm(platform.clock, () => this.#follow(() => this.#openSockets()));
     fellowship.onChange = () => this.#follow(() => this.#apply());
@@ -170,9 +197,11 @@ export class Home {
   }
 
   stop(): Promise<void> {
+    this.#isStopped = true;
     this.#stopFollowing();
     this.fellowship.onChange = () => undefined;
     return this.#turns.take(async () => {
+      await this.publicName.stop();
       this.fellowship.stop();
       this.company.stop();
       this.#retry.cancel();
@@ -186,6 +215,14 @@ export class Home {
       this.resolver.stop();
       this.trust.stop();
     });
+  }
+
+  /** Where the home listens on the port that a manager comes to, it passes the manager on. */
+  #letManagersIn(primary: HiddenPrimary): void {
+    this.service.transfers = eitherOf(primary, this.authority.primary.server);
+    this.listeners.sideDoor = primary.doorFor;
+    primary.isHeld = (endpoint, isTls) => this.listeners.has(endpoint, isTls);
+    primary.onChange = () => this.service.forgetReplies();
   }
 
   #apply(): Promise<ListenFailure[]> {
@@ -207,11 +244,13 @@ export class Home {
     this.trust.configure(given.hncp, this.#config.credentials);
     fellowship.configure(this.trust.guard, given.tsr.codePoints);
     const interfaces = this.platform.network.interfaces();
-    const settings = (this.#settings = company.agreed(given, interfaces));
+    const leased = this.publicName.lease.domain;
+    const settings = (this.#settings = company.agreed(given, interfaces, leased));
+    const formerDomain = settings.domain === leased ? HOME_ARPA : undefined;
     const { links, leftOut } = this.#chooser.choose(settings.links, interfaces);
     const providers = ownProviders(settings, systemResolvers);
     const layout = company.join(
-      planLayout(settings, links, interfaces),
+      { ...planLayout(settings, links, interfaces), formerDomain },
       given,
       interfaces,
       providers,
@@ -242,6 +281,7 @@ export class Home {
       port: settings.dns.port,
       tlsPort: tls?.port,
       designations: designations({ tls, https, listening: this.#listenAddresses() }, layout),
+      publicZones: this.publicName.zones,
       seal: this.authority.seal,
     });
     this.authority.primary.configure(settings.secondaries);
@@ -276,6 +316,7 @@ export class Home {
       settings: settings.resolver,
       providers: this.#providers,
     });
+    this.publicName.follow(this.#config);
     return failures;
   }
 
@@ -298,10 +339,9 @@ export class Home {
 
   /** For changes that nobody waits on, whose failures can only be logged. */
   #follow(change: () => Promise<ListenFailure[]>): void {
-    const describe = ({ endpoint, error }: ListenFailure): string =>
-      `Cannot listen on ${formatEndpoint(endpoint)} (${messageOf(error)}). Hearth keeps trying.`;
+    if (this.#isStopped) return;
     this.#turns.take(change).then(
-      (failures) => this.#warnings.set("sockets", failures.map(describe)),
+      (failures) => this.#warnings.set("sockets", failures.map(describeListenFailure)),
       (error: unknown) => this.platform.log.error(`Cannot follow the network: ${traceOf(error)}`),
     );
   }

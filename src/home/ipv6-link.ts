@@ -5,7 +5,7 @@ import { linkLayerOf } from "../core/link-layer.js";
 import type { Mac } from "../core/mac.js";
 import type { Datagram, Membership, NetworkInterface } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
-import { ALL_DHCP_AGENTS, answerV6 } from "../dhcp/stateless.js";
+import { ALL_DHCP_AGENTS, answerV6, resolverInformant } from "../dhcp/stateless.js";
 import type { Link } from "../directory/layout.js";
 import type { Name } from "../dns/name.js";
 import { ALL_ROUTERS } from "../ip/icmpv6.js";
@@ -91,7 +91,10 @@ export class Ipv6Link {
     const { on, domain } = this.#plan;
     const resolver = resolverAddressOf(on);
     if (!resolver) return;
-    const outcome = answerV6(toByteString(bytes), { serverMac: on.mac ?? "", resolver, domain });
+    const outcome = answerV6(
+      toByteString(bytes),
+      resolverInformant({ serverMac: on.mac ?? "", resolver, domain }),
+    );
     if (outcome === "malformed") this.counters.malformed++;
     if (typeof outcome === "string") return;
     this.counters.answered++;

@@ -14,21 +14,30 @@ export function listenAddresses(
   { links }: Layout,
   interfaces: readonly NetworkInterface[],
 ): ListenAddress[] {
-  const addressesOf = ({ name, index, addresses }: NetworkInterface): ListenAddress[] =>
-    addresses.flatMap(({ address }) => {
-      const endpoint = endpointOn(name, address, port);
-      if (endpoint.zone === undefined) return endpoint;
-      return isUsableZone(name) ? { ...endpoint, interfaceIndex: index } : [];
-    });
-  const all = interfaces.flatMap(addressesOf);
+  if (listen.length > 0) return listenAddressesNamed({ listen, port }, interfaces);
+  const all = interfaces.flatMap((on) => listenAddressesOf(on, port));
+  return [
+    ...all.filter(({ address }) => LOOPBACKS.some((each) => each.equals(address))),
+    ...links.flatMap((link) => (link.interface ? listenAddressesOf(link.interface, port) : [])),
+  ];
+}
 
-  if (listen.length === 0) {
-    const loopback = all.filter(({ address }) => LOOPBACKS.some((each) => each.equals(address)));
-    return [
-      ...loopback,
-      ...links.flatMap((link) => (link.interface ? addressesOf(link.interface) : [])),
-    ];
-  }
+export function listenAddressesOf(
+  { name, index, addresses }: NetworkInterface,
+  port: number,
+): ListenAddress[] {
+  return addresses.flatMap(({ address }) => {
+    const endpoint = endpointOn(name, address, port);
+    if (endpoint.zone === undefined) return endpoint;
+    return isUsableZone(name) ? { ...endpoint, interfaceIndex: index } : [];
+  });
+}
+
+export function listenAddressesNamed(
+  { listen, port }: Pick<Settings["dns"], "listen" | "port">,
+  interfaces: readonly NetworkInterface[],
+): ListenAddress[] {
+  const all = interfaces.flatMap((on) => listenAddressesOf(on, port));
   return listen.flatMap((wanted) => {
     const isWildcard = wanted.address.octets.every((octet) => octet === 0);
     if (isWildcard) return all.filter(({ address }) => address.family === wanted.address.family);

@@ -16,7 +16,7 @@ export function pushZones(router: Router, directory: Directory, links: ProxiedLi
     watch: (interest, listener) => router.watch(interest, listener),
     reconfirm(disputed, viewer) {
       const { layout } = directory;
-      const outOfAlias = (name: Name): Name => inHomeDomain(name, layout.domain);
+      const outOfAlias = (name: Name): Name => inHomeDomain(name, layout);
       // One record has several spellings: in the home domain, its alias, and its link's zones.
       const identityOf = (record: ResourceRecord): string =>
         recordKey(mapNames(record, (name) => locate(layout, outOfAlias(name)).name) ?? record);

@@ -6,19 +6,22 @@ import { isStored } from "../directory/entry.js";
 import { linkNamed, zonesOf } from "../directory/layout.js";
 import { seesHome } from "../directory/policy.js";
 import type { View } from "../directory/view.js";
-import { Broker } from "../discovery/broker.js";
 import { aliasZone } from "../discovery/alias-zone.js";
+import { Broker } from "../discovery/broker.js";
 import { discoveryProxy } from "../discovery/discovery-proxy.js";
 import { reverseZone } from "../discovery/reverse-zone.js";
 import type { Scout } from "../discovery/scout.js";
 import { withZoneServices } from "../discovery/zone-services.js";
 import type { Label, Name } from "../dns/name.js";
 import { isReverseName, reverseZones } from "../dns/reverse.js";
+import { Zone } from "../dns/zone.js";
 import { DEFAULT_SERVICE_ARPA, ZONE_SERVICES } from "../dnssd/names.js";
 import { FIXED_ZONES, HOME_ARPA, PRIVATE_REVERSE_ZONES } from "../routing/local-zones.js";
 import { type Detour, type Route, Routes, routeToZone, type Seal } from "../routing/routes.js";
 import { planDetours } from "./detours.js";
 import { withFallback } from "./fixed-addresses.js";
+import { underHomeArpa } from "./former-name.js";
+import type { PublicZone } from "./public-name.js";
 import type { StaticNames } from "./static-names.js";
 
 /** A ULA is handed out as a /48, which is one zone (draft-ietf-homenet-simple-naming §5.5). */
@@ -33,13 +36,14 @@ interface Parts {
   readonly port: number;
   readonly tlsPort?: number;
   readonly designations: readonly Detour[];
+  readonly publicZones: readonly PublicZone[];
   readonly seal: Seal;
 }
 
 /** Every zone that this router answers for itself, weakest first. */
 export function buildRoutes(parts: Parts): Routes {
   const { directory, scouts, statics, upstreams, forwardLocalZones } = parts;
-  const { domain } = directory.layout;
+  const { domain, formerDomain } = directory.layout;
   const isKept = ({ apex }: Route): boolean =>
     !forwardLocalZones.some((zone) => apex.isWithin(zone));
 
@@ -84,7 +88,12 @@ export function buildRoutes(parts: Parts): Routes {
     },
     parts,
   );
-  const others = [...furtherReverseRoutes(parts, privateReverse), ...privateReverse, ...fromFiles];
+  const reverse = [...furtherReverseRoutes(parts, privateReverse), ...privateReverse];
+  const others = [
+    ...reverse,
+    ...parts.publicZones.map((zone) => publicRoute(zone, parts)),
+    ...fromFiles,
+  ];
   const zones = [
     ...fixed.filter(isKept),
     { apex: DEFAULT_SERVICE_ARPA, answerer: aliasZone(DEFAULT_SERVICE_ARPA, home.answerer) },
@@ -93,7 +102,21 @@ export function buildRoutes(parts: Parts): Routes {
     ...ofLinks.map((route) => advertised(route, parts)),
   ];
   const detours = [...parts.designations, ...planDetours(statics, upstreams, directory.layout)];
-  return new Routes(zones, detours, parts.seal);
+  if (!formerDomain) return new Routes(zones, detours, parts.seal);
+  return new Routes(
+    [...zones, ...underHomeArpa(zones, domain)],
+    [...underHomeArpa(detours, domain), ...detours],
+    parts.seal,
+  );
+}
+
+function publicRoute({ apex, contents }: PublicZone, parts: Parts): Route {
+  if (!contents) return { ...reverseRoute(apex, parts), parent: "upstream" };
+  return {
+    ...routeToZone(new Zone(contents.soa, contents.records)),
+    parent: "upstream",
+    signing: "complete",
+  };
 }
 
 function reverseRoute(apex: Name, { directory, scouts }: Parts): Route {

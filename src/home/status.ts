@@ -11,8 +11,9 @@ import type { Upstream } from "../resolver/forwarding/upstreams.js";
 import type { Resolver } from "../resolver/resolver.js";
 import type { DnsService } from "../routing/dns-service.js";
 import type { Home } from "./home.js";
-import type { LeftOut } from "./link-choice.js";
 import { stateOf } from "./layout-news.js";
+import type { LeftOut } from "./link-choice.js";
+import { publicDomainsOf } from "./public-status.js";
 import { routersOf, type RouterStatus } from "./routers.js";
 
 /** What `hearth status --json` prints. Scripts rely on it: add, but do not rename. */
@@ -96,7 +97,7 @@ export function statusOf(home: Home): Status {
     leftOut: home.leftOut,
     routers: routersOf(home),
     hncp: hncp ? { trust: settings.hncp.trust, ...hncp.counters } : null,
-    publicDomains: [],
+    publicDomains: publicDomainsOf(home),
     resolver: { mode: settings.resolver.mode, validation: resolver.validation },
     upstreams: resolver.forwarder.upstreams.all.map(
       ({ endpoint, provider: { pvd = null, domains }, state }) => ({

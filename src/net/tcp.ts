@@ -12,18 +12,6 @@ export const tls = (): typeof import("node:tls") => process.getBuiltinModule("no
 
 const contexts = new WeakMap<TlsIdentity, SecureContext>();
 
-export function listenTcp(
-  local: Endpoint,
-  accept: (stream: Stream) => void,
-  identity?: () => TlsIdentity,
-): Promise<Stop> {
-  return listen(local, { allowHalfOpen: true }, (socket, peer) => {
-    const secured = identity && serveTls(socket, identity(), DOT_ALPN);
-    if (secured || !identity) accept(streamOf(peer, socket, secured));
-    else socket.destroy();
-  });
-}
-
 export async function listen(
   local: Endpoint,
   options: ServerOpts,
@@ -84,6 +72,9 @@ export function streamOf(peer: Endpoint, tcp: Socket, socket = tcp): Stream {
   for (const layer of new Set([tcp, socket])) layer.on("error", () => socket.destroy());
   return {
     peer,
+    get localAddress() {
+      return parseEndpoint(tcp.localAddress ?? "", 0)?.address;
+    },
     listen(events) {
       socket.on("data", (bytes) => events.data(bytes));
       for (const name of ["end", "drain", "close"] as const) socket.on(name, () => events[name]());

@@ -3,29 +3,20 @@ import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
 import { andThen } from "../core/eventual.js";
 import type { Platform } from "../core/platform.js";
-
 import { type Answer, failure } from "../dns/answer.js";
 import { CODE_POINTS, type CodePoints } from "../dns/code-points.js";
-import { Class, isMetaType, Opcode, Rcode } from "../dns/codes.js";
-import { decodeHeader, decodeMessage, EdnsError } from "../dns/decode.js";
+import { Class, Opcode, Rcode } from "../dns/codes.js";
 import { encodeMessage } from "../dns/encode.js";
-import {
-  datagramLimit,
-  HEADER_BYTES,
-  makeEdns,
-  makeMessage,
-  MAX_MESSAGE_BYTES,
-  type Message,
-} from "../dns/message.js";
+import { datagramLimit, MAX_MESSAGE_BYTES, type Message } from "../dns/message.js";
 import { readPvdOption } from "../dns/pvd-option.js";
 import { lowerTtls, ttlOffsets } from "../dns/ttls.js";
-import { WireError } from "../dns/wire-reader.js";
 import type { Registrar } from "../srp/registrar.js";
-import type { TransferServer } from "../transfer/server.js";
-import { Cookies, cookieOf, hasMalformedCookie, OPTION_BYTES, withCookie } from "./cookies.js";
+import type { Transfers } from "../transfer/server.js";
+import { cookieOf, Cookies, OPTION_BYTES, withCookie } from "./cookies.js";
 import type { Admission, Gate } from "./gate.js";
 import { ReplyCache } from "./reply-cache.js";
 import { replyKey } from "./reply-key.js";
+import { objectionTo, readRequest } from "./request.js";
 import { respond } from "./respond.js";
 import type { Router } from "./router.js";
 
@@ -43,7 +34,7 @@ export type Reply = Uint8Array | undefined;
 /** Turns the bytes of a request into the bytes of its reply, whatever carried them. */
 export class DnsService {
   gate: Gate = () => undefined;
-  transfers?: TransferServer;
+  transfers?: Transfers;
   codePoints: CodePoints = CODE_POINTS;
 
   readonly #counters = { queries: 0, updates: 0, outsiders: 0, malformed: 0 };
@@ -107,9 +98,8 @@ export class DnsService {
     if (toSecondary) return [...toSecondary][0];
     const admission = this.admit(client);
     if (!admission) return undefined;
-    const { request, fault } = bytes.length < HEADER_BYTES ? {} : read(bytes);
-    // Replying to a reply would let two servers be set at each other for ever.
-    if (!request || request.flags.response) {
+    const { request, fault } = readRequest(bytes);
+    if (!request) {
       this.#counters.malformed++;
       return undefined;
     }
@@ -184,35 +174,6 @@ export class DnsService {
     if (ageMs >= 1000) lowerTtls(reply, ttlOffsets(reply), ageMs);
     return reply;
   }
-}
-
-/** Of a request that cannot be read, keeps enough to refuse it. */
-function read(bytes: Uint8Array): { request: Message; fault?: number } {
-  try {
-    return { request: decodeMessage(bytes) };
-  } catch (error) {
-    if (!(error instanceof WireError)) throw error;
-    const header = decodeHeader(bytes);
-    // The OPT record tells the client that it was not EDNS itself that failed (RFC 6891 §7).
-    const rest = error instanceof EdnsError ? { questions: error.questions, edns: makeEdns() } : {};
-    const isServed = header.opcode === Opcode.QUERY || header.opcode === Opcode.UPDATE;
-    const fault = isServed ? Rcode.FORMERR : Rcode.NOTIMP;
-    return { request: makeMessage({ ...header, ...rest }), fault };
-  }
-}
-
-function objectionTo({ opcode, edns, questions }: Message): number | undefined {
-  const [question] = questions;
-  if (edns && edns.version > 0) return Rcode.BADVERS;
-  if (edns && hasMalformedCookie(edns)) return Rcode.FORMERR;
-  if (opcode === Opcode.UPDATE) return undefined;
-  if (opcode !== Opcode.QUERY) return Rcode.NOTIMP;
-  if (!question || questions.length > 1) return Rcode.FORMERR;
-  const { type, class: klass } = question;
-  if (type === "AXFR" || type === "IXFR") return Rcode.REFUSED;
-  if (type === "MAILA" || type === "MAILB" || type === "TKEY") return Rcode.NOTIMP;
-  if (type !== "ANY" && isMetaType(type)) return Rcode.FORMERR;
-  return klass === Class.IN || klass === Class.ANY ? undefined : Rcode.REFUSED;
 }
 
 function limitFor(request: Message, { transport }: Client): number {

@@ -1,5 +1,6 @@
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
-import type { BoundSocket, Datagram, Network, TlsIdentity } from "../core/network.js";
+import { messageOf } from "../core/errors.js";
+import type { BoundSocket, Datagram, Network, SideDoor, TlsIdentity } from "../core/network.js";
 import type { Stop } from "../core/platform.js";
 import type { Connections } from "./connections.js";
 import type { DnsService } from "./dns-service.js";
@@ -18,8 +19,15 @@ export interface ListenFailure {
   readonly error: unknown;
 }
 
+export function describeListenFailure({ endpoint, error }: ListenFailure): string {
+  return `Cannot listen on ${formatEndpoint(endpoint)} (${messageOf(error)}). Hearth keeps trying.`;
+}
+
 /** The DNS service's sockets on each address. */
 export class Listeners {
+  /** On the ports for TLS. */
+  sideDoor: SideDoor = () => undefined;
+
   readonly #open = new Map<string, { readonly endpoint: ListenAddress; readonly close: Stop }>();
 
   constructor(
@@ -32,6 +40,14 @@ export class Listeners {
   get endpoints(): Endpoint[] {
     return Array.from(this.#open.values(), ({ endpoint }) => endpoint).filter(
       ({ identity }) => !identity,
+    );
+  }
+
+  has(endpoint: Endpoint, isTls: boolean): boolean {
+    return [...this.#open.values()].some(
+      ({ endpoint: open }) =>
+        formatEndpoint(open) === formatEndpoint(endpoint) &&
+        isTls === (open.identity !== undefined && !open.isHttps),
     );
   }
 
@@ -69,7 +85,12 @@ export class Listeners {
         .catch((error: unknown) => ({ endpoint, protocol: "https", error }));
     }
     return this.network
-      .listenTcp(endpoint, (stream) => this.connections.accept(stream, "tls"), endpoint.identity)
+      .listenTcp(
+        endpoint,
+        (stream) => this.connections.accept(stream, "tls"),
+        endpoint.identity,
+        (peer) => this.sideDoor(peer),
+      )
       .catch((error: unknown) => ({ endpoint, protocol: "tls", error }));
   }
 

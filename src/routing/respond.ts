@@ -32,7 +32,7 @@ export function respond(
       response: true,
       authoritative: answer.authoritative,
       recursionDesired: flags.recursionDesired,
-      recursionAvailable: opcode === Opcode.QUERY,
+      recursionAvailable: opcode === Opcode.QUERY && !answer.offersNoRecursion,
       // Only for a client that shows it knows the bit (RFC 6840 §5.8).
       authenticData: answer.isAuthentic && (edns?.dnssecOk === true || flags.authenticData),
       checkingDisabled: flags.checkingDisabled,

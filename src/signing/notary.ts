@@ -18,7 +18,7 @@ const DAYS = { before: 1, renewed: 7, valid: 14 };
 /** Zone Key and Secure Entry Point: the one key does both jobs (RFC 4034 §2.1.1). */
 const KEY_FLAGS = 0x0101;
 
-const KEY_TTL_SECONDS = 300;
+export const KEY_TTL_SECONDS = 300;
 
 const CACHE_BYTES = 1 << 20;
 const BYTES_PER_SIGNATURE = 500;

@@ -2,7 +2,7 @@ import { Rcode } from "../dns/codes.js";
 import { footprintOf } from "../dns/footprint.js";
 import { dataBytes } from "../dns/record.js";
 import { isReverseName } from "../dns/reverse.js";
-import { refuse } from "./refusal.js";
+import { refuse } from "../update/refusal.js";
 import type { Registration } from "./registration.js";
 
 /** By the estimate below, a service takes about 2.7 kB. */

@@ -1,6 +1,6 @@
 import type { PublicKey } from "../dnssec/keys.js";
 import { isLater, isTimely, type SignedRequest } from "../dnssec/sig0.js";
-import { refuse } from "./refusal.js";
+import { refuse } from "../update/refusal.js";
 import type { Registration } from "./registration.js";
 
 /** Two programs on one host may sign in one order and arrive in the other. */

@@ -7,8 +7,8 @@ import type { Label, Name } from "../dns/name.js";
 import { addressRecord, makeRecord, type ResourceRecord } from "../dns/record.js";
 import { reverseName } from "../dns/reverse.js";
 import type { PublicKey } from "../dnssec/keys.js";
-import { type Lease, leaseOption } from "./lease.js";
-import { deleteAllAt } from "./prescan.js";
+import { deletionOf } from "../update/compose.js";
+import { type Lease, leaseOption } from "../update/lease.js";
 
 const TTL_SECONDS = 120;
 
@@ -35,7 +35,7 @@ export function describeHost(
   addresses: readonly Address[],
 ): ResourceRecord[] {
   return [
-    deleteAllAt(host),
+    deletionOf(host, "ANY"),
     ...addresses.map((address) => addressRecord(host, TTL_SECONDS, address)),
     makeRecord(host, "KEY", TTL_SECONDS, key),
   ];
@@ -51,7 +51,7 @@ export function describeService(
     ...[type, ...subtypes.map((subtype) => type.prepend(subtype, "_sub"))].map((list) =>
       makeRecord(list, "PTR", TTL_SECONDS, { target: instance }),
     ),
-    deleteAllAt(instance),
+    deletionOf(instance, "ANY"),
     makeRecord(instance, "SRV", TTL_SECONDS, { priority: 0, weight: 0, port, target: host }),
     makeRecord(instance, "TXT", TTL_SECONDS, { strings: txt }),
   ];
@@ -59,7 +59,7 @@ export function describeService(
 
 export function removeService(instance: Name): ResourceRecord[] {
   const pointer = makeRecord(instance.parent, "PTR", 0, { target: instance });
-  return [{ ...pointer, class: Class.NONE }, deleteAllAt(instance)];
+  return [{ ...pointer, class: Class.NONE }, deletionOf(instance, "ANY")];
 }
 
 export function describeReverse(address: Address, host: Name): ResourceRecord[] {

@@ -12,14 +12,14 @@ import { makeEdns, makeMessage, type Message, type Option } from "../dns/message
 import type { Name } from "../dns/name.js";
 import { isAddressRecord, type ResourceRecord } from "../dns/record.js";
 import { isReverseName } from "../dns/reverse.js";
-import { DEFAULT_SERVICE_ARPA, inHomeDomain } from "../dnssd/names.js";
+import { inHomeDomain } from "../dnssd/names.js";
 import { isSameKey, type PublicKey } from "../dnssec/keys.js";
 import { readSig0, type SignedRequest } from "../dnssec/sig0.js";
+import { type Lease, leaseIn, leaseOption } from "../update/lease.js";
+import { prescan, zoneOf } from "../update/prescan.js";
+import { Refusal, refuse } from "../update/refusal.js";
 import { fitted } from "./allowance.js";
 import { authenticate, checkOrder } from "./authenticate.js";
-import { type Lease, leaseIn, leaseOption } from "./lease.js";
-import { prescan, zoneOf } from "./prescan.js";
-import { Refusal, refuse } from "./refusal.js";
 import { afterUpdate, haveSameRecords, type Registration, without } from "./registration.js";
 import { afterReverseUpdate, holdersOf, type Witnesses } from "./reverse.js";
 import { type Description, readUpdate, type SrpUpdate } from "./update.js";
@@ -93,8 +93,9 @@ export class Registrar {
     if (servers.length === 0) refuse("every router of this home is stateless");
     const zone = zoneOf(message, (apex) => this.parts.servesZone(apex));
     prescan(message, zone);
+    if (message.answers.length > 0) refuse("a registration has no prerequisites");
     if (isReverseName(zone)) return this.#registerReverse(request);
-    if (!zone.equals(domain) && !zone.equals(DEFAULT_SERVICE_ARPA))
+    if (!inHomeDomain(zone, this.parts.directory.layout).equals(domain))
       refuse("this zone takes no updates");
     return this.#register(this.#granted(readUpdate(message, zone, domain)), request);
   }
@@ -144,7 +145,7 @@ export class Registrar {
   async #registerReverse(request: Request): Promise<Lease | undefined> {
     const { registry, directory } = this.parts;
     const { message, signed = refuse("the update is not signed") } = request;
-    const host = inHomeDomain(signed.signature.signer, directory.layout.domain);
+    const host = inHomeDomain(signed.signature.signer, directory.layout);
     const wantsLease = leaseIn(message) !== undefined;
     const current = (): Registration => {
       const registration = registry.find(host);
@@ -226,8 +227,7 @@ export class Registrar {
   ): number {
     const { registry, directory } = this.parts;
     const { signer, inception } = signed.signature;
-    if (!inHomeDomain(signer, directory.layout.domain).equals(host))
-      refuse("the signer is not the host");
+    if (!inHomeDomain(signer, directory.layout).equals(host)) refuse("the signer is not the host");
     authenticate(signed, key, registry.find(host), this.platform.clock.date());
     return inception;
   }

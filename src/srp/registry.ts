@@ -8,8 +8,8 @@ import type { Entry } from "../directory/entry.js";
 import { Rcode } from "../dns/codes.js";
 import type { Name } from "../dns/name.js";
 import { type HomeClock, timeOf } from "../mesh/stamps.js";
+import { refuse } from "../update/refusal.js";
 import { Allowance } from "./allowance.js";
-import { refuse } from "./refusal.js";
 import {
   asOf,
   entriesOf,

@@ -17,6 +17,8 @@ import { DEFAULT_SERVICE_ARPA, ZONE_SERVICES } from "../dnssd/names.js";
 import { findZoneService, zoneAround } from "../dnssd/zone-service.js";
 import type { Signer } from "../dnssec/keys.js";
 import { stubLookups } from "../resolver/stub.js";
+import { type Lease, leaseIn } from "../update/lease.js";
+import { reasonIn } from "../update/refusal.js";
 import {
   describeHost,
   describeReverse,
@@ -32,8 +34,6 @@ import {
   interfacesTowards,
   registrationDomains,
 } from "./find-registrar.js";
-import { type Lease, leaseIn } from "./lease.js";
-import { reasonIn } from "./refusal.js";
 import { sendUpdate } from "./send-update.js";
 
 /** What RFC 9665 §3.2.5.3 suggests. */

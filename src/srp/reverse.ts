@@ -7,8 +7,8 @@ import type { Name } from "../dns/name.js";
 import { makeRecord, type ResourceRecord, wireType } from "../dns/record.js";
 import { addressOfReverseName } from "../dns/reverse.js";
 import { inHomeDomain } from "../dnssd/names.js";
-import { isAddition } from "./prescan.js";
-import { refuse } from "./refusal.js";
+import { isAddition } from "../update/prescan.js";
+import { refuse } from "../update/refusal.js";
 import {
   addressesOf,
   type Registration,
@@ -37,7 +37,7 @@ export function afterReverseUpdate(
   witnesses: Witnesses,
 ): [Registration, ...Registration[]] {
   const { registry, directory } = witnesses;
-  const { host, domain } = registration;
+  const { host } = registration;
   const had = reversePointersOf(registration);
   const pointers = new Map(had.map((record) => [record.name.key, record]));
   for (const record of updates) {
@@ -48,7 +48,8 @@ export function afterReverseUpdate(
     }
     const type = wireType(record);
     if (type !== "PTR" && type !== "ANY") refuse("only PTR records may be changed");
-    const isOwn = record.type === "PTR" && inHomeDomain(record.data.target, domain).equals(host);
+    const isOwn =
+      record.type === "PTR" && inHomeDomain(record.data.target, directory.layout).equals(host);
     if (isAddition(record)) {
       if (!isOwn) refuse("a pointer must lead to the host that signs it");
       const isNew = !had.some((each) => each.name.equals(name));

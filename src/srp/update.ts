@@ -14,9 +14,9 @@ import {
 } from "../dns/record.js";
 import { shapeOf } from "../dnssd/names.js";
 import { isSameKey, type PublicKey } from "../dnssec/keys.js";
-import { type Lease, leaseIn } from "./lease.js";
-import { isAddition, isDeleteAll } from "./prescan.js";
-import { refuse } from "./refusal.js";
+import { type Lease, leaseIn } from "../update/lease.js";
+import { isAddition, isDeleteAll } from "../update/prescan.js";
+import { refuse } from "../update/refusal.js";
 
 /** All that is to be at one name, with the pointers that list it. With no records, it is removed. */
 export interface Description {

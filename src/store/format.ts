@@ -13,6 +13,9 @@ export const MIGRATIONS: readonly string[] = [
   `CREATE TABLE anchors (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
   `CREATE TABLE verdicts (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
    CREATE TABLE replica (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
+  `CREATE TABLE public (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
+   CREATE TABLE subscribers (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
+   CREATE TABLE holdings (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
 ];
 
 /** What the last step leaves. */
@@ -25,6 +28,9 @@ export const TABLES = [
   "anchors",
   "verdicts",
   "replica",
+  "public",
+  "subscribers",
+  "holdings",
 ];
 
 export function versionOf(database: Database): number {

@@ -8,7 +8,7 @@ import { encodeMessage } from "../dns/encode.js";
 import { makeMessage, makeQuestion } from "../dns/message.js";
 import type { RecordOf } from "../dns/record.js";
 import { unlessMalformed } from "../dns/wire-reader.js";
-import { readTsig, TSIG_ERRORS, TsigExchange } from "../dnssec/tsig.js";
+import { nameOfTsigError, readTsig, TsigExchange } from "../dnssec/tsig.js";
 import type { Secondary } from "./secondary.js";
 
 /** The wait after each of six copies (§3.6). Together they stay within the signature's five minutes. */
@@ -55,8 +55,7 @@ export function notify(
     if (reply?.id !== id || !reply.flags.response || reply.opcode !== Opcode.NOTIFY) return;
     const signed = readTsig(reply, bytes);
     const error = typeof signed === "string" ? 0 : signed.tsig.data.error;
-    const named = Object.entries(TSIG_ERRORS).find(([, code]) => code === error)?.[0];
-    const verdict = `it replies ${named ?? formatRcode(reply.rcode)}`;
+    const verdict = `it replies ${nameOfTsigError(error) ?? formatRcode(reply.rcode)}`;
     // Anyone could have sent a reply that is not signed, so that ends nothing (RFC 8945 §5.4).
     if (typeof signed === "string" || exchange.verify(signed))
       complaint = `${verdict}, without a good signature`;

@@ -1,13 +1,14 @@
 import { Alarm } from "../core/alarm.js";
 import { Chore } from "../core/chore.js";
+import { isPlausibleDate } from "../core/dates.js";
 import { formatEndpoint } from "../core/endpoint.js";
 import { Failure } from "../core/errors.js";
+import { Lru } from "../core/lru.js";
 import { Notices } from "../core/notices.js";
 import type { Platform, Stop } from "../core/platform.js";
 import { Warnings } from "../core/warnings.js";
 import type { Name } from "../dns/name.js";
 import { ofType, type ResourceRecord } from "../dns/record.js";
-import { isPlausibleDate } from "../core/dates.js";
 import type { Notary } from "../signing/notary.js";
 import type { Steps } from "./edition.js";
 import { notify } from "./notify.js";
@@ -15,6 +16,7 @@ import { PublishedZone } from "./published-zone.js";
 import { follows, type Secondary } from "./secondary.js";
 import { type SerialCeilings, Serials } from "./serials.js";
 import { TransferServer } from "./server.js";
+import type { Transferable } from "./zone-replies.js";
 
 /** Changes come in bursts. Each edition waits for the rest of one, and there is one a second at most. */
 const PACE_MS = { settle: 100, gap: 1000 };
@@ -24,6 +26,9 @@ const DATE_CHECK_MS = 30_000;
 
 /** A few milliseconds' work, after which queries have their turn. */
 const STEPS_AT_A_TIME = 64;
+
+/** Each may hold a socket. The oldest gives way, and its zone waits for its next refresh. */
+const MAX_NOTIFYING = 512;
 
 export interface ZoneSource {
   has(apex: Name): boolean;
@@ -43,7 +48,7 @@ export class Primary {
   readonly #notices: Notices;
   readonly #warnings: Warnings;
   /** By the secondary's place in the list, and the zone. */
-  readonly #notifying = new Map<string, Stop>();
+  readonly #notifying = new Lru<Stop>(MAX_NOTIFYING, (stop) => stop());
   #stopWatching?: Stop;
   #pass?: Steps<void>;
   #passedAt = -Infinity;
@@ -52,11 +57,13 @@ export class Primary {
   /** The last pass could not be made, and is tried again at each look at the date. */
   #isStuck = false;
 
+  /** @param copyAt Gives the zones that are held for others, and have been signed by them. */
   constructor(
     private readonly platform: Platform,
     private readonly source: ZoneSource,
     private readonly notary: Notary,
     ceilings: SerialCeilings,
+    private readonly copyAt?: (apex: Name) => Transferable | undefined,
   ) {
     const { clock, log } = platform;
     this.server = new TransferServer(platform, (apex) => this.zoneAt(apex));
@@ -67,8 +74,8 @@ export class Primary {
     this.#warnings = new Warnings(log);
   }
 
-  zoneAt(apex: Name): PublishedZone | undefined {
-    return this.source.has(apex) ? this.#zones.get(apex.key) : undefined;
+  zoneAt(apex: Name): Transferable | undefined {
+    return this.source.has(apex) ? this.#zones.get(apex.key) : this.copyAt?.(apex);
   }
 
   configure(secondaries: readonly Secondary[]): void {
@@ -85,7 +92,7 @@ export class Primary {
     this.#fallBehind();
     this.#checkDate();
     // One of them may be new.
-    for (const zone of this.#zones.values()) this.#announce(zone);
+    for (const { apex } of this.#zones.values()) this.announce(apex);
   }
 
   stop(): void {
@@ -94,7 +101,6 @@ export class Primary {
     this.#dateCheck.cancel();
     this.#pass = undefined;
     for (const stop of this.#notifying.values()) stop();
-    this.#notifying.clear();
   }
 
   #fallBehind(): void {
@@ -150,10 +156,11 @@ export class Primary {
     const records = yield* this.source.read(zone.apex);
     const soa = ofType(records, "SOA").find(({ name }) => name.equals(zone.apex));
     const rest = records.filter(({ type }) => type !== "SOA");
-    if (soa && (yield* zone.revise(soa, rest))) this.#announce(zone);
+    if (soa && (yield* zone.revise(soa, rest))) this.announce(zone.apex);
   }
 
-  #announce({ apex, edition }: PublishedZone): void {
+  announce(apex: Name): void {
+    const edition = this.server.secondaries.length > 0 ? this.zoneAt(apex)?.edition : undefined;
     if (!edition) return;
     for (const [index, secondary] of this.server.secondaries.entries()) {
       if (!secondary.isNotified || !follows(secondary, apex)) continue;

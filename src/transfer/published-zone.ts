@@ -4,6 +4,7 @@ import { isLater } from "../dnssec/sig0.js";
 import { isZonesOwn, type Notary } from "../signing/notary.js";
 import { type Edition, onlyIn, recordsOf, signBody, type Steps, without } from "./edition.js";
 import type { Serials } from "./serials.js";
+import type { Transferable } from "./zone-replies.js";
 
 /** One step from a serial to the next, as an IXFR has it (RFC 1995 §4). */
 interface Difference {
@@ -12,7 +13,7 @@ interface Difference {
 }
 
 /** A zone as secondaries get it: the current edition, and the changes that led there. */
-export class PublishedZone {
+export class PublishedZone implements Transferable {
   /** Absent until it has first been signed. */
   edition?: Edition;
   #journal: readonly Difference[] = [];
@@ -47,6 +48,7 @@ export class PublishedZone {
     const isSame =
       old !== undefined &&
       removed.length + added.length === 0 &&
+      !(source.data.serial !== 0 && isLater(source.data.serial, old.soa.data.serial)) &&
       without([withSerial(old.soa.data.serial)], [old.soa]).length === 0 &&
       notary.isFresh(old.soaSignature.data);
     if (isSame) return false;

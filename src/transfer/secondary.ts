@@ -8,9 +8,11 @@ export interface Secondary {
   readonly endpoint: Endpoint;
   readonly key: TsigKey;
   readonly zones: readonly Name[];
+  /** It may also have every zone that is held for somebody else. */
+  readonly followsCopies?: boolean;
   readonly isNotified: boolean;
 }
 
-export function follows({ zones }: Secondary, apex: Name): boolean {
-  return zones.some((zone) => zone.equals(apex));
+export function follows({ zones, followsCopies = false }: Secondary, apex: Name): boolean {
+  return followsCopies || zones.some((zone) => zone.equals(apex));
 }

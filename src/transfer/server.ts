@@ -2,12 +2,10 @@ import { type Endpoint, formatHost } from "../core/endpoint.js";
 import { Notices } from "../core/notices.js";
 import type { Platform } from "../core/platform.js";
 import type { Sender } from "../core/quota.js";
-import { Class, Opcode, Rcode } from "../dns/codes.js";
+import { Rcode } from "../dns/codes.js";
 import { decodeMessage } from "../dns/decode.js";
 import { Why } from "../dns/extended-error.js";
-import { datagramLimit, MAX_MESSAGE_BYTES, type Message, type Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
-import { ofType } from "../dns/record.js";
 import { unlessMalformed } from "../dns/wire-reader.js";
 import {
   readTsig,
@@ -16,12 +14,16 @@ import {
   TsigExchange,
   withUnsignedError,
 } from "../dnssec/tsig.js";
-import type { PublishedZone } from "./published-zone.js";
-import { manyMessages, oneMessage, refusal } from "./replies.js";
+import { refusal } from "./replies.js";
 import { follows, type Secondary } from "./secondary.js";
+import {
+  questionOfSecondary,
+  type Transferable,
+  zoneReplies,
+  type ZoneRequest,
+} from "./zone-replies.js";
 
 const PROHIBITED = { code: Why.PROHIBITED, text: "this takes a key that may have the zone" };
-const NOT_READY = { code: Why.NOT_READY, text: "the zone has not been signed yet" };
 
 const ADVICE: Record<TsigError, string> = {
   BADKEY: "its key has another name or algorithm than the settings give",
@@ -30,35 +32,47 @@ const ADVICE: Record<TsigError, string> = {
   BADTRUNC: "it shortens its MACs",
 };
 
-interface Request {
-  readonly message: Message;
-  readonly question: Question;
+interface Request extends ZoneRequest {
   readonly from: Endpoint;
-  readonly isDatagram: boolean;
+}
+
+export interface Asker {
+  readonly from: Endpoint;
+  readonly transport: string;
+}
+
+/** Whatever gives zones to peers that need not be clients. */
+export interface Transfers {
+  /** Whose share of the connections such a peer's come out of. Gives nothing for anyone else. */
+  senderAt(from: Endpoint): Sender | undefined;
+  /** Gives nothing unless this is such a peer's query for a zone. A datagram gets one reply. */
+  answer(bytes: Uint8Array, asker: Asker): IterableIterator<Uint8Array> | undefined;
+}
+
+export function eitherOf(first: Transfers, second: Transfers): Transfers {
+  return {
+    senderAt: (from) => first.senderAt(from) ?? second.senderAt(from),
+    answer: (bytes, asker) => first.answer(bytes, asker) ?? second.answer(bytes, asker),
+  };
 }
 
 /** Answers secondaries' SOA, AXFR and IXFR queries (RFC 5936, RFC 1995). */
-export class TransferServer {
+export class TransferServer implements Transfers {
   secondaries: readonly Secondary[] = [];
   readonly #notices: Notices;
 
   constructor(
     private readonly platform: Pick<Platform, "clock" | "log">,
-    private readonly zoneAt: (apex: Name) => PublishedZone | undefined,
+    private readonly zoneAt: (apex: Name) => Transferable | undefined,
   ) {
     this.#notices = new Notices(platform);
   }
 
-  /** Whose share of the connections a secondary's come out of. Gives nothing for anyone else. */
   senderAt(from: Endpoint): Sender | undefined {
     return this.#secondariesAt(from).length > 0 ? { key: from.address.bytes } : undefined;
   }
 
-  /** Gives nothing unless this is such a query from a secondary's address. A datagram gets one reply. */
-  answer(
-    bytes: Uint8Array,
-    { from, transport }: { readonly from: Endpoint; readonly transport: string },
-  ): IterableIterator<Uint8Array> | undefined {
+  answer(bytes: Uint8Array, { from, transport }: Asker): IterableIterator<Uint8Array> | undefined {
     if (this.secondaries.length === 0 || !this.senderAt(from)) return undefined;
     const message = unlessMalformed(() => decodeMessage(bytes));
     const question = message && questionOfSecondary(message);
@@ -86,7 +100,7 @@ export class TransferServer {
     }
     const isFollowed = this.#secondariesAt(from).some((each) => follows(each, question.name));
     if (!isFollowed || !this.zoneAt(question.name)?.edition) return undefined;
-    return [...this.#replies(request, 0)];
+    return [...zoneReplies(request, this.zoneAt(question.name), 0)];
   }
 
   *#answerSigned(request: Request, signed: SignedMessage): Generator<Buffer> {
@@ -107,41 +121,13 @@ export class TransferServer {
       this.#warn(from, "zone", `${question.name.toPlainString()} is not among its zones`);
       yield exchange.sign(refusal(message, Rcode.REFUSED, PROHIBITED));
     } else {
-      for (const reply of this.#replies(request, exchange.overheadBytes))
+      for (const reply of zoneReplies(request, this.zoneAt(question.name), exchange.overheadBytes))
         yield exchange.sign(reply);
     }
-  }
-
-  #replies({ message, question, isDatagram }: Request, reservedBytes: number): Iterable<Buffer> {
-    const zone = this.zoneAt(question.name);
-    if (!zone) return [refusal(message, Rcode.NOTAUTH)];
-    const { edition } = zone;
-    if (!edition) return [refusal(message, Rcode.SERVFAIL, NOT_READY)];
-
-    const { type } = question;
-    const [theirs] = type === "IXFR" ? ofType(message.authorities, "SOA") : [];
-    // An IXFR says what the client has (RFC 1995 §3), and an AXFR needs TCP (RFC 5936 §4.2).
-    if (type === "IXFR" ? !theirs?.name.equals(zone.apex) : type === "AXFR" && isDatagram)
-      return [refusal(message, Rcode.FORMERR)];
-
-    const limit = (isDatagram ? datagramLimit(message) : MAX_MESSAGE_BYTES) - reservedBytes;
-    if (type !== "SOA" && !isDatagram)
-      return manyMessages(message, zone.transfer(theirs?.data.serial) ?? [], limit);
-    // To an IXFR, the SOA alone says to come back by TCP (RFC 1995 §2).
-    const proof = type === "SOA" && message.edns?.dnssecOk ? [edition.soaSignature] : [];
-    return [oneMessage(message, [edition.soa, ...proof], limit)];
   }
 
   #warn(from: Endpoint, subject: string, reason: string): void {
     const host = formatHost(from);
     this.#notices.warn(`${host} ${subject}`, `The secondary ${host} is refused: ${reason}.`);
   }
-}
-
-/** What is odd about a query is left to the server's usual objections. */
-function questionOfSecondary({ opcode, flags, edns, questions }: Message): Question | undefined {
-  const [question, second] = questions;
-  const isQuery = opcode === Opcode.QUERY && !flags.response && !edns?.version && !second;
-  const isForZone = question?.class === Class.IN && ["SOA", "AXFR", "IXFR"].includes(question.type);
-  return isQuery && isForZone ? question : undefined;
 }

@@ -4,6 +4,7 @@
  * included. Hence all is checked again here, and what is not understood is refused.
  */
 import type { X509Certificate } from "node:crypto";
+import { Address } from "../core/address.js";
 import { Extension, readFinePrint } from "./fine-print.js";
 
 const SERVER_AUTH = "1.3.6.1.5.5.7.3.1";
@@ -83,4 +84,12 @@ export function keepsItsTerms(certificate: X509Certificate, depth: number): bool
         id !== Extension.NAME_CONSTRAINTS && (!isCritical || UNDERSTOOD.includes(id)),
     )
   );
+}
+
+/** @param name A host name, or an address as text. */
+export function isCertificateFor(certificate: X509Certificate, name: string): boolean {
+  const match = Address.parse(name)
+    ? certificate.checkIP(name)
+    : certificate.checkHost(name, { subject: "never", partialWildcards: false });
+  return match !== undefined;
 }

@@ -22,13 +22,16 @@ test("every key is in the reference", () => {
   ).toEqual([]);
 });
 
-test.each(["docs/dhcp.md", "docs/devices.md", "docs/advertisements.md"])(
-  "every example in %s is valid",
-  (file) => {
-    const examples = Array.from(page(file).matchAll(/```toml\n([^]*?)```/g), ([, text]) => text);
-    expect(examples.map((text) => settingsFrom({ file, text }, {}).warnings)).toContainEqual([]);
-  },
-);
+test.each([
+  "docs/dhcp.md",
+  "docs/devices.md",
+  "docs/advertisements.md",
+  "docs/public.md",
+  "docs/provider.md",
+])("every example in %s is valid", (file) => {
+  const examples = Array.from(page(file).matchAll(/```toml\n([^]*?)```/g), ([, text]) => text);
+  expect(examples.map((text) => settingsFrom({ file, text }, {}).warnings)).toContainEqual([]);
+});
 
 test("every named DHCP option is in the reference", () => {
   expect(NAMED_OPTIONS.filter(([name]) => !page("docs/dhcp.md").includes(`\`${name}\``))).toEqual(

@@ -8,7 +8,7 @@ import { formatHex, parseHex } from "../../src/core/mac.js";
 import { fqdnReply, nameWishIn } from "../../src/dhcp/client-name.js";
 import { decodeDhcp, encodeDhcp, Option } from "../../src/dhcp/message.js";
 import { readRequest } from "../../src/dhcp/request.js";
-import { answerV6 } from "../../src/dhcp/stateless.js";
+import { answerV6, resolverInformant } from "../../src/dhcp/stateless.js";
 import { decodeV6, encodeV6 } from "../../src/dhcp/v6-message.js";
 import { isHostLabel } from "../../src/dns/host-label.js";
 import { Name } from "../../src/dns/name.js";
@@ -180,11 +180,11 @@ describe("extra options", () => {
 });
 
 describe("stateless DHCPv6", () => {
-  const information = {
+  const information = resolverInformant({
     serverMac: "\x02abcde",
     resolver: Address.of("fd00::1"),
     domain: Name.parse("home.arpa"),
-  };
+  });
   const message = (type, options, header = "xid") =>
     encodeV6({ type, header, options: new Map(options) });
 
@@ -204,7 +204,7 @@ describe("stateless DHCPv6", () => {
         options: new Map([
           [2, "\0\x03\0\x01\x02abcde"],
           [1, "duid"],
-          [23, information.resolver.bytes],
+          [23, Address.of("fd00::1").bytes],
           [24, "\x04home\x04arpa\0"],
           [32, "\0\0\x07\x08"],
         ]),

@@ -3,7 +3,7 @@ import { Address } from "../../src/core/address.js";
 import { Prefix } from "../../src/core/prefix.js";
 import { Option } from "../../src/dhcp/message.js";
 import { statusOf } from "../../src/home/status.js";
-import { arpRequest } from "../../src/ip/ipv4.js";
+import { arpRequest } from "../../src/ip/arp.js";
 import { hours, minutes, seconds } from "../sim/clock.js";
 import { simulatedHome } from "../sim/home.js";
 import { dhcpHome, RANGE, settingsWith } from "./dhcp-home.js";

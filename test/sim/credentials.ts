@@ -23,17 +23,21 @@ const FOR_EVER = sequence(
 
 /** What `HomeConfig.credentials` needs for consensus. The name alone decides the key, so a run replays. */
 export function simCredentials(name: string, seed = name): Credentials & { method: "consensus" } {
-  const secret = createHash("sha256").update(seed).digest("hex");
+  return {
+    method: "consensus",
+    identity: simIdentity(name, createHash("sha256").update(seed).digest("hex")),
+  };
+}
+
+/** @param secret 32 bytes, in hex. */
+export function simIdentity(name: string, secret: string) {
   const pkcs8 = hex(`302e020100300506032b657004220420${secret}`);
   const key = createPrivateKey({ key: pkcs8, format: "der", type: "pkcs8" });
   const spki = createPublicKey(key).export({ type: "spki", format: "der" });
   const signed = sequence(VERSION_AND_SERIAL, ED25519, nameOf(name), FOR_EVER, nameOf(name), spki);
   const whole = sequence(signed, ED25519, der(0x03, hex("00"), sign(null, signed, key)));
   const certificate = new X509Certificate(whole).toString();
-  return {
-    method: "consensus",
-    identity: { certificate, key: key.export({ type: "pkcs8", format: "pem" }).toString() },
-  };
+  return { certificate, key: key.export({ type: "pkcs8", format: "pem" }).toString() };
 }
 
 /** For `hncp.trusted`, which pairs simulated routers from the start. */

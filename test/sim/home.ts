@@ -58,7 +58,10 @@ export async function simulatedHome(description: Description = {}) {
     new SimUpstream(outside(address, address), address).start();
   const upstreams = [await upstreamAt("203.0.113.53"), await upstreamAt("203.0.113.54")];
 
-  const configFor = (changed: Description) => configOf("attic", changed, [upstreams[0].endpoint]);
+  const configFor = (changed: Description) => ({
+    ...configOf("attic", changed, [upstreams[0].endpoint]),
+    publicFiles: keepsakes.publicFiles,
+  });
   const store = new SimStore(clock);
   const keepsakes = new SimKeepsakes();
   const hearth = new Home(router, store, configFor(description), keepsakes);

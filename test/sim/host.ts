@@ -17,7 +17,7 @@ import type { Platform } from "../../src/core/platform.js";
 import { Prefix, scopeOf } from "../../src/core/prefix.js";
 import { httpClientOn, httpConnectionOn } from "./http.js";
 import { SimLinkLayer } from "./link-layer.js";
-import { connectMutualTls, listenMutualTls } from "./mutual-tls.js";
+import { acceptMutualTls, connectMutualTls, listenMutualTls } from "./mutual-tls.js";
 import { SimStream } from "./stream.js";
 import type { SimLink, World } from "./world.js";
 
@@ -71,6 +71,7 @@ export class SimHost implements Platform, Network {
   readonly #udp = new Map<string, Receiver>();
   readonly #tcp = new Map<string, (stream: Stream) => void>();
   readonly #members = new Set<{ group: Endpoint; index: number; receive: Receiver }>();
+  readonly #ears = new Set<{ portName: string; port: number; receive: Receiver }>();
   readonly #watchers = new Set<() => void>();
   #lastIndex = 0;
 
@@ -153,15 +154,25 @@ export class SimHost implements Platform, Network {
     };
   }
 
-  async listenTcp(local: Endpoint, accept: (stream: Stream) => void) {
-    return this.#claim(this.#tcp, local, accept);
+  async listenTcp(local: Endpoint, accept: (stream: Stream) => void, _identity?, sideDoor?) {
+    return this.#claim(this.#tcp, local, (stream: Stream) => {
+      const door = sideDoor?.(stream.peer);
+      if (door) acceptMutualTls(stream, local, door.proof, door.admit);
+      else accept(stream);
+    });
+  }
+
+  /** What goes to the port by this interface, whoever has the port. */
+  overhear(portName: string, port: number, receive: Receiver) {
+    const ear = { portName, port, receive };
+    this.#ears.add(ear);
+    return () => void this.#ears.delete(ear);
   }
 
   connectTcp(remote: Destination) {
-    const local = {
-      ...this.#ephemeralFor(remote),
-      ...(remote.source && { address: remote.source }),
-    };
+    const local = remote.source
+      ? { address: remote.source, port: this.#anyPort() }
+      : this.#ephemeralFor(remote, this.ports.slice(1));
     const path = this.#pathTo(remote);
     const asSeenThere = ({ address, port }: Endpoint) =>
       endpointOn(path?.arrival.name, address, port);
@@ -223,6 +234,8 @@ export class SimHost implements Platform, Network {
       link.packets.push({ at: this.clock.now(), sender: this, from, to, bytes });
     this.world.carry(links, this, host, () => {
       const receive = host.#udp.get(formatEndpoint(endpointOn(arrival.name, to.address, to.port)));
+      for (const ear of host.#ears)
+        if (ear.portName === arrival.name && ear.port === to.port) ear.receive({ bytes, from });
       if (!receive) refused();
       receive?.({
         bytes,
@@ -292,15 +305,23 @@ export class SimHost implements Platform, Network {
     return { host, links, exit, arrival, isOpen: links.every((link) => link.joins(this, host)) };
   }
 
-  #ephemeralFor(remote: Endpoint): Endpoint {
+  #anyPort() {
+    return 32_768 + this.random.below(28_232);
+  }
+
+  /** @param others Where else to take an address from, if the way out has none. */
+  #ephemeralFor(remote: Endpoint, others: Port[] = []): Endpoint {
     const exit = this.#pathTo(remote)?.exit ?? this.ports.at(-1);
     const isLinkLocal = (address: Address) => scopeOf(address) === "link-local";
     const fits = ({ address }) =>
       address.family === remote.address.family &&
       isLinkLocal(address) === isLinkLocal(remote.address);
-    const source = exit.addresses.find(fits);
+    const spare = others
+      .flatMap(({ addresses }) => addresses)
+      .filter(({ address }) => scopeOf(address) === "global");
+    const source = [...exit.addresses, ...spare].find(fits);
     if (!source) throw systemError("ENETUNREACH");
-    const local = endpointOn(exit.name, source.address, 32_768 + this.random.below(28_232));
+    const local = endpointOn(exit.name, source.address, this.#anyPort());
     return this.#udp.has(formatEndpoint(local)) ? this.#ephemeralFor(remote) : local;
   }
 }

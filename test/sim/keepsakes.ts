@@ -3,6 +3,7 @@ import { Failure } from "../../src/core/errors.js";
 import type { Name } from "../../src/dns/name.js";
 import { signerOf } from "../../src/dnssec/keys.js";
 import type { Keepsakes } from "../../src/home/authority.js";
+import { simIdentity } from "./credentials.js";
 
 /** Ed25519 in PKCS #8. ECDSA signs by chance, and a run would not replay. */
 const keyFrom = (seed: string) =>
@@ -19,10 +20,19 @@ export class SimKeepsakes implements Keepsakes {
   lastKnownDate?: number;
   isFull = false;
   writes = 0;
+  #files?;
 
   /** @param seed 32 bytes, in hex. */
-  constructor(seed = "07".repeat(32)) {
+  constructor(private readonly seed = "07".repeat(32)) {
     this.signer = signerOf(keyFrom(seed));
+  }
+
+  /** What `HomeConfig.publicFiles` needs. */
+  get publicFiles() {
+    return (this.#files ??= {
+      identity: simIdentity("public", this.seed),
+      systemAuthorities: () => [],
+    });
   }
 
   readonly ceilings = {

@@ -1,3 +1,6 @@
+import { Address } from "../../src/core/address.js";
+import { ALL_DHCP_AGENTS } from "../../src/dhcp/stateless.js";
+import { udpPacket, udpPayload } from "../../src/ip/udp.js";
 import type { LinkLayer, Neighbour } from "../../src/core/link-layer.js";
 import { isStation } from "../../src/core/mac.js";
 import { decodeDhcp } from "../../src/dhcp/message.js";
@@ -28,6 +31,7 @@ export class SimLinkLayer implements LinkLayer {
   }
 
   openFrames({ name }, kind, receive?) {
+    if (kind.endsWith("-replies")) return this.#openClientPort(name, kind, receive);
     const send = (packet, to) => {
       if (kind === "ipv4") return this.#sendDhcp(name, packet.subarray(28), "its MAC");
       const icmp = kind === "ipv6" && {
@@ -75,6 +79,21 @@ export class SimLinkLayer implements LinkLayer {
       for (const socket of this.#sockets)
         if (socket.kind === kind && socket.link === link) socket.receive(...what);
     });
+  }
+
+  /** The simulated network has no DHCPv4 server but the home's own. */
+  #openClientPort(name, kind, receive) {
+    const client = { address: Address.of("::"), port: 546 };
+    const isV6 = kind === "dhcpv6-replies";
+    const close = this.#open(kind, receive, name);
+    const stopHearing = this.host.overhear(name, isV6 ? 546 : 68, ({ bytes, from }) =>
+      receive(udpPacket(from, client, bytes)),
+    );
+    const send = (packet) => {
+      const source = new Address(packet.toString("latin1", 8, 24));
+      if (isV6) this.host.multicast(name, ALL_DHCP_AGENTS, udpPayload(packet), client.port, source);
+    };
+    return { send, close: () => (close(), stopHearing()) };
   }
 
   #sendDhcp(link, bytes, to) {

@@ -13,14 +13,16 @@ import { splitPem } from "../../src/net/tls/authorities.js";
 import type { SimHost } from "./host.js";
 
 export function listenMutualTls(host: SimHost, local: Endpoint, proof: Proof, admit: Admit) {
-  return host.listenTcp(local, (stream) => {
-    const { address, port } = stream.peer;
-    const peer = local.zone ? endpointOn(local.zone, address, port) : stream.peer;
-    let close = () => stream.destroy();
-    const handshake = admit(peer, () => close());
-    if (handshake) close = shakeHands(Object.assign(stream, { peer }), proof, handshake);
-    else close();
-  });
+  return host.listenTcp(local, (stream) => acceptMutualTls(stream, local, proof, admit));
+}
+
+export function acceptMutualTls(stream: Stream, local: Endpoint, proof: Proof, admit: Admit) {
+  const { address, port } = stream.peer;
+  const peer = local.zone ? endpointOn(local.zone, address, port) : stream.peer;
+  let close = () => stream.destroy();
+  const handshake = admit(peer, () => close());
+  if (handshake) close = shakeHands(Object.assign(stream, { peer }), proof, handshake);
+  else close();
 }
 
 export function connectMutualTls(

@@ -5,8 +5,8 @@ import { Name } from "../../src/dns/name.js";
 import { makeRecord } from "../../src/dns/record.js";
 import { signerOf } from "../../src/dnssec/keys.js";
 import { signMessage } from "../../src/dnssec/sig0.js";
-import { leaseIn, leaseOption } from "../../src/srp/lease.js";
-import { reasonIn } from "../../src/srp/refusal.js";
+import { leaseIn, leaseOption } from "../../src/update/lease.js";
+import { reasonIn } from "../../src/update/refusal.js";
 import { records } from "../support/records.js";
 import type { SimClient } from "./client.js";
 

@@ -83,7 +83,11 @@ export class SimRouter {
     const { name = this.host.name, settings = "", hncp = "" } = this.description;
     const toml = `resolver.validate = false\n${settings}\n[hncp]\n${this.home.trust}\n${hncp}`;
     const config = configOf(name, { ...this.description, settings: toml });
-    return { ...config, credentials: simCredentials(this.host.name) };
+    return {
+      ...config,
+      credentials: simCredentials(this.host.name),
+      publicFiles: this.keepsakes.publicFiles,
+    };
   }
 }
 

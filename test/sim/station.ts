@@ -3,7 +3,7 @@ import { fromByteString } from "../../src/core/bytes.js";
 import { parseHex } from "../../src/core/mac.js";
 import { scopeOf } from "../../src/core/prefix.js";
 import { encodeDhcp, MessageType, Option } from "../../src/dhcp/message.js";
-import { arpRequest } from "../../src/ip/ipv4.js";
+import { arpRequest } from "../../src/ip/arp.js";
 import { ALL_NODES, ALL_ROUTERS, encodeIcmpv6, Icmpv6, UNSPECIFIED } from "../../src/ip/icmpv6.js";
 import { seconds } from "./clock.js";
 import type { SimLinkLayer } from "./link-layer.js";

@@ -13,6 +13,7 @@ export class SimStream implements Stream {
   /** Written by the other end, and not yet read by this one. */
   unreadBytes = 0;
   onWrite?: (bytes: Uint8Array) => void;
+
   #other: SimStream;
   #events?: StreamEvents;
   readonly #inbox: (Uint8Array | "end" | "reset")[] = [];
@@ -32,6 +33,10 @@ export class SimStream implements Stream {
     const [near, far] = [server, client].map((peer) => new SimStream(clock, peer, isPathOpen));
     [near.#other, far.#other] = [far, near];
     return [near, far];
+  }
+
+  get localAddress() {
+    return this.#other.peer.address;
   }
 
   listen(events: StreamEvents) {

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { formatRcode } from "../../src/dns/codes.js";
 import { decodeMessage } from "../../src/dns/decode.js";
 import { unlessMalformed } from "../../src/dns/wire-reader.js";
-import { leaseIn } from "../../src/srp/lease.js";
+import { leaseIn } from "../../src/update/lease.js";
 import { simulatedHome } from "../sim/home.js";
 import { brief, hex } from "../support/records.js";
 import { captures, damaged } from "../support/samples.js";

@@ -28,6 +28,11 @@ export function isHandSet(id: InterfaceId): boolean {
   return id.startsWith("\0\0\0\0");
 }
 
+/** By the two bytes that are put in the middle of a MAC. A random one has them once in 65,536 times. */
+export function isMadeFromMac(id: InterfaceId): boolean {
+  return id.startsWith("\xff\xfe", 3);
+}
+
 /** Those that follow from its MAC or its client identifier (RFC 4291, appendix A). */
 export function derivedIds({ mac, clientId = "" }: Client): InterfaceId[] {
   const inClientId = [ETHERNET, EUI_64].includes(clientId.charCodeAt(0)) ? clientId.slice(1) : "";

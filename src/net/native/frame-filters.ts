@@ -1,6 +1,7 @@
 /** Classic BPF, so that the kernel keeps the traffic that a router forwards from waking the daemon. */
 import { ECHO_IDENTIFIER } from "../../ip/echoes.js";
 import { Icmpv6, IPV6_HEADER_BYTES, NEXT_HEADER } from "../../ip/icmpv6.js";
+import { PROTOCOL_UDP } from "../../ip/udp.js";
 
 /** A field of one or two bytes, and the value that it must have. */
 type Test = readonly [offset: number, bytes: 1 | 2, value: number];
@@ -22,6 +23,15 @@ const mld = (type: number): Test[] => [
 
 export const FILTERS = {
   ipv4: anyOf(),
+  "dhcp-replies": anyOf([
+    [0, 1, 0x45],
+    [9, 1, PROTOCOL_UDP],
+    [22, 2, 68],
+  ]),
+  "dhcpv6-replies": anyOf([
+    [6, 1, PROTOCOL_UDP],
+    [IPV6_HEADER_BYTES + 2, 2, 546],
+  ]),
   /** Replies. */
   arp: anyOf([[6, 2, 2]]),
   ipv6: anyOf(

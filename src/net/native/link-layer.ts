@@ -21,7 +21,13 @@ import { dump, type Row, SOCK_RAW, subscribe, TABLES } from "./netlink.js";
 import { DOMAINS, type NativeUdp, SOCK_DGRAM } from "./udp.js";
 
 const AF_PACKET = 17;
-const ETHER_TYPES = { ipv4: 0x0800, arp: 0x0806, ipv6: 0x86dd } as const;
+const ETHER_TYPES = {
+  ipv4: 0x0800,
+  arp: 0x0806,
+  ipv6: 0x86dd,
+  "dhcp-replies": 0x0800,
+  "dhcpv6-replies": 0x86dd,
+} as const;
 const PACKET_ADD_MEMBERSHIP = [263, 1] as const;
 const ALL_MULTICAST = 2;
 

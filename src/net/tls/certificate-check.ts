@@ -1,9 +1,8 @@
 import { X509Certificate } from "node:crypto";
 import type { DetailedPeerCertificate, TLSSocket } from "node:tls";
-import { Address } from "../../core/address.js";
 import type { Verification } from "../../core/network.js";
+import { isCertificateFor, isSoundChain } from "../../x509/undated-chain.js";
 import { listAuthorities } from "./authorities.js";
-import { isSoundChain } from "../../x509/undated-chain.js";
 
 const MAX_CHAIN = 8;
 
@@ -37,14 +36,9 @@ export function faultInCertificate(
     if (!isSoundChain(chain, roots, earliestDate))
       return "its certificate is not trusted, and the clock is unset";
   }
-  return chain[0] && isFor(chain[0], name) ? undefined : `its certificate is not for ${name}`;
-}
-
-function isFor(certificate: X509Certificate, name: string): boolean {
-  const match = Address.parse(name)
-    ? certificate.checkIP(name)
-    : certificate.checkHost(name, { subject: "never", partialWildcards: false });
-  return match !== undefined;
+  return chain[0] && isCertificateFor(chain[0], name)
+    ? undefined
+    : `its certificate is not for ${name}`;
 }
 
 export function chainOf(socket: TLSSocket): X509Certificate[] {

@@ -13,7 +13,7 @@ import {
   WRONG_PROOF,
 } from "../../core/network.js";
 import type { Stop } from "../../core/platform.js";
-import { dial, listen, streamOf, tls } from "../tcp.js";
+import { dial, DOT_ALPN, listen, streamOf, tls } from "../tcp.js";
 import { chainOf } from "./certificate-check.js";
 import { ignore } from "./http.js";
 import { describe, HUNG_UP } from "./verified.js";
@@ -26,15 +26,17 @@ const CIPHERS = "TLS_CHACHA20_POLY1305_SHA256:TLS_AES_128_GCM_SHA256";
 /** How each end hears that the keys differ, or that one has a key and the other a certificate. */
 const MISMATCH = /BINDER|DECRYPT_ERROR|ILLEGAL_PARAMETER|HANDSHAKE_FAILURE|NO_SUITABLE_SIGNATURE/;
 
-const contexts = new WeakMap<Proof, SecureContext>();
+const contexts = new WeakMap<object, SecureContext>();
 
 export function listenMutualTls(local: Endpoint, proof: Proof, admit: Admit): Promise<Stop> {
-  return listen(local, {}, (tcp, peer) => {
-    let close: Stop = () => void tcp.destroy();
-    const handshake = admit(peer, () => close());
-    if (handshake) close = shakeHands({ tcp, peer, proof, isServer: true }, handshake);
-    else close();
-  });
+  return listen(local, {}, (tcp, peer) => acceptMutualTls(tcp, peer, proof, admit));
+}
+
+export function acceptMutualTls(tcp: Socket, peer: Endpoint, proof: Proof, admit: Admit): void {
+  let close: Stop = () => void tcp.destroy();
+  const handshake = admit(peer, () => close());
+  if (handshake) close = shakeHands({ tcp, peer, proof, isServer: true }, handshake);
+  else close();
 }
 
 export function connectMutualTls(
@@ -91,19 +93,25 @@ function shakeHands(end: End, handshake: Handshake<MutualTls>): Stop {
 /** @throws Error if OpenSSL will not work with our certificate. */
 function secure({ tcp, proof, isServer }: End): TLSSocket {
   const psk = proof.kind === "shared-key" ? proof.key : undefined;
+  const dns = proof.kind === "certificate" ? proof.dns : undefined;
   // Whose certificate is good is the caller's to say.
-  const common = { secureContext: contextFor(proof), rejectUnauthorized: false };
+  const common = {
+    secureContext: contextFor(proof),
+    rejectUnauthorized: false,
+    ALPNProtocols: dns && DOT_ALPN,
+  };
   if (!isServer) {
     const pskCallback = psk && (() => ({ psk, identity: KEY_NAME }));
-    return tls().connect({ ...common, socket: tcp, pskCallback });
+    return tls().connect({ ...common, socket: tcp, pskCallback, servername: dns?.serverName });
   }
   const options = { ...common, isServer, requestCert: !psk, pskCallback: psk && (() => psk) };
   return new (tls().TLSSocket)(tcp, options);
 }
 
 function contextFor(proof: Proof): SecureContext {
+  const holder = proof.kind === "certificate" ? proof.identity : proof;
   const context =
-    contexts.get(proof) ??
+    contexts.get(holder) ??
     tls().createSecureContext({
       ...(proof.kind === "certificate" && {
         cert: proof.identity.certificate,
@@ -115,7 +123,7 @@ function contextFor(proof: Proof): SecureContext {
       // A resumed session would show no chain.
       secureOptions: constants.SSL_OP_NO_TICKET,
     });
-  contexts.set(proof, context);
+  contexts.set(holder, context);
   return context;
 }
 

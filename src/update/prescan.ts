@@ -24,7 +24,6 @@ export function prescan(
   }
   if (!updates.every(isWellFormed))
     refuse("a record has a wrong class, type or TTL", Rcode.FORMERR);
-  if (prerequisites.length > 0) refuse("a registration has no prerequisites");
 }
 
 function isWellFormed(record: ResourceRecord): boolean {
@@ -43,10 +42,6 @@ function isWellFormed(record: ResourceRecord): boolean {
 
 export function isAddition(record: ResourceRecord): boolean {
   return record.class === Class.IN;
-}
-
-export function deleteAllAt(name: Name): ResourceRecord {
-  return { name, type: "RRSET", class: Class.ANY, ttl: 0, data: { type: "ANY" } };
 }
 
 export function isDeleteAll(record: ResourceRecord): boolean {

@@ -1,4 +1,4 @@
-import { utf8, readable } from "../core/bytes.js";
+import { readable, utf8 } from "../core/bytes.js";
 import { Rcode } from "../dns/codes.js";
 import type { Message, Option } from "../dns/message.js";
 

@@ -1,0 +1,69 @@
+/** What the command line may ask of the home role. */
+import { Failure } from "../core/errors.js";
+import { browse } from "../dnssd/browse.js";
+import { parseServiceType } from "../dnssd/names.js";
+import { watchServices } from "../dnssd/watch-services.js";
+import type { Home } from "../home/home.js";
+import { hostsOf } from "../home/hosts.js";
+import { operatorLookups } from "../home/operator.js";
+import { publicStatusOf } from "../home/public-status.js";
+import { statusOf } from "../home/status.js";
+import { pair } from "../trust/pairing.js";
+import { giveVerdict, rollOf } from "../trust/roll.js";
+import type { ControlHandler } from "./control-server.js";
+
+/** What `hearth status --json` has beyond the home's own status. */
+export interface DaemonFacts {
+  readonly version: string;
+  readonly pid: number;
+  readonly sockets: string;
+}
+
+export function homeControl(home: Home, facts: DaemonFacts): ControlHandler {
+  return async (request, tell, untilClosed) => {
+    const { domain } = home.directory.layout;
+    const type =
+      "type" in request && request.type !== undefined ? parseServiceType(request.type) : undefined;
+    switch (request.command) {
+      case "status":
+        tell({ ...statusOf(home), secondaries: home.authority.secondaries(), ...facts });
+        break;
+      case "public":
+        tell(publicStatusOf(home));
+        break;
+      case "trust-anchors":
+        tell(home.authority.trustAnchors());
+        break;
+      case "trust":
+        tell(rollOf(home.trust));
+        break;
+      case "verdict":
+        tell(await giveVerdict(home.trust, request.ruling, request.router));
+        break;
+      case "pair":
+        checkLink(home, request.terms.link);
+        untilClosed(pair(home.trust, request.terms, tell));
+        break;
+      case "hosts":
+        tell(await hostsOf(home));
+        break;
+      case "browse":
+        tell(await browse(operatorLookups(home), domain, type));
+        break;
+      case "watch":
+        untilClosed(
+          watchServices(home.platform.clock, operatorLookups(home), { domain, type }, tell),
+        );
+        break;
+      default:
+        throw new Failure(
+          "The running Hearth does not know this request. Is it a home's, or an older version?",
+        );
+    }
+  };
+}
+
+function checkLink({ directory }: Home, link?: string): void {
+  if (link === undefined || directory.layout.links.some(({ name }) => name === link)) return;
+  throw new Failure(`Hearth serves no link ${link}. "hearth status" lists those that it does.`);
+}

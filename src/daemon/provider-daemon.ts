@@ -1,0 +1,169 @@
+import { type Flags, loadSettings } from "../config/load.js";
+import type { Settings } from "../config/settings.js";
+import { readTextFile } from "../config/text-file.js";
+import { loadTlsFiles } from "../config/tls-files.js";
+import { Failure, formatProblem, InputError, messageOf, type Problem } from "../core/errors.js";
+import { Turns } from "../core/locks.js";
+import type { Log, Stop } from "../core/platform.js";
+import { systemPlatform } from "../net/system.js";
+import { keaConfiguration } from "../provider/offers.js";
+import { addSubscriber, removeSubscriber } from "../provider/operations.js";
+import { type ProviderConfig, ProviderRole } from "../provider/provider.js";
+import {
+  type ProviderStatus,
+  providerStatusOf,
+  type SubscriberStatus,
+  subscriberStatusOf,
+} from "../provider/status.js";
+import { SqliteStore } from "../store/sqlite-store.js";
+import { claimStateDir, serveControl } from "./control-server.js";
+import type { ControlRequest } from "./control.js";
+import { FileWatcher, stampOf } from "./file-watcher.js";
+import { guardedClock } from "./guarded-clock.js";
+import { readKeepsakes } from "./keepsakes.js";
+import { ownIdentities } from "./own-identity.js";
+import { explainListenFailure, isNotThereYet } from "./ports.js";
+import { VERSION } from "./version.js";
+
+/** The provider role as a process: its files, its ports and its control socket. */
+export class ProviderDaemon {
+  readonly provider: ProviderRole;
+  readonly #store: SqliteStore;
+  readonly #watcher: FileWatcher;
+  readonly #turns = new Turns();
+  #stopControl?: Stop;
+
+  /** @throws InputError for faulty files, or Failure for a port or folder that cannot be had. */
+  static async start(flags: Flags, log: Log): Promise<ProviderDaemon> {
+    const loaded = load(flags);
+    const { stateDir } = loaded.settings;
+    await claimStateDir(stateDir);
+    const daemon = new ProviderDaemon(flags, log, stateDir, loaded);
+    try {
+      await daemon.#apply(loaded);
+      daemon.#stopControl = await serveControl(stateDir, (request, tell) =>
+        daemon.#serve(request).then(tell),
+      );
+    } catch (error) {
+      await daemon.stop();
+      throw error;
+    }
+    return daemon;
+  }
+
+  private constructor(
+    private readonly flags: Flags,
+    private readonly log: Log,
+    private readonly stateDir: string,
+    config: ProviderConfig,
+  ) {
+    const system = systemPlatform(log);
+    const platform = { ...system, clock: guardedClock(system.clock, log) };
+    const keepsakes = readKeepsakes(stateDir, log);
+    this.#store = new SqliteStore(stateDir, platform);
+    this.provider = new ProviderRole(platform, this.#store, config, keepsakes);
+    this.#watcher = new FileWatcher(() => this.reload());
+  }
+
+  get status(): ProviderStatus & { readonly version: string; readonly pid: number } {
+    return { ...providerStatusOf(this.provider), version: VERSION, pid: process.pid };
+  }
+
+  /** Reads the settings and the certificate again. If anything is wrong with them, the old ones go on. */
+  reload(): void {
+    void this.#turns.take(async () => {
+      const before = this.provider.config;
+      try {
+        await this.#apply(load(this.flags));
+        this.log.info("The settings have been reloaded.");
+      } catch (error) {
+        for (const line of messageOf(error).split("\n")) this.log.error(line);
+        await this.provider.configure(before);
+        this.log.warn("Hearth goes on with the settings that it had.");
+      }
+    });
+  }
+
+  async stop(): Promise<void> {
+    this.#stopControl?.();
+    await this.#turns.take(() => this.provider.stop());
+    this.#watcher.stop();
+    await this.#store.close();
+  }
+
+  async #apply({ stamps, warnings, ...config }: Loaded): Promise<void> {
+    const needsOwn = !config.identity && config.settings.dns.tlsPort !== false;
+    const own = await ownIdentities(
+      this.stateDir,
+      { public: needsOwn ? config.provider.server.toPlainString() : undefined },
+      this.log,
+    );
+    const failures = await this.provider.configure({
+      ...config,
+      identity: config.identity ?? own.public,
+    });
+    const failure = failures.find(({ error }) => !isNotThereYet(error));
+    if (failure) throw explainListenFailure(failure);
+    this.#watcher.watch(stamps);
+    for (const warning of warnings) this.log.warn(formatProblem(warning));
+  }
+
+  async #serve(request: ControlRequest): Promise<unknown> {
+    const { provider } = this;
+    const { register, config } = provider;
+    const statusAt = (domain: string): SubscriberStatus | undefined => {
+      const subscriber = register.subscribers.get(domain);
+      return subscriber && subscriberStatusOf(provider, subscriber);
+    };
+    switch (request.command) {
+      case "provider-status":
+        return this.status;
+      case "trust-anchors":
+        return providerStatusOf(provider).zones.map((anchor) => ({ ...anchor, parent: null }));
+      case "subscribers":
+        return Array.from(register.subscribers.all(), (subscriber) =>
+          subscriberStatusOf(provider, subscriber),
+        );
+      case "add-subscriber":
+        return statusAt(await addSubscriber(provider, request.subscriber));
+      case "remove-subscriber":
+        return { removed: await removeSubscriber(provider, request.domain) };
+      case "kea":
+        return keaConfiguration(
+          config.provider,
+          config.settings.dns,
+          config.settings.tsr.codePoints,
+          register,
+        );
+      default:
+        throw new Failure(
+          'The Hearth in this state folder is a provider. Try "hearth provider status".',
+        );
+    }
+  }
+}
+
+interface Loaded extends ProviderConfig {
+  readonly settings: Settings;
+  readonly stamps: ReadonlyMap<string, string>;
+  readonly warnings: readonly Problem[];
+}
+
+/** @throws InputError */
+function load(flags: Flags): Loaded {
+  const { settings, warnings, file = "settings" } = loadSettings(flags);
+  const { provider, dns } = settings;
+  const complain = (message: string): InputError => new InputError([{ file, message }]);
+  if (!provider)
+    throw complain(
+      'a provider needs a domain for its homes. Put domain = "homes.example" under [provider]',
+    );
+  if (dns.port === 0 || dns.tlsPort === 0)
+    throw complain("a provider cannot take just any port, since homes have to know it");
+  const stamps = new Map<string, string>();
+  const identity = loadTlsFiles(
+    settings,
+    (path) => (stamps.set(path, stampOf(path)), readTextFile(path)),
+  );
+  return { settings, provider, identity, stamps, warnings };
+}
