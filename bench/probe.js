@@ -2,8 +2,9 @@
 // Usage: probe.js KIND OPTIONS-AS-JSON
 import { spawn } from "node:child_process";
 import { createSocket } from "node:dgram";
+import { Resolver } from "node:dns/promises";
 import { on, once } from "node:events";
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { decodeMessage } from "../dist/dns/decode.js";
@@ -37,6 +38,22 @@ const probes = {
         results.push({ ms, rcode, answers: answers.length });
         if (pauseMs) await sleep(pauseMs);
       }
+    }
+    return results;
+  },
+
+  /** Gives a host one address after another in a hosts file, and waits each time until a server has it. */
+  async renumber({ file, server, port, name, rounds }) {
+    const resolver = new Resolver();
+    resolver.setServers([`${server}:${port}`]);
+    const results = [];
+    for (let round = 0; round < rounds; round++) {
+      // So that the changes fall at different points between two looks at the file.
+      await sleep(1000 + (500 * round) / rounds);
+      const [address, start] = [`2001:db8:101:1::${10 + round}`, performance.now()];
+      writeFileSync(file, `${address} nas\n`);
+      while ((await resolver.resolve6(name))[0] !== address) await sleep(25);
+      results.push({ ms: performance.now() - start });
     }
     return results;
   },

@@ -4,6 +4,7 @@ import { House } from "../test/lab/house.js";
 import { Lab, labLacks } from "../test/lab/lab.js";
 import { measureDns } from "./answers.js";
 import { measureLeases, measureNaming } from "./dhcp.js";
+import { measureChanges, measureProvider } from "./public.js";
 import { RESOLVER_MEASURES, RESOLVER_TOOLS } from "./resolver/measures.js";
 import { measureRouters, measureSimulatedRouters } from "./routers.js";
 import { measureDiscovered, measurePush, measureRegistered } from "./scale.js";
@@ -25,7 +26,10 @@ const ROUTER_MEASURES = {
   "routers-lab": measureRouters,
 };
 
-const GROUPS = { resolver: RESOLVER_MEASURES, routers: ROUTER_MEASURES };
+const PUBLIC_MEASURES = { "public-changes": measureChanges, "public-provider": measureProvider };
+const STANDALONE = { ...ROUTER_MEASURES, ...PUBLIC_MEASURES };
+
+const GROUPS = { resolver: RESOLVER_MEASURES, routers: ROUTER_MEASURES, public: PUBLIC_MEASURES };
 const ALL = [SUITES, ...Object.values(GROUPS)].flatMap((group) => Object.keys(group));
 
 const chosen = (process.argv.length > 2 ? process.argv.slice(2) : ALL).flatMap((name) =>
@@ -33,7 +37,7 @@ const chosen = (process.argv.length > 2 ? process.argv.slice(2) : ALL).flatMap((
 );
 const HOUSE_TOOLS = ["unbound", "avahi-browse", "dbus-daemon", "udhcpc"];
 const toolsFor = (name: string) =>
-  name in SUITES ? HOUSE_TOOLS : name in ROUTER_MEASURES ? ["nft"] : RESOLVER_TOOLS;
+  name in SUITES ? HOUSE_TOOLS : name in ROUTER_MEASURES ? ["nft"] : [...RESOLVER_TOOLS, "knotd"];
 const inLab = chosen.filter((name) => name !== "routers-simulated");
 const lacking = inLab.length > 0 && labLacks(...new Set(inLab.flatMap(toolsFor)));
 if (lacking || !chosen.every((name) => ALL.includes(name))) {
@@ -50,8 +54,8 @@ for (const name of chosen) {
   if (name in SUITES) {
     const house = await House.build();
     await SUITES[name](house).finally(() => house.lab.close());
-  } else if (name in ROUTER_MEASURES) {
-    await ROUTER_MEASURES[name]();
+  } else if (name in STANDALONE) {
+    await STANDALONE[name]();
   } else {
     const lab = await Lab.open();
     await RESOLVER_MEASURES[name](lab).finally(() => lab.close());

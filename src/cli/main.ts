@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
-import { parseDuid, parsePublicPrefix } from "../config/public-values.js";
+import { parseDuid, parsePublicPrefix, parseSubscriberName } from "../config/public-values.js";
 import * as service from "../config/service-values.js";
 import * as values from "../config/values.js";
 import { codeOf, Failure, InputError, TextError, traceOf } from "../core/errors.js";
@@ -160,9 +160,11 @@ provider
   .description("run the provider's server")
   .option("--port <number>", "answer DNS on this port", one(values.parsePort))
   .option("--tls-port <number>", "the same for TLS", one(values.parsePort))
-  .action(async (_: unknown, self: Command) =>
-    (await providerCommands()).runProvider(flagsOf(self)),
-  );
+  .allowExcessArguments()
+  .action(async (_: unknown, self: Command) => {
+    if (self.args[0] !== undefined) self.error(`error: unknown command '${self.args[0]}'`);
+    await (await providerCommands()).runProvider(flagsOf(self));
+  });
 provider
   .command("status")
   .description("show its key, its counters, and what the zones above its own need")
@@ -178,7 +180,11 @@ provider
 provider
   .command("add")
   .description("add a subscriber, or give one another key")
-  .argument("[domain]", "one label below the provider's domain, or a whole domain")
+  .argument(
+    "[domain]",
+    "one label below the provider's domain, or a whole domain",
+    one(checked(parseSubscriberName)),
+  )
   .requiredOption(
     "--key <key>",
     'as "hearth public" shows it on the router',
@@ -200,7 +206,7 @@ provider
 provider
   .command("remove")
   .description("remove a subscriber and its zones")
-  .argument("<domain>", "its label, or its whole domain")
+  .argument("<domain>", "its label, or its whole domain", one(checked(parseSubscriberName)))
   .action(async (domain: string, _: unknown, self: Command) =>
     (await providerCommands()).removeSubscriber(domain, flagsOf(self)),
   );

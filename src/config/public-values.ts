@@ -1,7 +1,8 @@
 /** The values that `[public]`, `[provider]` and their commands share. */
-import type { ByteString } from "../core/bytes.js";
+import { type ByteString, foldCase } from "../core/bytes.js";
 import { parseHex } from "../core/mac.js";
 import { type Prefix, scopeOf } from "../core/prefix.js";
+import { isHostLabel } from "../dns/host-label.js";
 import { Name } from "../dns/name.js";
 import { parseDomain, parsePrefix, refuse } from "./values.js";
 
@@ -24,4 +25,9 @@ export function parsePublicPrefix(input: string): Prefix {
   if (base.family === 6 && scopeOf(base) === "global" && length >= 16 && length <= 64)
     return prefix;
   return refuse(input, "a global IPv6 prefix of 16 to 64 bits, such as 2001:db8::/32");
+}
+
+/** One label, for a name below the provider's domain, or a whole domain. */
+export function parseSubscriberName(input: string, provider = Name.parse("example")): Name {
+  return isHostLabel(input) ? provider.prepend(foldCase(input)) : parsePublicDomain(input);
 }

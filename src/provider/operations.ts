@@ -1,5 +1,5 @@
 /** What the provider's operator does by hand. */
-import { parseDuid, parsePublicDomain, parsePublicPrefix } from "../config/public-values.js";
+import { parseDuid, parsePublicPrefix, parseSubscriberName } from "../config/public-values.js";
 import { Failure } from "../core/errors.js";
 import { formatHex } from "../core/mac.js";
 import { formatKey, parseKey } from "../delegation/client-key.js";
@@ -25,7 +25,7 @@ export async function addSubscriber(provider: ProviderRole, given: NewSubscriber
   const apex =
     given.domain === undefined
       ? Name.parse(known?.domain ?? admissions.domainFor(key))
-      : domainNamed(provider, given.domain);
+      : parseSubscriberName(given.domain, provider.settings.domain);
   const domain = textOf(apex);
   const duid = given.duid === undefined ? undefined : formatHex(parseDuid(given.duid));
   const zones = given.prefixes.map(parsePublicPrefix).flatMap(reverseZones);
@@ -68,17 +68,13 @@ export async function addSubscriber(provider: ProviderRole, given: NewSubscriber
 /** @throws Failure */
 export async function removeSubscriber(provider: ProviderRole, name: string): Promise<string> {
   const { register } = provider;
-  const domain = textOf(domainNamed(provider, name));
+  const domain = textOf(parseSubscriberName(name, provider.settings.domain));
   if (!register.subscribers.get(domain))
     throw new Failure(
       `There is no subscriber ${domain}. "hearth provider list" shows those that there are.`,
     );
   await register.exclusively(domain, [], () => register.erase(domain));
   return domain;
-}
-
-function domainNamed({ settings }: ProviderRole, name: string): Name {
-  return parsePublicDomain(name.includes(".") ? name : `${name}.${textOf(settings.domain)}`);
 }
 
 function checkDomain({ settings, register }: ProviderRole, apex: Name): void {

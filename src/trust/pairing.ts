@@ -56,7 +56,8 @@ function explainTimeout(
       ? `${name} has been revoked. Only "hearth trust allow" undoes that.`
       : `${name} is waiting: ${trouble}.`,
   );
-  const advice = 'Put both on one link, with IPv6 on, and run "hearth pair" on each.';
+  const advice =
+    'Put both on one link, with IPv6 on, and run "hearth pair" on each.\nBoth have to serve it, and a link with the default route is served only if it is named.';
   return [
     `No new router was paired in ${seconds} s.`,
     ...(lines.length > 0 ? lines : [advice]),

@@ -1,5 +1,4 @@
 /** nas and tv - lan0 - attic - wan0 - sub0 - isp - up0 - internet, which has the root and an Unbound that validates from it. */
-import { expect, vi } from "vitest";
 import { INTERNET_PREFIX, INTERNET_TOOLS, startInternet } from "./internet.js";
 import { type Host, Lab } from "./lab.js";
 import { LabRouter } from "./routers.js";
@@ -111,12 +110,12 @@ export class Street {
   }
 
   /** A resolver that asks too soon may give up on a zone for a while. */
-  untilPublic(zones: number) {
-    const states = async () => (await this.attic.ask("public")).zones.map(({ state }) => state);
-    return vi.waitFor(
-      async () => expect(await states()).toEqual(Array(zones).fill("public")),
-      30_000,
-    );
+  async untilPublic(count: number) {
+    for (const deadline = performance.now() + 30_000; ;) {
+      const { zones } = await this.attic.ask("public");
+      if (zones.length === count && zones.every(({ state }) => state === "public")) return;
+      if (performance.now() > deadline) throw new Error(`Not public: ${JSON.stringify(zones)}`);
+    }
   }
 
   /** What Unbound makes of a question, such as "secure 192.0.2.5" or "insecure NXDOMAIN". */
