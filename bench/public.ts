@@ -43,8 +43,9 @@ zone:\n  - domain: knot.example\n    master: home\n    acl: home\n`,
         `hosts-files = ["hosts"]\n[links.lan0]\n[public]\npublish = "nas"\n${way}`,
       );
       await sleep(4000);
-      const [domain] = (await street.attic.ask("status")).publicDomains;
-      const [server, port] = title.startsWith("Knot") ? ["203.0.113.3", 5353] : [ISP.four, 53];
+      const isKnot = title.startsWith("Knot");
+      const [domain] = isKnot ? ["knot.example"] : (await street.attic.ask("status")).publicDomains;
+      const [server, port] = isKnot ? ["203.0.113.3", 5353] : [ISP.four, 53];
       const options = { file, server, port, name: `nas.${domain}`, rounds: CHANGES };
       samples[title] = (await probe(street.internet, "renumber", options, {})).map(({ ms }) => ms);
     }

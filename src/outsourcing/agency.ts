@@ -8,6 +8,7 @@ import { Failure } from "../core/errors.js";
 import type { KeptMap } from "../core/kept-map.js";
 import { Prefix } from "../core/prefix.js";
 import { Warnings } from "../core/warnings.js";
+import { Rcode } from "../dns/codes.js";
 import { Name } from "../dns/name.js";
 import { formatRecord } from "../dns/record-text.js";
 import type { ResourceRecord } from "../dns/record.js";
@@ -15,7 +16,7 @@ import { addressOfReverseName, reverseName } from "../dns/reverse.js";
 import type { Notary } from "../signing/notary.js";
 import { Rebuff } from "../transfer/conversation.js";
 import type { Serials } from "../transfer/serials.js";
-import { type Contract, idOf } from "./contract.js";
+import type { Contract } from "./contract.js";
 import { type Errands, ZoneCourier } from "./courier.js";
 import type { SourceChoice } from "./liaison.js";
 import { isOursToAnswer } from "./look-up.js";
@@ -28,8 +29,8 @@ const SETTLE_MS = 100;
 /** The manager hears from us this often, and the template is read again. */
 const ROUND_MS = 6 * 3_600_000;
 const LONGEST_RETRY_MS = 600_000;
-/** A zone that cannot be withdrawn in so many tries is left to expire. */
-const WITHDRAWAL_TRIES = 8;
+/** By then a zone that could not be withdrawn has expired. */
+const WITHDRAWAL_MS = 14 * 86_400_000;
 
 export interface Headquarters extends Errands {
   readonly notary: Notary;
@@ -51,7 +52,6 @@ export class Agency {
   trouble?: string;
   #contract: Contract;
   #isRetired = false;
-  #withdrawalsLeft = WITHDRAWAL_TRIES;
   #roundAt = -Infinity;
   readonly #errand: Errand;
   readonly #backoff = new Backoff(LONGEST_RETRY_MS);
@@ -64,9 +64,8 @@ export class Agency {
     this.#contract = contract;
     this.#errand = new Errand(office.platform, () => this.#round());
     this.#warnings = new Warnings(office.platform.log);
-    for (const [key, kept] of office.kept.entries()) {
-      if (key.startsWith(`${idOf(contract)} `))
-        this.#publicationAt(Name.parse(kept.apex)).restore(kept);
+    for (const [, kept] of office.kept.entries()) {
+      if (kept.contract === contract.id) this.#publicationAt(Name.parse(kept.apex)).restore(kept);
     }
   }
 
@@ -95,13 +94,9 @@ export class Agency {
     this.#errand.stop();
   }
 
-  recordsOf(publication: Publication): ResourceRecord[] {
+  recordsOf(publication: Publication, hosts = this.office.hosts()): ResourceRecord[] {
     const { office } = this;
-    return publication.recordsFor(
-      office.hosts(),
-      office.domainOf(this.#contract.name),
-      office.ttl(),
-    );
+    return publication.recordsFor(hosts, office.domainOf(this.#contract.name), office.ttl());
   }
 
   async #round(): Promise<void> {
@@ -144,7 +139,7 @@ export class Agency {
         : `Cannot bring ${each.apex.toPlainString()} up to date in public: ${each.trouble}. Hearth keeps trying.`,
     );
     this.#warnings.set("zones", troubles);
-    if (troubles.length > 0) office.onTrouble(this.#contract);
+    if (troubles.length > 0 && !this.#isRetired) office.onTrouble(this.#contract);
     if (troubles.length > 0 || !isWhole) this.#errand.dueIn(this.#backoff.next());
     else this.#backoff.reset();
     this.#errand.dueBy(this.#roundAt + ROUND_MS);
@@ -152,7 +147,7 @@ export class Agency {
   }
 
   #isWanted(publication: Publication): boolean {
-    if (this.#isRetired) return false;
+    if (this.#isRetired || publication.standing === "replaced") return false;
     return this.#contract.kind === "forward" || this.recordsOf(publication).length > 0;
   }
 
@@ -172,15 +167,21 @@ export class Agency {
     const addresses = this.office
       .hosts()
       .flatMap((host) => host.addresses.filter(({ family }) => family === 6));
+    const around = (address: Address): Publication[] =>
+      [...this.publications.values()].filter(({ apex }) => reverseName(address).isWithin(apex));
     const isCovered = (address: Address): boolean =>
-      [...this.publications.values()].some(({ apex }) => reverseName(address).isWithin(apex));
+      around(address).some(({ standing }) => standing === "sound");
+    const adopt = (address: Address, apex: Name): void => {
+      for (const other of around(address)) other.standing = "replaced";
+      this.#publicationAt(apex).standing = "sound";
+    };
     let failure: unknown;
     for (const address of distinct(addresses, (each) => String(new Prefix(each, 64)))) {
       if (isCovered(address)) continue;
       await courier
         .talk(this.#sourceFor(address), (conversation) => findReverseZone(conversation, address))
         .then(
-          (apex) => apex && this.#publicationAt(apex),
+          (apex) => apex && adopt(address, apex),
           (error: unknown) => (failure ??= error),
         );
     }
@@ -208,7 +209,8 @@ export class Agency {
   async #publish(publication: Publication, courier: ZoneCourier): Promise<void> {
     const { office } = this;
     const { apex, zone } = publication;
-    const records = (): ResourceRecord[] => this.recordsOf(publication);
+    const hosts = office.hosts();
+    const records = (): ResourceRecord[] => this.recordsOf(publication, hosts);
     const [first] = records();
     const gist = JSON.stringify([
       [...records(), ...office.notary.keysAt(apex), ...office.digestsAt(apex)].map(formatRecord),
@@ -220,20 +222,25 @@ export class Agency {
     const isNews = !publication.way || publication.trouble !== undefined;
     const keep = (): void =>
       office.kept.set(this.#keyOf(publication), publication.kept(this.#contract));
-    publication.delivered = undefined;
-    await courier.deliver(
-      publication,
-      this.#sourceFor(first && addressOfReverseName(first.name)),
-      records,
-      keep,
-    );
+    publication.delivered = publication.unwantedSince = undefined;
+    await courier
+      .deliver(
+        publication,
+        this.#sourceFor(first && addressOfReverseName(first.name)),
+        records,
+        keep,
+      )
+      .catch((error: unknown) => {
+        if (error instanceof Rebuff && error.rcode === Rcode.NOTAUTH)
+          publication.standing = "doubted";
+        throw error;
+      });
     publication.delivered = gist;
     publication.hasBeenTaken = true;
     publication.isAnswered =
       publication.way?.upload !== "update" &&
-      (publication.isAnswered ||
-        this.#contract.byHand !== undefined ||
-        (await isOursToAnswer(office.lookUp, apex, office.signer.key)));
+      (this.#contract.byHand !== undefined ||
+        ((await isOursToAnswer(office.lookUp, apex, office.signer.key)) ?? publication.isAnswered));
     keep();
     if (isNews) office.platform.log.info(`${apex.toPlainString()} is public.`);
   }
@@ -245,23 +252,21 @@ export class Agency {
     try {
       if (way) await courier.withdraw(publication, this.#sourceFor());
     } catch (error) {
-      if (
-        !(error instanceof Failure) ||
-        (!(error instanceof Rebuff) && --this.#withdrawalsLeft > 0)
-      )
-        throw error;
+      const isFinal = error instanceof Rebuff && error.rcode !== Rcode.SERVFAIL;
+      const isLate =
+        office.clock.now() >= (publication.unwantedSince ??= office.clock.now()) + WITHDRAWAL_MS;
+      if (!(error instanceof Failure) || !(isFinal || isLate)) throw error;
       office.platform.log.warn(
         `Cannot withdraw ${apex.toPlainString()}: ${error.message}. It is left to expire.`,
       );
     }
-    this.#withdrawalsLeft = WITHDRAWAL_TRIES;
     this.publications.delete(apex.key);
     office.kept.set(this.#keyOf(publication), undefined);
     if (this.#isRetired) office.onWithdrawn();
   }
 
   #keyOf({ apex }: Publication): string {
-    return `${idOf(this.#contract)} ${apex.toString()}`;
+    return `${this.#contract.id} ${apex.toString()}`;
   }
 }
 

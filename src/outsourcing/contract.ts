@@ -25,6 +25,8 @@ export interface Way {
 }
 
 export interface Contract {
+  /** Another manager, or an upload that leaves the zone to the server, makes it another contract. */
+  readonly id: string;
   /** The home's domain there. With the draft's options, its template may yet name another. */
   readonly name: Name;
   readonly kind: "forward" | "reverse";
@@ -37,8 +39,16 @@ export interface Contract {
 const MAX_DOMAINS_OFFERED = 4;
 const DRAFT_SECURITIES = ["tsig", "sig0", "none"] as const;
 
-export function idOf({ kind, name }: Pick<Contract, "kind" | "name">): string {
-  return `${kind} ${name.toPlainString()}`;
+function withId(contract: Omit<Contract, "id">): Contract {
+  const {
+    kind,
+    name,
+    ways: [way],
+  } = contract;
+  return {
+    ...contract,
+    id: [kind, name, way?.host, ...(way?.upload === "update" ? [way.upload] : [])].join(" "),
+  };
 }
 
 export function describeWay({ host, port }: Way): string {
@@ -54,19 +64,20 @@ export function contractsByHand({
 }: PublicSettings): Contract[] {
   if (!byHand) return [];
   const chosen = security ?? (byHand.secret ? "tsig" : "tls");
-  const contract = (kind: Contract["kind"], name: Name, { host, port }: ServerName): Contract => ({
-    kind,
-    name,
-    ways: [
-      {
-        host,
-        port: port ?? (chosen === "tls" ? DNS_TLS_PORT : DNS_PORT),
-        security: chosen,
-        upload,
-      },
-    ],
-    byHand,
-  });
+  const contract = (kind: Contract["kind"], name: Name, { host, port }: ServerName): Contract =>
+    withId({
+      kind,
+      name,
+      ways: [
+        {
+          host,
+          port: port ?? (chosen === "tls" ? DNS_TLS_PORT : DNS_PORT),
+          security: chosen,
+          upload,
+        },
+      ],
+      byHand,
+    });
   const { domains, manager, reverseManager } = byHand;
   return [
     ...domains.map((domain) => contract("forward", domain, manager)),
@@ -96,8 +107,8 @@ export function contractsOffered(
   const forward = waysTo(offer.manager, offer.sync, names.length === 1 ? template : undefined);
   const reverse = waysTo(offer.reverseManager, offer.reverseSync);
   return [
-    ...names.map((name): Contract => ({ kind: "forward", name, ways: forward, wan })),
-    ...names.slice(0, 1).map((name): Contract => ({ kind: "reverse", name, ways: reverse, wan })),
+    ...names.map((name) => withId({ kind: "forward", name, ways: forward, wan })),
+    ...names.slice(0, 1).map((name) => withId({ kind: "reverse", name, ways: reverse, wan })),
   ].filter(({ ways }) => ways.length > 0);
 }
 

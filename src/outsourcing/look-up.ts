@@ -45,15 +45,15 @@ export async function addressesOfHost(lookUp: LookUp, host: Name | Address): Pro
 
 /**
  * Whether the home may answer for a name that a provider has given it. Otherwise a provider could
- * name somebody else's domain, and so have that hidden or forged in spite of DNSSEC.
+ * name somebody else's domain, and so have that hidden or forged in spite of DNSSEC. Gives nothing if that cannot be told.
  */
 export async function isOursToAnswer(
   lookUp: LookUp,
   domain: Name,
   key: PublicKey,
-): Promise<boolean> {
+): Promise<boolean | undefined> {
   const { rcode, answers, isAuthentic } = await lookUp(makeQuestion(domain, "DS"));
-  if (rcode !== Rcode.NOERROR && rcode !== Rcode.NXDOMAIN) return false;
+  if (rcode !== Rcode.NOERROR && rcode !== Rcode.NXDOMAIN) return undefined;
   const ours = keyRecord(domain, "DNSKEY", key);
   return !isAuthentic || ofType(answers, "DS").some(({ data }) => pointsAt(data, ours));
 }

@@ -11,7 +11,7 @@ import type { PublicKey } from "../dnssec/keys.js";
 import type { Notary } from "../signing/notary.js";
 import { type SerialCeilings, Serials } from "../transfer/serials.js";
 import { Agency, type Headquarters } from "./agency.js";
-import { type Contract, describeWay, idOf, type Way } from "./contract.js";
+import { type Contract, describeWay, type Way } from "./contract.js";
 import { HiddenPrimary } from "./hidden-primary.js";
 import { Liaison, type Office } from "./liaison.js";
 import { type PublicHost, wayIn } from "./publication.js";
@@ -70,9 +70,7 @@ export class Outsourcing {
       ttl: () => this.#plan?.settings.ttl ?? 0,
       digestsAt: (apex) => digestsOf(apex, this.#plan?.keys ?? []),
       liaisonFor: (contract, way) => this.#liaisonFor(contract, way),
-      domainOf: (name) =>
-        [...(this.#agencies.get(idOf({ kind: "forward", name }))?.publications.values() ?? [])][0]
-          ?.apex ?? name,
+      domainOf: (name) => this.#domainOf(name),
       // Another contract may have the same zone at the same provider.
       onWithdrawn: () => this.#agencies.forEach((agency) => agency.startAfresh()),
     };
@@ -98,7 +96,10 @@ export class Outsourcing {
     this.#gist = gist;
 
     const contracts = new Map(
-      distinct(plan.contracts, idOf).map((contract) => [idOf(contract), contract]),
+      distinct(plan.contracts, ({ kind, name }) => kind + name.key).map((contract) => [
+        contract.id,
+        contract,
+      ]),
     );
     for (const [id, contract] of contracts)
       remember(this.#agencies, id, () => new Agency(this.#office, contract));
@@ -113,6 +114,14 @@ export class Outsourcing {
   async stop(): Promise<void> {
     for (const agency of this.#agencies.values()) agency.stop();
     await this.primary.stop();
+  }
+
+  #domainOf(name: Name): Name {
+    const forward = this.agencies.find(
+      ({ contract, isRetired }) =>
+        !isRetired && contract.kind === "forward" && contract.name.equals(name),
+    );
+    return [...(forward?.publications.values() ?? [])][0]?.apex ?? name;
   }
 
   /** All that the zones are made of, and sent with. */
@@ -132,12 +141,13 @@ export class Outsourcing {
     for (const [, kept] of this.#office.kept.entries()) {
       const byHand = kept.isByHand ? { nameServers: [], transferFrom: [] } : undefined;
       const contract = {
+        id: kept.contract,
         kind: kept.kind,
         name: Name.parse(kept.name),
         ways: [wayIn(kept)],
         byHand,
       };
-      remember(this.#agencies, idOf(contract), () => new Agency(this.#office, contract));
+      remember(this.#agencies, contract.id, () => new Agency(this.#office, contract));
     }
   }
 
@@ -154,9 +164,7 @@ export class Outsourcing {
     if (!plan) throw new Error("a manager is called before there is a plan");
     const { name, byHand } = contract;
     const key = `${name.key} ${describeWay(way)} ${way.security}`;
-    const former = this.#agencies.get(idOf(contract))?.isRetired
-      ? this.#former.get(key)
-      : undefined;
+    const former = this.#agencies.get(contract.id)?.isRetired ? this.#former.get(key) : undefined;
     const isPinned = byHand !== undefined || !plan.settings.byHand;
     const pins = {
       ...(isPinned && { key: plan.settings.managerKey, authorities: plan.files.authorities }),

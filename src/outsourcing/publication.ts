@@ -25,6 +25,7 @@ export interface PublicHost {
 export interface KeptZone {
   readonly apex: string;
   /** Its contract's, and the way that was last taken. They are for withdrawing it, once the contract is gone. */
+  readonly contract: string;
   readonly kind: Contract["kind"];
   readonly name: string;
   readonly server: string;
@@ -52,6 +53,10 @@ export class Publication {
   delivered?: string;
   parentHasDs?: boolean;
   trouble?: string;
+  /** For a reverse zone that the manager has disowned. Another is looked for, and may then take its place. */
+  standing: "sound" | "doubted" | "replaced" = "sound";
+  /** When it was first to be withdrawn. */
+  unwantedSince?: number;
 
   constructor(
     readonly apex: Name,
@@ -72,12 +77,13 @@ export class Publication {
   }
 
   /** Without the serial, which would have it written at each change. */
-  kept({ kind, name, byHand }: Contract): KeptZone | undefined {
+  kept({ id, kind, name, byHand }: Contract): KeptZone | undefined {
     const { template, way } = this;
     const soa = template && { ...template.soa, data: { ...template.soa.data, serial: 0 } };
     return (
       way && {
         apex: this.apex.toString(),
+        contract: id,
         kind,
         name: name.toString(),
         server: describeWay(way),

@@ -42,18 +42,15 @@ export async function fetchTemplate(
     }
   }
   const serial = (await fetchSoa(conversation, apex))?.data.serial ?? 0;
-  if (before && nameServers.length === 0)
+  const mailbox = liaison.terms.name.prepend("hostmaster");
+  const isTheirs = before?.soa.data.mailbox.equals(mailbox) === false;
+  if (isTheirs && nameServers.length === 0)
     return { ...before, soa: { ...before.soa, data: { ...before.soa.data, serial } } };
 
   const { host } = liaison.terms.way;
   const [first = host, ...others] = nameServers;
   if (first instanceof Address) throw new Failure("it gives no template. Set public.name-servers");
-  const { soa, records } = makeTemplate(
-    apex,
-    [first, ...others],
-    liaison.terms.name.prepend("hostmaster"),
-    serial,
-  );
+  const { soa, records } = makeTemplate(apex, [first, ...others], mailbox, serial);
   const glue =
     host instanceof Name
       ? liaison.addresses.map((address) => addressRecord(host, soa.ttl, address))

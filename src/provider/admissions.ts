@@ -31,7 +31,10 @@ export class Admissions {
   /** For a key that has come by DHCPv6. A line has one waiting at a time. */
   invite(key: PublicKey, line: string): Subscriber {
     const subscriber = this.#newcomer(key, line);
-    this.#byDomain.delete(this.#byLine.get(line) ?? "");
+    // A public key is anyone's to send, so one line cannot undo what another has asked for.
+    if ((this.invited(subscriber.domain)?.line ?? line) !== line) return subscriber;
+    const last = this.invited(this.#byLine.get(line) ?? "");
+    if (last?.line === line) this.#byDomain.delete(last.domain);
     this.#byDomain.set(subscriber.domain, subscriber, PENDING.lifeMs);
     this.#byLine.set(line, subscriber.domain, PENDING.lifeMs);
     return subscriber;

@@ -70,7 +70,7 @@ export class Manager {
       first?.class === Class.ANY && wireType(first) === "NS" && first.name.equals(zone) && !second;
     const isOwn = this.register.mayHave(caller, zone);
     prescan(update, zone);
-    if (isWithdrawal) await this.#withdraw(caller, zone);
+    if (isWithdrawal) await this.#withdraw(caller, zone, update);
     else if (isOwn) await this.#write(caller, zone, update);
     else await this.#delegate(caller, zone, update);
   }
@@ -103,8 +103,10 @@ export class Manager {
         (isNamed && holding.primary.endpoint) ||
         formatEndpoint({ ...from, address: named ?? from.address, port: to.port });
       const namedFrom = named || isNamed ? from.address.toString() : undefined;
+      const heardAt = holding.zone === undefined ? this.register.now : holding.heardAt;
       return {
         ...holding,
+        heardAt,
         primary: { endpoint, source, namedFrom, security, secret: secret?.name },
       };
     });
@@ -112,15 +114,16 @@ export class Manager {
   }
 
   /** §6.5.4. A prefix can be given up from outside it. */
-  #withdraw(caller: Caller, apex: Name): Promise<void> {
-    const isHolder = (): boolean =>
-      this.register.holdings.get(apex)?.owner === caller.subscriber.domain;
-    if (!isHolder()) return Promise.resolve();
-    const edit = (holding: Holding): Holding | undefined =>
-      isHolder()
-        ? withoutZone(holding)
-        : refuse("the zone is not this subscriber's", Rcode.NOTAUTH);
-    return this.register.amend(caller, unchanged, { apex, edit });
+  #withdraw(caller: Caller, apex: Name, update: Message): Promise<void> {
+    const { holdings } = this.register;
+    const isHolder = (): boolean => holdings.get(apex)?.owner === caller.subscriber.domain;
+    const edit = (holding: Holding): Holding | undefined => {
+      if (!isHolder()) refuse("the zone is not this subscriber's", Rcode.NOTAUTH);
+      const { soa, records } = holdings.zoneOf(holding) ?? this.#template(apex);
+      applyUpdate(apex, [soa, ...records], update);
+      return withoutZone(holding);
+    };
+    return this.register.amend(caller, unchanged, isHolder() ? { apex, edit } : undefined);
   }
 
   #write(caller: Caller, apex: Name, update: Message): Promise<void> {
@@ -132,7 +135,7 @@ export class Manager {
       const changed = withNextSerial(applyUpdate(apex, [soa, ...records], update), soa);
       return {
         ...holding,
-        zone: packedZone(apex, changed, maxZoneBytes),
+        ...packedZone(apex, changed, maxZoneBytes),
         primary: undefined,
         heardAt: this.register.now,
       };

@@ -55,7 +55,7 @@ export class ParentZone implements ZoneData {
     const servers = this.servers.map((target) =>
       makeRecord(name, "NS", DELEGATION_TTL_SECONDS, { target }),
     );
-    return [...servers, ...unpackRecords(holding.digests ?? "")];
+    return [...servers, ...unpackRecords(holding.isUnsigned ? "" : (holding.digests ?? ""))];
   }
 
   isEmptyNonTerminal(name: Name): boolean {

@@ -199,7 +199,7 @@ export class ProviderRole {
   #passOn(apex: Name, before?: Holding, after?: Holding): void {
     const gistOf = (holding?: Holding): string =>
       holding && isDelegated(holding)
-        ? [holding.owner, holding.digests, holding.zone === undefined].join()
+        ? [holding.owner, holding.digests, holding.isUnsigned, holding.zone === undefined].join()
         : "";
     if (gistOf(before) !== gistOf(after)) this.parents.touch();
     if (!after?.primary) this.puller.forget(apex);

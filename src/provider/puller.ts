@@ -114,10 +114,11 @@ export class Puller {
     const served = register.holdings.zoneOf(holding)?.soa.data;
     const conversation = await this.#call(holding, primary);
     try {
-      let [soa, zone] = [served && (await fetchSoa(conversation, apex))?.data, holding.zone];
+      let soa = served && (await fetchSoa(conversation, apex))?.data;
+      let news: Partial<Holding> = {};
       if (!soa || soa.serial !== served?.serial) {
         const fetched = await fetchZone(conversation, apex, maxZoneBytes);
-        [soa, zone] = [
+        [soa, news] = [
           fetched.soa.data,
           packedZone(apex, [fetched.soa, ...fetched.records], maxZoneBytes),
         ];
@@ -128,7 +129,7 @@ export class Puller {
       conversation.close();
       // It may have been withdrawn or updated meanwhile.
       await register.revise(holding, (now) =>
-        now.primary && now.zone === holding.zone ? { ...now, zone, heardAt: register.now } : now,
+        now.primary && now.zone === holding.zone ? { ...now, ...news, heardAt: register.now } : now,
       );
       return soa;
     } finally {

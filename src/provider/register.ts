@@ -68,7 +68,18 @@ export class Register {
       !holding &&
       !this.holdings.hasAnyBelow(apex) &&
       prefix.length === 4 * Math.ceil(prefixLength / 4);
-    return isInPool && isNear && (isThere || isFree);
+    return isInPool && isNear && (isThere || isFree) && !this.#isOwn(prefix);
+  }
+
+  /** What is refused now must not work when it is played again later. */
+  async noteRefused({ subscriber: { domain }, mark }: Caller): Promise<void> {
+    if (!mark) return;
+    const note = async (): Promise<void> => {
+      const stored = this.subscribers.get(domain);
+      if (stored) await this.subscribers.put(domain, this.#marked(stored, mark));
+    };
+    // It may have been refused for a replay, or for a full disk.
+    await this.exclusively(domain, [], note).catch(() => undefined);
   }
 
   /**
@@ -85,18 +96,12 @@ export class Register {
     return this.exclusively(domain, zone ? [zone.apex] : [], async () => {
       const stored = this.subscribers.get(domain);
       const marked = this.#marked(this.#standing(caller, stored), caller.mark);
-      const keep = async (subscriber: Subscriber): Promise<void> => {
-        if (subscriber !== stored) await this.subscribers.put(domain, subscriber);
-      };
-      let subscriber: Subscriber, holding: Holding | undefined;
-      try {
-        [subscriber, holding] = [change(marked), zone?.edit(this.#holdingFor(domain, zone.apex))];
-      } catch (error) {
-        // What is refused now must not work when it is played again later.
-        if (stored) await keep(marked);
-        throw error;
-      }
-      await Promise.all([keep(subscriber), zone && this.holdings.put(zone.apex, holding)]);
+      const subscriber = change(marked);
+      const holding = zone?.edit(this.#holdingFor(domain, zone.apex));
+      await Promise.all([
+        subscriber !== stored && this.subscribers.put(domain, subscriber),
+        zone && this.holdings.put(zone.apex, holding),
+      ]);
     });
   }
 
@@ -134,6 +139,13 @@ export class Register {
   stop(): void {
     this.#isStopped = true;
     for (const { domain } of this.subscribers.all()) this.#reviews.delete(domain);
+  }
+
+  /** A link of the provider's has many subscribers on it, and is none of theirs. */
+  #isOwn(prefix: Prefix): boolean {
+    return this.platform.network
+      .interfaces()
+      .some(({ addresses }) => addresses.some(({ address }) => prefix.contains(address)));
   }
 
   /** Things may have changed while the request waited for its turn. */

@@ -46,6 +46,8 @@ export interface Holding {
   readonly isPinned?: boolean;
   /** Packed, with the SOA first. */
   readonly zone?: string;
+  /** Its DS records are then left out, since they would make it bogus. */
+  readonly isUnsigned?: boolean;
   /** Packed DS records. */
   readonly digests?: string;
   readonly leaseEndsAt?: number;

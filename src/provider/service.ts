@@ -105,7 +105,7 @@ export class ProviderService {
         : this.#change(request, caller);
       return change.then(
         (parts) => (this.counters.changes++, warrant.sign(replyTo(request, parts))),
-        refused,
+        (error: unknown) => register.noteRefused(caller).then(() => refused(error)),
       );
     } catch (error) {
       return refused(error);

@@ -7,12 +7,17 @@ import { ofType, recordKey, type ResourceRecord, wireType } from "../dns/record.
 import { faultsInZone } from "../dns/zone-rules.js";
 import { sizeLimitIsPassed } from "../transfer/fetch.js";
 import { refuse } from "../update/refusal.js";
+import type { Holding } from "./rows.js";
 
 /** Each denial costs that many hashes (RFC 9276 §3.1). */
 const MAX_NSEC3_ITERATIONS = 50;
 
 /** Gives the zone as it is stored. @throws Refusal */
-export function packedZone(apex: Name, all: readonly ResourceRecord[], maxBytes: number): string {
+export function packedZone(
+  apex: Name,
+  all: readonly ResourceRecord[],
+  maxBytes: number,
+): Pick<Holding, "zone" | "isUnsigned"> {
   const [soa, second] = ofType(all, "SOA");
   if (!soa?.name.equals(apex) || second) refuse("the zone needs one SOA, at its apex");
   if (!all.every(({ name }) => name.isWithin(apex)))
@@ -35,5 +40,5 @@ export function packedZone(apex: Name, all: readonly ResourceRecord[], maxBytes:
   ]);
   if (sizeLimitIsPassed(Buffer.byteLength(packed, "base64"), all.length, maxBytes))
     refuse(`a zone may have ${maxBytes >> 10} kB`);
-  return packed;
+  return { zone: packed, isUnsigned: !ofType(all, "DNSKEY").some(({ name }) => name.equals(apex)) };
 }

@@ -9,6 +9,9 @@ import { Zone } from "../dns/zone.js";
 import { signedSetsOf } from "../dnssec/rrset.js";
 import { type Hashing, isSameHashing, placeOf, type Span, spanOf } from "../dnssec/spans.js";
 
+/** Each costs a round of hashes, and a zone can be made so that none has an NSEC3 record. */
+const MAX_ENCLOSERS_TRIED = 4;
+
 export class PresignedZone {
   readonly #zone: Zone;
   /** By the `rrsetKey` of what they cover. */
@@ -94,8 +97,13 @@ export class PresignedZone {
   }
 
   /** The names whose spans show where a name would be: the closest provable encloser, and the next closer. */
-  #enclosureOf(name: Name, encloser: Name): Name[] {
-    if (this.#isLeftOut(encloser)) return this.#enclosureOf(name, encloser.parent);
+  #enclosureOf(name: Name, encloser: Name, triesLeft = MAX_ENCLOSERS_TRIED): Name[] {
+    if (this.#isLeftOut(encloser))
+      return this.#enclosureOf(
+        name,
+        triesLeft > 1 ? encloser.parent : this.soa.name,
+        triesLeft - 1,
+      );
     return [...(this.#hashing ? [encloser] : []), name.suffix(encloser.depth + 1)];
   }
 

@@ -81,7 +81,7 @@ export class Conversation {
   ): Promise<Result> {
     const [id, warrant] = [this.platform.random.below(0x10000), this.warrant()];
     const bytes = encodeMessage(
-      { edns: makeEdns(), ...request, id },
+      { ...request, edns: request.edns ?? makeEdns(), id },
       MAX_MESSAGE_BYTES - warrant.overheadBytes,
     );
     if (decodeHeader(bytes).flags.truncated) throw new Failure("no message to it can hold so much");

@@ -95,5 +95,13 @@ function deleted(node: Records, deletion: ResourceRecord, isApex: boolean): Reco
 }
 
 function isSameRecord(a: ResourceRecord, b: ResourceRecord): boolean {
-  return a.type === b.type && recordKey(a) === recordKey(b);
+  return a.type === b.type && keyOf(a) === keyOf(b);
+}
+
+const keys = new WeakMap<ResourceRecord, string>();
+
+function keyOf(record: ResourceRecord): string {
+  let key = keys.get(record);
+  if (key === undefined) keys.set(record, (key = recordKey(record)));
+  return key;
 }

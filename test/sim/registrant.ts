@@ -19,7 +19,7 @@ export function updateLines(text: string, zone: string, key) {
   return text.split("\n").flatMap((line) => {
     const [, verb, rest] = /^\s*(clear |key |delete )?(.*)$/.exec(line);
     const [owner, type = "ANY"] = rest.split(" ");
-    const name = () => Name.parse(owner, Name.parse(zone));
+    const name = () => (owner === "@" ? Name.parse(zone) : Name.parse(owner, Name.parse(zone)));
     if (verb === "clear ")
       return [{ name: name(), type: "RRSET", class: Class.ANY, ttl: 0, data: { type } }];
     if (verb === "key ") return [makeRecord(name(), "KEY", 120, key)];
