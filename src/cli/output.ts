@@ -1,4 +1,6 @@
 import { printable, UNPRINTABLE } from "../core/bytes.js";
+import { Failure } from "../core/errors.js";
+import type { ReportFlags } from "./flags.js";
 
 /** Whatever the lines hold, they reach the terminal as text. */
 export function print(lines: readonly string[]): void {
@@ -34,4 +36,16 @@ function widthOf(text: string): number {
 
 export function count(amount: number, noun: string): string {
   return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+}
+
+/** For a search, which fails if it finds nothing, so that a script can tell. */
+export function showFound(
+  value: unknown,
+  lines: readonly string[],
+  otherwise: string,
+  { json }: ReportFlags,
+): void {
+  if (json) printJson(value);
+  else if (lines.length > 0) print(lines);
+  if (lines.length === 0) throw new Failure(otherwise);
 }

@@ -1,10 +1,9 @@
 import { register, type RegisterOptions } from "../client/register.js";
-import { askDaemon } from "../daemon/control-client.js";
 import { plainLog } from "../daemon/log.js";
 import type { Service } from "../dnssd/service.js";
-import type { Status } from "../home/status.js";
 import { type ReportFlags, stateDirOf } from "./flags.js";
 import { print, printJson } from "./output.js";
+import { daemonIn } from "./own-daemon.js";
 
 export interface RegisterFlags extends ReportFlags {
   readonly server?: string;
@@ -45,14 +44,6 @@ export async function registerCommand(
   });
   await stopRequested;
   await registration.stop();
-}
-
-/** A router's own resolver is often not the Hearth that runs on it. */
-async function daemonIn(stateDir: string): Promise<{ server: string; domain: string } | undefined> {
-  const status = await askDaemon<Status>(stateDir, { command: "status" }).catch(() => undefined);
-  const [address] = status?.listening ?? [];
-  if (!status || address === undefined) return undefined;
-  return { server: `[${address}]:${status.port}`, domain: status.domain };
 }
 
 function show(service: Service, { json }: RegisterFlags): void {

@@ -61,6 +61,10 @@ function describe(report: Status & DaemonFacts): string[] {
           ]
         : []),
       ...(report.publicDomains.length > 0 ? [["Public", report.publicDomains.join(", ")]] : []),
+      ...report.anycast.map(({ address, held, trouble }) => [
+        "Anycast",
+        `${address} is ${held ? "held" : "NOT held"}${trouble === null ? "" : `: ${trouble}`}`,
+      ]),
       ["Queries", `${counters.queries}, besides ${refused}`],
       ["DNSSEC", VALIDATION[report.resolver.validation]],
       ["Cache", count(counters.cachedAnswers, "answer")],

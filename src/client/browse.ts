@@ -7,9 +7,9 @@ import { browse as browseWith } from "../dnssd/browse.js";
 import { parseServiceType } from "../dnssd/names.js";
 import type { Service } from "../dnssd/service.js";
 import { type ServiceEvent, watchServices } from "../dnssd/watch-services.js";
-import { systemPlatform } from "../net/system.js";
 import { PushedLookups } from "../push/pushed-lookups.js";
 import { stubLookups } from "../resolver/stub.js";
+import { quietPlatform } from "./platform.js";
 
 export interface BrowseOptions {
   /** A DNS server, such as `192.168.10.1` or `[fd00::1]:5300`. */
@@ -55,9 +55,8 @@ function read({ server, type, domain = "home.arpa" }: BrowseOptions): {
   domain: Name;
   type?: Label[];
 } {
-  const silent = (): void => undefined;
   return {
-    platform: systemPlatform({ info: silent, warn: silent, error: silent }),
+    platform: quietPlatform(),
     servers: [parsePlainServer(server)],
     domain: parseDomain(domain),
     type: type === undefined ? undefined : parseServiceType(type),

@@ -4,17 +4,17 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { defaultHostName, defaultStateDir } from "../config/machine.js";
 import * as parse from "../config/service-values.js";
 import { systemResolvers } from "../config/system-resolvers.js";
-import { parseDomain, parsePort, parsePlainServer } from "../config/values.js";
+import { parseDomain, parsePlainServer, parsePort } from "../config/values.js";
 import { readable } from "../core/bytes.js";
 import { Failure, messageOf } from "../core/errors.js";
 import { displayAddresses, displayName } from "../dnssd/display.js";
 import { parseServiceType } from "../dnssd/names.js";
 import type { Service } from "../dnssd/service.js";
 import { type Signer, signerOf } from "../dnssec/keys.js";
-import { systemPlatform } from "../net/system.js";
 import { readSystemFile } from "../net/system-file.js";
 import { Requester, type Standing, USUAL_LEASE, type Wish } from "../srp/requester.js";
 import { keepKey } from "../store/key-file.js";
+import { quietPlatform } from "./platform.js";
 import { type Lodging, moveIn, type Tenant } from "./tenants.js";
 
 /** After a power cut every machine starts at once, so each waits a little (RFC 9664 §4.2). */
@@ -63,7 +63,7 @@ export async function register(options: RegisterOptions): Promise<Registration> 
     ...wish,
     service: [wish.name, ...wish.type].join("."),
   });
-  const platform = systemPlatform({ info: () => undefined, warn: onWarning, error: onWarning });
+  const platform = quietPlatform(onWarning);
 
   let service: Service | undefined;
   const requester = new Requester(

@@ -12,6 +12,7 @@ import { providerSettingsOf } from "./provider-schema.js";
 import { publicSettingsOf } from "./public-schema.js";
 import { resolverSettingsOf } from "./resolver-schema.js";
 import { secondaryOf } from "./secondary-schema.js";
+import { serviceRecordsOf } from "./service-schema.js";
 import { parseSettingsFile, parseToml } from "./settings-file.js";
 import type { LinkSettings, Settings, UpstreamServer } from "./settings.js";
 import { readTextFile } from "./text-file.js";
@@ -97,6 +98,8 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
       ...fixed,
       place: placeOf("addresses", key),
     })),
+    serviceRecords: serviceRecordsOf(contents.service, contents.domain, source.file, placeOf),
+    anycast: contents.anycast,
     dns: {
       port: flags.port ?? dns.port,
       tlsPort,

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { CODE_POINTS } from "../dns/code-points.js";
+import { CODE_POINTS, FREE_OPCODES, isFreeOpcode } from "../dns/code-points.js";
 import { DNS_PORT, DNS_TLS_PORT, typeOfCode } from "../dns/codes.js";
 import { Name } from "../dns/name.js";
 import { oneOrMore, orFalse, parsed, path, text, whole } from "./fields.js";
@@ -9,6 +9,7 @@ import { providerSchema } from "./provider-schema.js";
 import { publicSchema } from "./public-schema.js";
 import { resolverSchema } from "./resolver-schema.js";
 import { secondarySchema } from "./secondary-schema.js";
+import { anycastSchema, serviceSchema } from "./service-schema.js";
 import * as values from "./values.js";
 
 const seconds = whole(1, 2 ** 31 - 1);
@@ -79,6 +80,10 @@ export const fileSchema = z.strictObject({
     .strictObject({
       "tsr-option": whole(1, 0xffff).default(CODE_POINTS["tsr-option"]),
       "pvd-option": whole(1, 0xffff).default(CODE_POINTS["pvd-option"]),
+      "discover-opcode": z
+        .number(`this must be ${FREE_OPCODES}`)
+        .refine(isFreeOpcode, `this must be ${FREE_OPCODES}`)
+        .default(CODE_POINTS["discover-opcode"]),
       "hncp-router-tlv": whole(768, 1023).default(CODE_POINTS["hncp-router-tlv"]),
       "hncp-trunk-tlv": whole(768, 1023).default(CODE_POINTS["hncp-trunk-tlv"]),
       "public-key-option": whole(256, 0xffff).default(CODE_POINTS["public-key-option"]),
@@ -96,7 +101,8 @@ export const fileSchema = z.strictObject({
   upstreams: z.array(provider).default([]),
   secondaries: z.array(secondarySchema).default([]),
   hncp: hncpSchema.prefault({}),
-
+  service: serviceSchema.prefault({}),
+  anycast: anycastSchema.prefault({}),
   public: publicSchema.prefault({}),
   admin: reserved,
   away: reserved,

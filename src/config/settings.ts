@@ -6,10 +6,12 @@ import type { Mac } from "../core/mac.js";
 import type { Prefix } from "../core/prefix.js";
 import type { CodePoints } from "../dns/code-points.js";
 import type { Label, Name } from "../dns/name.js";
+import type { PlacedRecord } from "../dns/zone-file.js";
 import type { Secondary } from "../transfer/secondary.js";
 import type { HncpSettings } from "./hncp-schema.js";
 import type { ProviderSettings } from "./provider-schema.js";
 import type { PublicSettings } from "./public-schema.js";
+import type { AnycastSettings } from "./service-schema.js";
 
 /** One item of `sees`. */
 export interface Grant {
@@ -157,6 +159,9 @@ export interface Settings {
   readonly leaseFiles: readonly string[];
   readonly records: readonly InlineRecord[];
   readonly addresses: readonly FixedAddresses[];
+  /** What `[service]` comes to. */
+  readonly serviceRecords: readonly PlacedRecord[];
+  readonly anycast: AnycastSettings;
   readonly dns: {
     readonly port: number;
     readonly threads: number;

@@ -11,7 +11,8 @@ import type { Settings } from "./settings.js";
 
 export const DEFAULT_TTL_SECONDS = 300;
 
-type Sources = Pick<Settings, "domain" | "hostsFiles" | "zoneFiles" | "records">;
+type Sources = Pick<Settings, "domain" | "hostsFiles" | "zoneFiles" | "records"> &
+  Partial<Pick<Settings, "serviceRecords">>;
 
 export interface StaticFiles {
   readonly records: readonly PlacedRecord[];
@@ -23,7 +24,7 @@ export interface StaticFiles {
  * @throws InputError
  */
 export function loadStaticFiles(
-  { domain, hostsFiles, zoneFiles, records: inline }: Sources,
+  { domain, hostsFiles, zoneFiles, records: inline, serviceRecords = [] }: Sources,
   read: (file: string) => SourceFile,
 ): StaticFiles {
   const include = (path: string, from: string): SourceFile => {
@@ -55,7 +56,7 @@ export function loadStaticFiles(
       return [];
     }
   });
-  const records = loaded.flatMap((each) => each.records);
+  const records = [...loaded.flatMap((each) => each.records), ...serviceRecords];
   const faults =
     problems.length > 0
       ? problems

@@ -1,5 +1,7 @@
 import { type Endpoint, parseEndpoint } from "../core/endpoint.js";
 import { DNS_PORT } from "../dns/codes.js";
+import type { Name } from "../dns/name.js";
+import { parseAnyDomain } from "./values.js";
 
 const RESOLV_CONF = "/etc/resolv.conf";
 
@@ -19,4 +21,16 @@ function nameserversIn(text: string): Endpoint[] {
   return [...text.matchAll(/^[ \t]*nameserver[ \t]+([^\s#;]+)/gm)].flatMap(
     ([, server = ""]) => parseEndpoint(server, DNS_PORT) ?? [],
   );
+}
+
+/** Of the `search` and `domain` lines the last one counts, as resolv.conf(5) has it. */
+export function searchDomains(read: (file: string) => string): Name[] {
+  const lines = [...read(RESOLV_CONF).matchAll(/^[ \t]*(?:search|domain)[ \t]+([^#;\n]*)/gm)];
+  return (lines.at(-1)?.[1]?.split(/\s+/) ?? []).flatMap((word) => {
+    try {
+      return parseAnyDomain(word);
+    } catch {
+      return [];
+    }
+  });
 }

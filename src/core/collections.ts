@@ -8,6 +8,10 @@ export class MultiMap<Value> {
     return this.#sets.get(key) ?? NONE;
   }
 
+  keys(): string[] {
+    return [...this.#sets.keys()];
+  }
+
   values(): Value[] {
     return [...this.#sets.values()].flatMap((set) => [...set]);
   }

@@ -43,10 +43,11 @@ export interface LinkLayer {
   watchNeighbours(listener: (neighbour: Neighbour) => void): Stop;
 }
 
+export const NEEDS_ADDON =
+  'this needs the native addon, which "npm rebuild hearthdns" builds with a C compiler';
+
 /** @throws Error where there is none. */
 export function linkLayerOf({ linkLayer }: Network): LinkLayer {
   if (linkLayer) return linkLayer;
-  throw new Error(
-    'this needs the native addon, which "npm rebuild hearthdns" builds with a C compiler',
-  );
+  throw new Error(NEEDS_ADDON);
 }

@@ -68,6 +68,18 @@ export interface Membership {
   close(): void;
 }
 
+export interface GroupOptions {
+  /** No router passes on what it sends. Otherwise its hop limit is 255, which shows a neighbour that none has. */
+  readonly staysOnLink?: boolean;
+}
+
+/** Changes this machine's own addresses. */
+export interface AddressKeeper {
+  /** Adds or renews one, which the system removes by itself when the time is up. Throws, with the system's `code`. */
+  lend(on: NetworkInterface, address: Address, seconds: number): void;
+  remove(on: NetworkInterface, address: Address): void;
+}
+
 /** A server's certificate chain and private key, in PEM. */
 export interface TlsIdentity {
   readonly certificate: string;
@@ -149,6 +161,8 @@ export interface Stream {
 export interface Network {
   /** Absent without the addon. */
   readonly linkLayer?: LinkLayer;
+  /** Absent without the addon. */
+  readonly addresses?: AddressKeeper;
   /** Absent without the addon. The capacity is a power of two. */
   readonly openCounter?: (capacityBytes: number) => Counter;
   interfaces(): readonly NetworkInterface[];
@@ -160,8 +174,13 @@ export interface Network {
     receive: Receiver,
     fail: (error: Error) => void,
   ): Promise<Channel>;
-  /** Shares the port with other programs, and hears only the group, on this interface. */
-  joinGroup(group: Endpoint, on: NetworkInterface, receive: Receiver): Promise<Membership>;
+  /** Shares the port with other programs, and hears only the group or broadcast address, on this interface. */
+  joinGroup(
+    group: Endpoint,
+    on: NetworkInterface,
+    receive: Receiver,
+    options?: GroupOptions,
+  ): Promise<Membership>;
   /** With `identity` it speaks TLS. `accept` comes before the handshake, so it can spare us that. */
   listenTcp(
     local: Endpoint,

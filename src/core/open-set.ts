@@ -1,4 +1,7 @@
+import { type Endpoint, formatEndpoint } from "./endpoint.js";
+import { messageOf } from "./errors.js";
 import { Turns } from "./locks.js";
+import type { NetworkInterface } from "./network.js";
 import type { Stop } from "./platform.js";
 
 /** Sockets, or anything else that is opened and closed, kept in step with a list. */
@@ -28,4 +31,21 @@ export class OpenSet {
       return errors;
     });
   }
+}
+
+/** For a key: the same socket is opened afresh when its interface is made anew. */
+export function socketKey(local: Endpoint, { name, index }: NetworkInterface): string {
+  return `${formatEndpoint(local)} on ${name}/${index}`;
+}
+
+export function describeSocket(key: string): string {
+  return key.replace(/\/\d+$/, "");
+}
+
+export function describeSocketErrors(errors: ReadonlyMap<string, unknown>): string[] {
+  return Array.from(
+    errors,
+    ([key, error]) =>
+      `Cannot listen on ${describeSocket(key)} (${messageOf(error)}). Hearth keeps trying.`,
+  );
 }

@@ -68,3 +68,9 @@ export function isRoutable(address: Address): boolean {
   const scope = scopeOf(address);
   return scope === "private" || scope === "global";
 }
+
+const MULTICAST = [Prefix.of("224.0.0.0/4"), Prefix.of("ff00::/8")];
+
+export function isMulticast(address: Address): boolean {
+  return MULTICAST.some((prefix) => prefix.contains(address));
+}

@@ -1,4 +1,4 @@
-import { Allowance } from "./allowance.js";
+import { Allowance } from "../core/allowance.js";
 import { Crowd } from "./crowd.js";
 import { type Attachment, keyOfRemote, multicastAllowance, type Remote } from "./endpoint.js";
 import type { HashTree } from "./hash-tree.js";

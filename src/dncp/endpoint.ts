@@ -1,5 +1,5 @@
 /** What the two kinds of endpoint have in common. */
-import { Allowance } from "./allowance.js";
+import { Allowance } from "../core/allowance.js";
 import type { HashTree } from "./hash-tree.js";
 import type { Identity } from "./message.js";
 import type { Replica } from "./replica.js";

@@ -1,5 +1,5 @@
+import { Allowance } from "../core/allowance.js";
 import { type ByteString, fromByteString } from "../core/bytes.js";
-import { Allowance } from "./allowance.js";
 import { keyOfRemote, type Remote } from "./endpoint.js";
 import { type Message, REQUEST_NETWORK_STATE } from "./message.js";
 import { Reminders } from "./reminders.js";

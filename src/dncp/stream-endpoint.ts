@@ -1,5 +1,5 @@
+import type { Allowance } from "../core/allowance.js";
 import { fromByteString } from "../core/bytes.js";
-import type { Allowance } from "./allowance.js";
 import { type Attachment, multicastAllowance, type Remote } from "./endpoint.js";
 import type { HashTree } from "./hash-tree.js";
 import { type Identity, keyOf } from "./message.js";

@@ -6,6 +6,8 @@ export const CODE_POINTS = {
   "tsr-type": 65_323,
   /** The EDNS option in which a client names a provisioning domain. */
   "pvd-option": 65_010,
+  /** The number of DISCOVER's prototypes. DSO has been given it since, but only on connections. */
+  "discover-opcode": 6,
   /** In HNCP's node data: what a Hearth router tells the others of itself and its links. */
   "hncp-router-tlv": 840,
   /** On a stream between two Hearth routers: a part of a message of their own. */
@@ -18,3 +20,9 @@ export const CODE_POINTS = {
 };
 
 export type CodePoints = Readonly<typeof CODE_POINTS>;
+
+export const FREE_OPCODES = "an opcode that is free on UDP: 3, or 6 to 15";
+
+export function isFreeOpcode(opcode: number): boolean {
+  return opcode === 3 || (Number.isInteger(opcode) && opcode >= 6 && opcode <= 15);
+}

@@ -22,6 +22,11 @@ export type Shape =
 /** Stands for the local domain, for devices too small to find out what that is (RFC 9665 §3.1.2). */
 export const DEFAULT_SERVICE_ARPA = Name.parse("default.service.arpa");
 
+/** Where services are found by what they are for (draft-massar-dnsop-service §3). */
+export const SERVICE_DOMAIN = Name.parse("_service");
+
+export const PROTOCOL_LABELS = ["_tcp", "_udp"] as const;
+
 export const TYPES_LABELS = ["_services", "_dns-sd", "_udp"] as const;
 
 /** The queries that ask for domains to browse in and to register in (§11). */
@@ -45,6 +50,7 @@ export function shapeOf(name: Name, domain: Name): Shape {
   const labels = name.folded.relativeTo(domain) ?? [];
   const [protocol, service, third] = labels.toReversed();
   if (protocol !== "_tcp" && protocol !== "_udp") {
+    if (protocol === SERVICE_DOMAIN.first && service === undefined) return { kind: "metadata" };
     return { kind: labels.length === 1 ? "host" : "other" };
   }
   if (service === undefined) return { kind: "branch" };
@@ -64,6 +70,31 @@ export function shapeOf(name: Name, domain: Name): Shape {
 export function typeNamed(name: Name, domain: Name): ServiceType | undefined {
   const shape = shapeOf(name, domain);
   return shape.kind === "browse" && name.parent.parent.equals(domain) ? shape.type : undefined;
+}
+
+export function isProtocolLabel(label: Label): boolean {
+  return /^_(tcp|udp)$/i.test(label);
+}
+
+export function isServiceLabel(label: Label): boolean {
+  return label.startsWith("_") && !isProtocolLabel(label);
+}
+
+export function serviceZoneOf(domain: Name): Name {
+  return domain.prepend(SERVICE_DOMAIN.first);
+}
+
+/** Takes apart the owner of an SRV record, in any domain. Only a DNS-SD service has an instance. */
+export function partsOfOwner({
+  labels,
+}: Name): { instance: Label[]; type: Label[]; domain: Name } | undefined {
+  const protocolAt = labels.findLastIndex(isProtocolLabel);
+  if (protocolAt < 1) return undefined;
+  return {
+    instance: labels.slice(0, protocolAt - 1),
+    type: labels.slice(protocolAt - 1, protocolAt + 1).map(foldCase),
+    domain: Name.ROOT.prepend(...labels.slice(protocolAt + 1)),
+  };
 }
 
 export function nameOfType(type: ServiceType, domain: Name): Name {

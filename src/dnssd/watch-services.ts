@@ -3,7 +3,8 @@ import type { Clock, Stop } from "../core/platform.js";
 import { makeQuestion } from "../dns/message.js";
 import type { Label, Name } from "../dns/name.js";
 import { ofType, type ResourceRecord } from "../dns/record.js";
-import { type Lookups, resolveInstance, typesIn } from "./browse.js";
+import { resolveInstance, typesIn } from "./browse.js";
+import type { Lookups } from "./fetcher.js";
 import { TYPES_LABELS } from "./names.js";
 import type { Service } from "./service.js";
 

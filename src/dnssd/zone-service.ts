@@ -4,7 +4,7 @@ import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import { makeQuestion } from "../dns/message.js";
 import type { Label, Name } from "../dns/name.js";
 import { isAddressRecord, ofType } from "../dns/record.js";
-import type { Lookups } from "./browse.js";
+import type { Lookups } from "./fetcher.js";
 
 /** Where a zone offers one of its own services. */
 export interface ZoneService {

@@ -1,10 +1,10 @@
 import type { Address } from "../core/address.js";
+import { Allowance } from "../core/allowance.js";
 import { Backoff } from "../core/backoff.js";
 import { Deadlines } from "../core/deadlines.js";
 import { Lru } from "../core/lru.js";
 import type { Handshake, Stream } from "../core/network.js";
 import type { Clock, Stop } from "../core/platform.js";
-import { Allowance } from "../dncp/allowance.js";
 import type { Identity } from "../dncp/message.js";
 
 const MAX_CALLEES = 128;

@@ -38,11 +38,12 @@ import { eitherOf } from "../transfer/server.js";
 import { Trust } from "../trust/trust.js";
 import { Addressing } from "./addressing.js";
 import { Authority, type Keepsakes } from "./authority.js";
+import { Beacon } from "./beacon.js";
 import { Company } from "./company.js";
 import { designations } from "./designations.js";
 import { layoutNews } from "./layout-news.js";
 import { type LeftOut, LinkChooser } from "./link-choice.js";
-import { listenAddresses } from "./listen-addresses.js";
+import { anycastAddresses, listenAddresses } from "./listen-addresses.js";
 import { planLayout } from "./plan-layout.js";
 import { allProviders, ownProviders } from "./providers.js";
 import { ProxiedLinks } from "./proxied-links.js";
@@ -86,6 +87,7 @@ export class Home {
   readonly fellowship: Fellowship;
   readonly company: Company;
   readonly publicName: PublicName;
+  readonly beacon: Beacon;
   /** This router's own. */
   readonly key: PublicKey;
   leftOut: readonly LeftOut[] = [];
@@ -173,6 +175,8 @@ export class Home {
       keepsakes,
       stir: () => fellowship.onChange(),
     });
+    this.beacon = new Beacon(platform, directory, this.router);
+    this.service.discover = this.beacon.responder;
     this.resolver.onForget = () => this.service.forgetReplies();
     const feeds = new Feeds(pushZones(this.router, directory, this.links));
     this.#connections = new Connections(platform, this.service, feeds);
@@ -201,6 +205,7 @@ export class Home {
     this.#stopFollowing();
     this.fellowship.onChange = () => undefined;
     return this.#turns.take(async () => {
+      await this.beacon.stop();
       await this.publicName.stop();
       this.fellowship.stop();
       this.company.stop();
@@ -284,6 +289,7 @@ export class Home {
       publicZones: this.publicName.zones,
       seal: this.authority.seal,
     });
+    this.beacon.learn(statics, settings, this.#providers);
     this.authority.primary.configure(settings.secondaries);
     this.service.codePoints = settings.tsr.codePoints;
     this.service.gate = makeGate(
@@ -307,7 +313,9 @@ export class Home {
     const isInTouch = await this.fellowship.follow(
       this.directory.layout.links.flatMap((link) => endpointOf(link) ?? []),
     );
-    const isSettled = joined.settled && isAddressing && isInTouch && failures.length === 0;
+    const isFindable = await this.beacon.follow(settings, this.listeners.endpoints);
+    const isSettled =
+      joined.settled && isAddressing && isInTouch && isFindable && failures.length === 0;
     this.#retry.setTo(isSettled ? Infinity : clock.now() + RETRY_MS);
 
     // Last, because a probe for a loop has to find us listening.
@@ -322,11 +330,11 @@ export class Home {
 
   #listenAddresses(): ListenAddress[] {
     const { settings } = this.#config;
-    const plain = listenAddresses(
-      settings.dns,
-      this.directory.layout,
-      this.platform.network.interfaces(),
-    );
+    const interfaces = this.platform.network.interfaces();
+    const plain = [
+      ...listenAddresses(settings.dns, this.directory.layout, interfaces),
+      ...anycastAddresses(settings, interfaces),
+    ];
     const encrypted = (kind: "tls" | "https"): ListenAddress[] => {
       const service = this.#config[kind];
       if (!service) return [];

@@ -22,6 +22,17 @@ export function listenAddresses(
   ];
 }
 
+/** They are listened on while they are held. */
+export function anycastAddresses(
+  { anycast, dns }: Settings,
+  interfaces: readonly NetworkInterface[],
+): ListenAddress[] {
+  return interfaces
+    .filter(({ name }) => name === anycast.interface)
+    .flatMap((on) => listenAddressesOf(on, dns.port))
+    .filter(({ address }) => anycast.addresses.some((each) => each.equals(address)));
+}
+
 export function listenAddressesOf(
   { name, index, addresses }: NetworkInterface,
   port: number,

@@ -1,5 +1,5 @@
 /** The home as its operator sees it: every link, guests included. */
-import type { Lookups } from "../dnssd/browse.js";
+import type { Lookups } from "../dnssd/fetcher.js";
 import type { Home } from "./home.js";
 
 export const OPERATOR = { viewer: { kind: "operator" }, sender: { key: "operator" } } as const;

@@ -7,15 +7,22 @@ import { linkNamed, zonesOf } from "../directory/layout.js";
 import { seesHome } from "../directory/policy.js";
 import type { View } from "../directory/view.js";
 import { aliasZone } from "../discovery/alias-zone.js";
+import type { Answerer } from "../discovery/answerer.js";
 import { Broker } from "../discovery/broker.js";
 import { discoveryProxy } from "../discovery/discovery-proxy.js";
 import { reverseZone } from "../discovery/reverse-zone.js";
 import type { Scout } from "../discovery/scout.js";
+import { serviceAlias, serviceZone } from "../discovery/service-zone.js";
 import { withZoneServices } from "../discovery/zone-services.js";
 import type { Label, Name } from "../dns/name.js";
 import { isReverseName, reverseZones } from "../dns/reverse.js";
 import { Zone } from "../dns/zone.js";
-import { DEFAULT_SERVICE_ARPA, ZONE_SERVICES } from "../dnssd/names.js";
+import {
+  DEFAULT_SERVICE_ARPA,
+  SERVICE_DOMAIN,
+  serviceZoneOf,
+  ZONE_SERVICES,
+} from "../dnssd/names.js";
 import { FIXED_ZONES, HOME_ARPA, PRIVATE_REVERSE_ZONES } from "../routing/local-zones.js";
 import { type Detour, type Route, Routes, routeToZone, type Seal } from "../routing/routes.js";
 import { planDetours } from "./detours.js";
@@ -91,11 +98,12 @@ export function buildRoutes(parts: Parts): Routes {
   const reverse = [...furtherReverseRoutes(parts, privateReverse), ...privateReverse];
   const others = [
     ...reverse,
+    ...serviceRoutes(broker, parts),
     ...parts.publicZones.map((zone) => publicRoute(zone, parts)),
     ...fromFiles,
   ];
   const zones = [
-    ...fixed.filter(isKept),
+    ...[...fixed, { apex: SERVICE_DOMAIN, answerer: serviceAlias, isListed: true }].filter(isKept),
     { apex: DEFAULT_SERVICE_ARPA, answerer: aliasZone(DEFAULT_SERVICE_ARPA, home.answerer) },
     ...others.map((route) => advertised(route, parts)),
     home,
@@ -108,6 +116,16 @@ export function buildRoutes(parts: Parts): Routes {
     [...underHomeArpa(detours, domain), ...detours],
     parts.seal,
   );
+}
+
+/** None, if a file has sent the name elsewhere. */
+function serviceRoutes(broker: Answerer, { directory, statics }: Parts): Route[] {
+  const apex = serviceZoneOf(directory.layout.domain);
+  const records = statics.entries.map(({ record }) => record);
+  if (records.some(({ name, type }) => (type === "NS" || type === "CNAME") && name.equals(apex)))
+    return [];
+  const answerer = serviceZone(broker, records, apex);
+  return [{ apex, answerer, parent: "ours", signing: "open", isListed: true }];
 }
 
 function publicRoute({ apex, contents }: PublicZone, parts: Parts): Route {

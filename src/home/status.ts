@@ -5,11 +5,13 @@ import { formatHost } from "../core/endpoint.js";
 import type { DhcpServer } from "../dhcp/server.js";
 import type { Link } from "../directory/layout.js";
 import { grantsOf } from "../directory/policy.js";
+import type { Responder } from "../discover/responder.js";
 import type { Hncp } from "../hncp/hncp.js";
 import type { MdnsLink } from "../mdns/link.js";
 import type { Upstream } from "../resolver/forwarding/upstreams.js";
 import type { Resolver } from "../resolver/resolver.js";
 import type { DnsService } from "../routing/dns-service.js";
+import type { AnycastStatus } from "../service/anycast.js";
 import type { Home } from "./home.js";
 import { stateOf } from "./layout-news.js";
 import type { LeftOut } from "./link-choice.js";
@@ -44,6 +46,9 @@ export interface Status {
   readonly registrations: { readonly hosts: number; readonly services: number };
   /** The leases that are running, whoever granted them, and the DHCPv4 messages that have come. */
   readonly dhcp: { readonly leases: number } & DhcpServer["counters"];
+  /** The requests that were answered, and those that came too fast to be looked at. */
+  readonly discover: Responder["counters"];
+  readonly anycast: readonly AnycastStatus[];
   readonly counters: DnsService["counters"] & { readonly cachedAnswers: number };
 }
 
@@ -112,6 +117,8 @@ export function statusOf(home: Home): Status {
       services: leases.reduce((sum, count) => sum + count - 1, 0),
     },
     dhcp: { leases: home.addressing.roster.all().length, ...home.addressing.dhcp.counters },
+    discover: { ...home.beacon.responder.counters },
+    anycast: home.beacon.anycast.status,
     counters: { ...home.service.counters, cachedAnswers: resolver.cachedAnswers },
   };
 }

@@ -4,6 +4,7 @@ import type { Clock, Log, Platform } from "../core/platform.js";
 import { InterfaceMonitor } from "./interface-monitor.js";
 import { listenTcp } from "./listen-tcp.js";
 import { type Addon, loadAddon } from "./native/addon.js";
+import { netlinkAddresses } from "./native/addresses.js";
 import { NativeCounter } from "./native/counter.js";
 import { netlinkInterfaces } from "./native/interfaces.js";
 import { NativeLinkLayer } from "./native/link-layer.js";
@@ -68,7 +69,9 @@ function nativeNetwork(addon: Addon, log: Log): Network {
     ...commonParts(monitor),
     bindUdp: (local, receive) => promised(() => udp.bind(local, receive)),
     connectUdp: (remote, receive, fail) => promised(() => udp.connect(remote, receive, fail)),
-    joinGroup: (group, on, receive) => promised(() => udp.join(group, on, receive)),
+    joinGroup: (group, on, receive, options) =>
+      promised(() => udp.join(group, on, receive, options)),
+    addresses: netlinkAddresses(addon),
     openCounter: (capacityBytes) => new NativeCounter(addon, udp, capacityBytes),
     linkLayer: new NativeLinkLayer(addon, udp, () => monitor.current, log),
   };
@@ -80,8 +83,13 @@ function portableNetwork(log: Log): Network {
     ...commonParts(monitor),
     bindUdp,
     connectUdp,
-    joinGroup: (group, on, receive) =>
-      joinGroup(group, () => monitor.current.find(({ name }) => name === on.name) ?? on, receive),
+    joinGroup: (group, on, receive, options) =>
+      joinGroup(
+        group,
+        () => monitor.current.find(({ name }) => name === on.name) ?? on,
+        receive,
+        options,
+      ),
   };
 }
 

@@ -5,7 +5,7 @@ import type { Platform, Stop } from "../core/platform.js";
 import type { Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { recordKey, type ResourceRecord } from "../dns/record.js";
-import type { Lookups } from "../dnssd/browse.js";
+import type { Lookups } from "../dnssd/fetcher.js";
 import { ZONE_SERVICES } from "../dnssd/names.js";
 import { findZoneService, zoneAround } from "../dnssd/zone-service.js";
 import { stubLookups } from "../resolver/stub.js";

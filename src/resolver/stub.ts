@@ -4,7 +4,7 @@ import type { Platform } from "../core/platform.js";
 import { Warnings } from "../core/warnings.js";
 import { formatRcode } from "../dns/codes.js";
 import { makeEdns, makeMessage, type Message, type Question } from "../dns/message.js";
-import type { Lookups } from "../dnssd/browse.js";
+import type { Lookups } from "../dnssd/fetcher.js";
 import { ask, isResolved, resolverTurns } from "./ask.js";
 import { exchange } from "./exchange.js";
 

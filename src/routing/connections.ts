@@ -1,7 +1,7 @@
 import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
-import type { HttpConnection } from "../core/http.js";
 import { andThen } from "../core/eventual.js";
+import type { HttpConnection } from "../core/http.js";
 import type { Stream } from "../core/network.js";
 import type { Platform, Stop } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
@@ -48,7 +48,7 @@ export class Connections {
     const session: Session = new TcpSession(clock, stream, {
       isEncrypted: transport === "tls",
       answer: (request) =>
-        this.service.transfers?.answer(request, visitor) ?? this.#answer(request, visitor),
+        this.service.transfer(request, visitor) ?? this.#answer(request, visitor),
       openDso: admission && ((carrier) => new DsoSession(clock, carrier, this.feeds, admission)),
       fail: (error) => this.#fail(error),
       closed: () => this.#forget(session),

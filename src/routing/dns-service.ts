@@ -2,6 +2,7 @@ import type { Counter } from "../core/counter.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
 import { andThen } from "../core/eventual.js";
+import type { Datagram } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { CODE_POINTS, type CodePoints } from "../dns/code-points.js";
@@ -14,6 +15,7 @@ import type { Registrar } from "../srp/registrar.js";
 import type { Transfers } from "../transfer/server.js";
 import { cookieOf, Cookies, OPTION_BYTES, withCookie } from "./cookies.js";
 import type { Admission, Gate } from "./gate.js";
+import { listZone } from "./listing.js";
 import { ReplyCache } from "./reply-cache.js";
 import { replyKey } from "./reply-key.js";
 import { objectionTo, readRequest } from "./request.js";
@@ -31,10 +33,15 @@ export interface Client {
 /** Nothing means that no reply is to be sent. */
 export type Reply = Uint8Array | undefined;
 
+/** The many messages of a zone transfer, which are made only as fast as the client reads. */
+export type Transfer = Iterator<Uint8Array>;
+
 /** Turns the bytes of a request into the bytes of its reply, whatever carried them. */
 export class DnsService {
   gate: Gate = () => undefined;
   transfers?: Transfers;
+  /** Takes the datagrams that have DISCOVER's opcode. */
+  discover?: { takes(bytes: Uint8Array): boolean; answer(datagram: Datagram): Promise<Reply> };
   codePoints: CodePoints = CODE_POINTS;
 
   readonly #counters = { queries: 0, updates: 0, outsiders: 0, malformed: 0 };
@@ -79,6 +86,15 @@ export class DnsService {
     return admission;
   }
 
+  /** For a connection. Gives nothing unless the request is for a zone, and it is this client's to have. */
+  transfer(
+    bytes: Uint8Array,
+    client: Client & { readonly admission?: Admission },
+  ): Transfer | Promise<Transfer> | undefined {
+    const listing = client.admission && listZone(this.router, bytes, client.admission);
+    return listing ?? this.transfers?.answer(bytes, client);
+  }
+
   /** Never throws or rejects: one bad request must not cost the others their answers. */
   handle(bytes: Uint8Array, client: Client): Reply | Promise<Reply> {
     const giveUp = (error: unknown): Reply => {
@@ -98,6 +114,8 @@ export class DnsService {
     if (toSecondary) return [...toSecondary][0];
     const admission = this.admit(client);
     if (!admission) return undefined;
+    if (client.transport === "udp" && this.discover?.takes(bytes))
+      return this.discover.answer({ ...client, bytes });
     const { request, fault } = readRequest(bytes);
     if (!request) {
       this.#counters.malformed++;

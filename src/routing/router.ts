@@ -1,7 +1,7 @@
 import { Chore } from "../core/chore.js";
 import { Coalescer } from "../core/coalescer.js";
-import { andThen } from "../core/eventual.js";
 import { traceOf } from "../core/errors.js";
+import { andThen } from "../core/eventual.js";
 import type { Platform, Stop } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
 import type { Directory } from "../directory/directory.js";
@@ -11,10 +11,13 @@ import { type Delivery, View } from "../directory/view.js";
 import { followAliases } from "../dns/aliases.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { Rcode } from "../dns/codes.js";
+import { makeQuestion } from "../dns/message.js";
+import type { Name } from "../dns/name.js";
 import { recordKey, type ResourceRecord, rrsetKey } from "../dns/record.js";
 import { Inquiry } from "../mdns/inquiry.js";
 import type { Resolver, ResolverQuery } from "../resolver/resolver.js";
-import { Routes } from "./routes.js";
+import type { Admission } from "./gate.js";
+import { isZone, Routes } from "./routes.js";
 import { mendParentsDenial } from "./seal.js";
 
 /** Look-ups waiting on the links. Past this, a client gets only what is already known. */
@@ -46,6 +49,23 @@ export class Router {
     return followAliases(this.#step(query), (name) =>
       this.#step({ ...query, question: { ...query.question, name } }),
     );
+  }
+
+  /** Like `lookUp`, but nothing goes upstream: what is not ours is refused, and an alias to it is left as it is. */
+  lookUpOwn(query: Query): Answer | Promise<Answer> {
+    const step = (name: Name): Answer | Promise<Answer> | undefined => {
+      const next = { ...query, question: { ...query.question, name } };
+      return this.isAuthoritative(next) ? this.#step(next) : undefined;
+    };
+    return followAliases(step(query.question.name) ?? failure(Rcode.REFUSED), step);
+  }
+
+  /** All of a zone, as this client sees it. Gives nothing unless the zone `isListed`. */
+  list(apex: Name, { viewer, sender }: Admission): Answer | Promise<Answer> | undefined {
+    const question = makeQuestion(apex, "AXFR");
+    const [nearest] = this.routes.along(question, new Policy(this.directory, viewer));
+    const isListed = nearest && isZone(nearest) && nearest.isListed && nearest.apex.equals(apex);
+    return isListed ? this.#step({ question, viewer, sender }) : undefined;
   }
 
   /** Tells the records that answer a question of our own zones, now and whenever they change. */

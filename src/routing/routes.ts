@@ -21,6 +21,8 @@ export interface Route {
   readonly parent?: "ours" | "upstream";
   /** Absent for a zone that is not signed. In an "open" one, a link may have more than is known. */
   readonly signing?: "open" | "complete";
+  /** Any client may transfer it. Its answerer takes AXFR as a question, and gives every record. */
+  readonly isListed?: boolean;
   /** The names that may have stored records. Absent for a zone that cannot be transferred. */
   readonly storedNames?: (view: View) => Name[];
 }

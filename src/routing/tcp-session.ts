@@ -2,9 +2,9 @@ import { Alarm } from "../core/alarm.js";
 import type { Stream } from "../core/network.js";
 import type { Clock } from "../core/platform.js";
 import { Deframer, frame } from "../dns/framing.js";
-import { isDso } from "../push/dso.js";
 import type { Carrier, DsoSession } from "../push/dso-session.js";
-import type { Reply } from "./dns-service.js";
+import { isDso } from "../push/dso.js";
+import type { Reply, Transfer } from "./dns-service.js";
 
 /** From the last whole message, so that a trickle of bytes buys no time (RFC 7766 §6.2.3). */
 const IDLE_MS = 10_000;
@@ -17,8 +17,7 @@ const BACKLOG = { bytes: 1 << 20, ms: 5000 };
 
 export interface Handlers {
   readonly isEncrypted: boolean;
-  /** A zone transfer is many messages, which are taken only as fast as the client reads. */
-  answer(request: Uint8Array): Reply | Promise<Reply> | Iterator<Uint8Array>;
+  answer(request: Uint8Array): Reply | Transfer | Promise<Reply | Transfer>;
   /** Absent for a client that may not have a DSO session. */
   readonly openDso?: (carrier: Carrier) => DsoSession;
   fail(error: unknown): void;
@@ -33,7 +32,7 @@ export class TcpSession {
   readonly #idle: Alarm;
   readonly #stall: Alarm;
   #unanswered = 0;
-  #transfer?: Iterator<Uint8Array>;
+  readonly #transfers: Transfer[] = [];
   /** What has been written since the client last kept up. */
   #backlogBytes = 0;
   #state: "open" | "draining" | "closed" = "open";
@@ -104,12 +103,12 @@ export class TcpSession {
 
   /** Sends a transfer's next message, or else takes the next request. False if there is neither. */
   #step(): boolean {
-    const next = this.#transfer?.next();
-    if (next && !next.done) {
-      this.#send(next.value);
+    const next = this.#transfers[0]?.next();
+    if (next) {
+      if (next.done) this.#transfers.shift();
+      else this.#send(next.value);
       return true;
     }
-    this.#transfer = undefined;
     const request = this.#deframer.next();
     if (request) this.#take(request);
     return request !== undefined;
@@ -127,18 +126,22 @@ export class TcpSession {
     } else if (this.dso?.admits(request) !== false) {
       const reply = this.handlers.answer(request);
       if (reply instanceof Promise) this.#awaitReply(reply);
-      else if (reply && "next" in reply) this.#transfer = reply;
-      else this.#send(reply);
+      else this.#deliver(reply);
     }
   }
 
-  #awaitReply(pending: Promise<Reply>): void {
+  #awaitReply(pending: Promise<Reply | Transfer>): void {
     this.#unanswered++;
     void pending.then((reply) => {
       this.#unanswered--;
-      if (!this.dso?.isDismissed) this.#send(reply);
+      if (!this.dso?.isDismissed) this.#deliver(reply);
       this.#advance();
     });
+  }
+
+  #deliver(reply: Reply | Transfer): void {
+    if (reply && "next" in reply) this.#transfers.push(reply);
+    else this.#send(reply);
   }
 
   #send(message: Reply): void {

@@ -8,7 +8,7 @@ import { makeQuestion } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { ofType } from "../dns/record.js";
 import { reverseName } from "../dns/reverse.js";
-import type { Lookups } from "../dnssd/browse.js";
+import type { Lookups } from "../dnssd/fetcher.js";
 import { ZONE_SERVICES } from "../dnssd/names.js";
 import { findZoneService, zoneAround, type ZoneService } from "../dnssd/zone-service.js";
 

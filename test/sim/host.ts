@@ -14,7 +14,8 @@ import type {
   Verification,
 } from "../../src/core/network.js";
 import type { Platform } from "../../src/core/platform.js";
-import { Prefix, scopeOf } from "../../src/core/prefix.js";
+import { isMulticast, Prefix, scopeOf } from "../../src/core/prefix.js";
+import { SimAddresses } from "./addresses.js";
 import { httpClientOn, httpConnectionOn } from "./http.js";
 import { SimLinkLayer } from "./link-layer.js";
 import { acceptMutualTls, connectMutualTls, listenMutualTls } from "./mutual-tls.js";
@@ -22,7 +23,6 @@ import { SimStream } from "./stream.js";
 import type { SimLink, World } from "./world.js";
 
 const HANDSHAKE_MS = 4;
-const LINK_GROUPS = Prefix.of("ff02::/16");
 
 const systemError = (code: string) => Object.assign(new Error(code), { code });
 
@@ -55,6 +55,7 @@ export class SimHost implements Platform, Network {
   readonly random;
   readonly network = this;
   readonly linkLayer = new SimLinkLayer(this);
+  addresses = new SimAddresses(this);
   readonly logged: string[] = [];
   readonly log = {
     info: (message) => this.logged.push(message),
@@ -120,11 +121,13 @@ export class SimHost implements Platform, Network {
     return () => void this.#watchers.delete(watcher);
   }
 
-  async bindUdp(local: Endpoint, receive: Receiver) {
+  async bindUdp(wanted: Endpoint, receive: Receiver) {
+    const local = { ...wanted, port: wanted.port || this.#anyPort() };
     const close = this.#claim(this.#udp, local, receive);
     const send = (bytes: Uint8Array, to: Endpoint) => {
-      if (!LINK_GROUPS.contains(to.address)) this.sendDatagram(local, to, bytes);
-      else this.multicast(to.zone, { ...to, zone: undefined }, bytes, local.port, local.address);
+      if (!isMulticast(to.address)) return this.sendDatagram(local, to, bytes);
+      const exit = to.zone ?? this.ports.find((port) => port.has(local.address))?.name;
+      this.multicast(exit, { ...to, zone: undefined }, bytes, local.port, local.address);
     };
     return { port: local.port, send, close };
   }
@@ -268,7 +271,8 @@ export class SimHost implements Platform, Network {
         )
           continue;
         this.world.carry(host === this ? [] : [link], this, host, () => {
-          if (host.#members.has(member)) member.receive({ bytes, from, arrivedOn: port.name });
+          const sender = endpointOn(port.name, from.address, from.port);
+          if (host.#members.has(member)) member.receive({ bytes, from: sender, arrivedOn: port.name });
         });
       }
     }

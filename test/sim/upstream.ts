@@ -26,13 +26,18 @@ export class SimUpstream {
   resolve: (question: Question, dnssecOk?: boolean) => Answer = (question) =>
     answerFromZone(this.#zone, question);
   socket;
-  readonly #zone = new Zone(SOA, INTERNET);
+  #zone = new Zone(SOA, INTERNET);
 
   constructor(
     readonly host: SimHost,
     readonly address: string,
   ) {
     this.endpoint = parseEndpoint(address, 53);
+  }
+
+  /** Widens its internet. */
+  add(text: string) {
+    this.#zone = new Zone(SOA, [...INTERNET, ...records(text)]);
   }
 
   async start() {

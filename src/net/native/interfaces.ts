@@ -9,7 +9,7 @@ import { attributesOf, dump, type Row, subscribe, TABLES } from "./netlink.js";
 
 const IFF = { up: 0x1, loopback: 0x8, pointToPoint: 0x10, running: 0x40, multicast: 0x1000 };
 const IFLA = { mac: 1, name: 3, mtu: 4, linkInfo: 18, kind: 1 };
-const IFA = { address: 1, local: 2, lifetimes: 6 };
+export const IFA = { address: 1, local: 2, lifetimes: 6 };
 const IFA_FLAGS = { temporary: 0x01, deprecated: 0x20, notYetUsable: 0x40 | 0x08 };
 const FOR_EVER = 0xffffffff;
 const ARPHRD_ETHER = 1;

@@ -6,7 +6,8 @@ const AF_NETLINK = 16;
 export const SOCK_RAW = 3;
 const HEADER_BYTES = 16;
 const NLMSG_ERROR = 2;
-const REQUEST_DUMP = 0x301;
+const REQUEST = 0x1;
+const DUMP = 0x300;
 
 /** The request for each table, and the size of the fixed part of its rows. */
 export const TABLES = {
@@ -18,6 +19,11 @@ export const TABLES = {
 
 type Table = (typeof TABLES)[keyof typeof TABLES];
 
+interface Part {
+  readonly type: number;
+  readonly body: Buffer;
+}
+
 export interface Row {
   readonly fixed: Buffer;
   readonly attributes: ReadonlyMap<number, Buffer>;
@@ -25,15 +31,19 @@ export interface Row {
 
 /** Reads a whole table. The kernel makes each batch as it is asked for, so this never waits. */
 export function dump(addon: Addon, table: Table): Row[] {
-  const { request, fixedBytes } = table;
-  const rows: Row[] = [];
+  const parts = command(addon, table.request, DUMP, Buffer.alloc(table.fixedBytes));
+  return rowsAmong(parts, table);
+}
 
+/** Has the kernel do something, and gives what it says. Throws if it refuses. */
+export function command(addon: Addon, type: number, flags: number, body: Buffer): Part[] {
+  const parts: Part[] = [];
   const socket = new BatchSocket(addon, AF_NETLINK, SOCK_RAW);
   try {
-    const header = ints(HEADER_BYTES + fixedBytes, request | (REQUEST_DUMP << 16), 0, 0);
-    socket.send(Buffer.concat([header, Buffer.alloc(fixedBytes)]));
-    while (socket.receive(({ payload }) => rows.push(...rowsIn(payload, table))) > 0);
-    return rows;
+    const header = ints(HEADER_BYTES + body.length, type | ((REQUEST | flags) << 16), 0, 0);
+    socket.send(Buffer.concat([header, body]));
+    while (socket.receive(({ payload }) => parts.push(...messagesIn(payload))) > 0);
+    return parts;
   } finally {
     socket.close();
   }
@@ -52,17 +62,24 @@ export function subscribe(
   return new BatchSocket(addon, AF_NETLINK, SOCK_RAW).configure((socket) => {
     socket.bind(ints(AF_NETLINK, 0, groups));
     socket.listen(
-      ({ payload }) => (rows ? rowsIn(payload, rows.table).forEach(rows.onRow) : onNews()),
+      ({ payload }) =>
+        rows ? rowsAmong(messagesIn(payload), rows.table).forEach(rows.onRow) : onNews(),
       onNews,
     );
   });
 }
 
-function rowsIn(payload: Buffer, { request, fixedBytes }: Table): Row[] {
+function messagesIn(payload: Buffer): Part[] {
+  const messages = split(payload, { lengthBytes: 4, headerBytes: HEADER_BYTES });
+  const error = messages.find(({ type }) => type === NLMSG_ERROR);
+  if (error) throw systemError(error.body.readInt32LE());
+  return messages;
+}
+
+function rowsAmong(messages: readonly Part[], { request, fixedBytes }: Table): Row[] {
   // Each table's types run: new row, deleted row, request.
   const newRow = request - 2;
-  return split(payload, { lengthBytes: 4, headerBytes: HEADER_BYTES }).flatMap(({ type, body }) => {
-    if (type === NLMSG_ERROR) throw systemError(body.readInt32LE());
+  return messages.flatMap(({ type, body }) => {
     if (type !== newRow || body.length < fixedBytes) return [];
     return [{ fixed: body, attributes: attributesOf(body.subarray(fixedBytes)) }];
   });
@@ -77,7 +94,7 @@ export function attributesOf(bytes: Buffer): Map<number, Buffer> {
 function split(
   bytes: Buffer,
   { lengthBytes, headerBytes }: { lengthBytes: number; headerBytes: number },
-): { type: number; body: Buffer }[] {
+): Part[] {
   const parts = [];
   for (let at = 0; at + headerBytes <= bytes.length;) {
     const length = bytes.readUIntLE(at, lengthBytes);

@@ -6,10 +6,12 @@ import type {
   Channel,
   Datagram,
   Destination,
+  GroupOptions,
   Membership,
   NetworkInterface,
   Receiver,
 } from "../../core/network.js";
+import { isMulticast } from "../../core/prefix.js";
 import { RECEIVE_BUFFER_BYTES } from "../portable/udp.js";
 import { type Addon, ints } from "./addon.js";
 import { BatchSocket, type RawDatagram } from "./batch-socket.js";
@@ -25,13 +27,21 @@ const SO_RCVBUF = [1, 8] as const;
 const SO_REUSEPORT = [1, 15] as const;
 const SO_BINDTODEVICE = [1, 25] as const;
 const OPTIONS = {
-  4: { arrival: [0, 8], join: [0, 35], sendFrom: [0, 32], hops: [0, 33], unicastHops: [0, 2] },
+  4: {
+    arrival: [0, 8],
+    join: [0, 35],
+    sendFrom: [0, 32],
+    hops: [0, 33],
+    unicastHops: [0, 2],
+    unicastFrom: [0, 50],
+  },
   6: {
     arrival: [41, 49],
     join: [41, 20],
     sendFrom: [41, 17],
     hops: [41, 18],
     unicastHops: [41, 16],
+    unicastFrom: [41, 76],
   },
 } as const;
 
@@ -92,7 +102,12 @@ export class NativeUdp {
     return { send: (bytes) => socket.send(bytes), close: () => socket.close() };
   }
 
-  join(group: Endpoint, on: NetworkInterface, receive: Receiver): Membership {
+  join(
+    group: Endpoint,
+    on: NetworkInterface,
+    receive: Receiver,
+    { staysOnLink }: GroupOptions = {},
+  ): Membership {
     const { family, bytes } = group.address;
     const options = OPTIONS[family];
     const destination = this.encode({ ...group, zone: on.name });
@@ -105,9 +120,12 @@ export class NativeUdp {
       socket.setOption(SO_RCVBUF, ints(RECEIVE_BUFFER_BYTES));
       // Bound to the group, it cannot take unicast away from another program on the port.
       socket.bind(destination);
-      socket.setOption(options.join, membership);
+      if (isMulticast(group.address)) socket.setOption(options.join, membership);
       socket.setOption(options.sendFrom, family === 4 ? membership : index);
-      for (const hops of [options.hops, options.unicastHops]) socket.setOption(hops, ints(255));
+      for (const hops of [options.hops, options.unicastHops])
+        socket.setOption(hops, ints(staysOnLink ? 1 : 255));
+      // This one option takes its index in network order.
+      if (staysOnLink) socket.setOption(options.unicastFrom, ints(on.index).swap32());
       socket.listen((datagram) => {
         if (datagram.interfaceIndex === on.index) receive(this.read(datagram));
       });

@@ -6,10 +6,12 @@ import type {
   BoundSocket,
   Channel,
   Destination,
+  GroupOptions,
   Membership,
   NetworkInterface,
   Receiver,
 } from "../../core/network.js";
+import { isMulticast } from "../../core/prefix.js";
 
 /** Room for a burst while the process is busy. The kernel may grant less. */
 export const RECEIVE_BUFFER_BYTES = 1 << 20;
@@ -51,6 +53,7 @@ export async function joinGroup(
   group: Endpoint,
   current: () => NetworkInterface,
   receive: Receiver,
+  { staysOnLink }: GroupOptions = {},
 ): Promise<Membership> {
   const { name, addresses } = current();
   const isIpv4 = group.address.family === 4;
@@ -67,10 +70,10 @@ export async function joinGroup(
   };
   const socket = await open(group, fromThisLink, { reuseAddr: true }, async (socket) => {
     await once(socket.bind(group.port, host), "listening");
-    socket.addMembership(group.address.toString(), via);
+    if (isMulticast(group.address)) socket.addMembership(group.address.toString(), via);
     socket.setMulticastInterface(via ?? "0.0.0.0");
     socket.setMulticastTTL(255);
-    socket.setTTL(255);
+    socket.setTTL(staysOnLink ? 1 : 255);
   });
   return whileOpen(socket, (bytes, to?: Endpoint) => {
     if (to?.port !== 0) socket.send(bytes, (to ?? group).port, to ? formatHost(to) : host, ignore);

@@ -1,5 +1,5 @@
-import type { Clock } from "../core/platform.js";
-import { Quota, type Sender } from "../core/quota.js";
+import type { Clock } from "./platform.js";
+import { Quota, type Sender } from "./quota.js";
 
 /** A quota that is whole again in each period. It sets no timer. */
 export class Allowance {

@@ -1,0 +1,98 @@
+/** The commands that are run on a router. */
+import { type Command, Option } from "commander";
+import * as values from "../config/values.js";
+import type { Name } from "../dns/name.js";
+import { parseFingerprintStart } from "../x509/fingerprint.js";
+import type { ImportFlags } from "./import.js";
+import type { PairFlags } from "./pair.js";
+import { command, flagsOf, many, one, parseWaitSeconds, report } from "./program.js";
+import type { AnchorFlags } from "./trust-anchor.js";
+
+function withHomeFlags(base: Command): Command {
+  return base
+    .option(
+      "--link <interface>",
+      "serve this link, and detect none (repeatable)",
+      many(values.parseInterfaceName),
+    )
+    .option(
+      "--upstream <address>",
+      "forward to this resolver (repeatable)",
+      many(values.parseServer),
+    )
+    .option("--port <number>", "answer DNS on this port, or on any with 0", one(values.parsePort))
+    .option("--tls-port <number>", "the same for TLS", one(values.parsePort))
+    .option(
+      "--https-port <number>",
+      "the same for HTTPS, or false for none",
+      one(values.parsePortOrFalse),
+    );
+}
+
+export function defineHomeCommands(): void {
+  withHomeFlags(command("up", "run the name service")).action(async (_: unknown, self: Command) =>
+    (await import("./up.js")).up(flagsOf(self)),
+  );
+  withHomeFlags(report("check", "check the settings, and the files that they name")).action(
+    async (_: unknown, self: Command) => (await import("./check.js")).check(flagsOf(self)),
+  );
+  report("status", "show links, zones, routers and upstreams").action(
+    async (_: unknown, self: Command) => (await import("./status.js")).status(flagsOf(self)),
+  );
+  report("hosts", "show who is here").action(async (_: unknown, self: Command) =>
+    (await import("./hosts.js")).hosts(flagsOf(self)),
+  );
+  report("trust-anchor", "show what a validator needs to trust this router's zones")
+    .argument("[zone...]", "only these zones", many(values.parseAnyDomain))
+    .addOption(
+      new Option("--format <format>", "as DS or DNSKEY records, or for BIND and delv")
+        .choices(["ds", "dnskey", "bind"])
+        .default("ds"),
+    )
+    .action(async (zones: Name[], _: unknown, self: Command) =>
+      (await import("./trust-anchor.js")).trustAnchor(zones, self.optsWithGlobals<AnchorFlags>()),
+    );
+
+  report("pair", "admit another router, on which the same is run")
+    .argument("[fingerprint]", "only the router that has this one", one(parseFingerprintStart))
+    .option("--link <interface>", "only a router on this link", one(values.parseInterfaceName))
+    .option("--timeout <seconds>", "how long to wait", one(parseWaitSeconds), 120)
+    .action(async (expected: string | undefined, { link }: { link?: string }, self: Command) =>
+      (await import("./pair.js")).pair({ link, expected }, self.optsWithGlobals<PairFlags>()),
+    );
+
+  const trust = report("trust", "show which routers are trusted, or change that");
+  trust
+    .command("list", { isDefault: true })
+    .description("show them, and those that are waiting")
+    .action(async (_: unknown, self: Command) =>
+      (await import("./trust.js")).listTrust(flagsOf(self)),
+    );
+  for (const [ruling, description] of [
+    ["allow", "trust a router or an authority, or undo its revocation"],
+    ["revoke", "cut a router off from the whole home"],
+    ["forget", "drop this router's verdict on one"],
+  ] as const) {
+    trust
+      .command(ruling)
+      .description(description)
+      .argument("<router>", "its name, its fingerprint, or the start of that")
+      .action(async (router: string, _: unknown, self: Command) =>
+        (await import("./trust.js")).giveVerdict(ruling, router, flagsOf(self)),
+      );
+  }
+
+  report("public", "show the public names, and what is published").action(
+    async (_: unknown, self: Command) => (await import("./public.js")).showPublic(flagsOf(self)),
+  );
+
+  command("import", "convert another server's settings")
+    .command("dnsmasq")
+    .description("write Hearth's settings for dnsmasq's, and list what is left out")
+    .argument("<file...>", "dnsmasq's configuration, and any folder that its command line adds")
+    .option("--output <file>", "write the settings to this new file")
+    .option("--json", "print JSON")
+    .action(async (files: string[], _: unknown, self: Command) =>
+      (await import("./import.js")).importCommand(files, self.optsWithGlobals<ImportFlags>()),
+    );
+}
