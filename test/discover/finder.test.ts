@@ -134,7 +134,9 @@ describe("§3.3: with no router", () => {
     const world = new World();
     const wire = new SimLink("wire");
     const hostAt = (name: string, n: number) =>
-      world.addHost(name).attach("eth0", wire, { addresses: [`169.254.0.${n}/16`, `fe80::${n}/64`] });
+      world
+        .addHost(name)
+        .attach("eth0", wire, { addresses: [`169.254.0.${n}/16`, `fe80::${n}/64`] });
     const [laptop, printer] = [hostAt("laptop", 1), hostAt("printer", 2)];
     await stubOn(laptop, "laptop.field.example");
     const stub = await stubOn(printer, "printer.field.example", { "_ipp._tcp": 631 });

@@ -55,8 +55,8 @@ describe("RFC 6804 §2: who answers", () => {
   test("of several zones, it answers for those that it has", async () => {
     const { discover, upstream } = await homeWithLaptop();
     const asked = upstream.asked.length;
-    const [reply] = await discover("example.net", "HOME.arpa", "10.168.192.in-addr.arpa");
-    expect(ownersOf(reply.answers)).toEqual(["10.168.192.in-addr.arpa.", "home.arpa."]);
+    const [reply] = await discover("example.net", "HOME.arpa", "168.192.in-addr.arpa");
+    expect(ownersOf(reply.answers)).toEqual(["168.192.in-addr.arpa.", "home.arpa."]);
     expect(reply.authorities).toContain("home.arpa. NS attic.home.arpa.");
     expect(reply.additionals).toContain("attic.home.arpa. A 192.168.10.1");
     expect(upstream.asked).toHaveLength(asked);
@@ -80,7 +80,7 @@ describe("RFC 6804 §2: who answers", () => {
     const requests = [
       queryFor("attic.home.arpa"),
       discoverFor([], { flags: { response: true } }),
-      discoverFor([], { edns: makeEdns({ version: 1 }) }),
+      discoverFor([], { edns: { ...makeEdns(), version: 1 } }),
       discoverFor(Array(41).fill("home.arpa")),
     ];
     expect(await shout(laptop, requests)).toEqual([]);

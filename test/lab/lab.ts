@@ -28,6 +28,12 @@ class LabProcess extends Running {
   override get pid() {
     return childOf(this.child.pid) || this.child.pid;
   }
+
+  /** nsenter stops when its child does, and wakes the child when it is woken itself. */
+  override signal(name: NodeJS.Signals) {
+    if (name === "SIGCONT") this.child.kill(name);
+    else super.signal(name);
+  }
 }
 
 export class Lab {

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { certificateOf } from "../../src/trust/certificate.js";
 import { issue } from "../support/certificates.js";
-import type { Running } from "../support/process.js";
+import { HEARTH, type Running } from "../support/process.js";
 import { type Host, Lab } from "./lab.js";
 
 export class LabRouter {
@@ -20,8 +20,10 @@ export class LabRouter {
     return this.host.hearth(...args, "--config", lab.scratch.path(`${name}.toml`));
   }
 
-  async up() {
-    this.daemon = this.run("up", "--upstream", "127.0.0.1:9");
+  async up(sockets = "native") {
+    const { name, lab } = this.host;
+    const flags = ["--upstream", "127.0.0.1:9", "--config", lab.scratch.path(`${name}.toml`)];
+    this.daemon = this.host.start(["env", `HEARTH_SOCKETS=${sockets}`, ...HEARTH, "up", ...flags]);
     await this.daemon.prints(/Try: /);
   }
 

@@ -30,9 +30,8 @@ test("the addresses are held for as long as DNS works, and are answered on", asy
 test("§4.2: they go when the query gets no reply, and return when it does", async () => {
   const { clock, lent, hearth } = await holding();
   const { gate } = hearth.service;
-  hearth.service.gate = () => undefined;
-  hearth.service.forgetReplies();
   Object.defineProperty(hearth.service, "gate", { get: () => () => undefined, set() {} });
+  hearth.service.forgetReplies();
   await clock.advance(1500);
   expect(lent()).toEqual([]);
   expect(statusOf(hearth).anycast[0].trouble).toBe(

@@ -272,7 +272,8 @@ export class SimHost implements Platform, Network {
           continue;
         this.world.carry(host === this ? [] : [link], this, host, () => {
           const sender = endpointOn(port.name, from.address, from.port);
-          if (host.#members.has(member)) member.receive({ bytes, from: sender, arrivedOn: port.name });
+          if (host.#members.has(member))
+            member.receive({ bytes, from: sender, arrivedOn: port.name });
         });
       }
     }
