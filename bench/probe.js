@@ -58,6 +58,24 @@ const probes = {
     return results;
   },
 
+  /** Signals the server that answers, and times until each address is answered by the other. */
+  async anycast({ pid, signal, addresses, successor }) {
+    const start = performance.now();
+    process.kill(pid, signal);
+    const timeAt = (address) =>
+      new Promise((resolve) => {
+        const asking = setInterval(async () => {
+          const resolver = new Resolver({ timeout: 200, tries: 1 });
+          resolver.setServers([address]);
+          const [[text] = []] = await resolver.resolveTxt("_service").catch(() => []);
+          if (text !== successor) return;
+          clearInterval(asking);
+          resolve({ ms: performance.now() - start });
+        }, 20);
+      });
+    return Promise.all(addresses.map(timeAt));
+  },
+
   /** Browses by mDNS, asking again each second, until `expected` instances have been heard. */
   async browse({ address, names, expected, pauseMs }) {
     const socket = createSocket({ type: "udp4", reuseAddr: true });

@@ -3,6 +3,7 @@ import { cpus } from "node:os";
 import { House } from "../test/lab/house.js";
 import { Lab, labLacks } from "../test/lab/lab.js";
 import { measureDns } from "./answers.js";
+import { measureAnycast } from "./anycast.js";
 import { measureLeases, measureNaming } from "./dhcp.js";
 import { measureChanges, measureProvider } from "./public.js";
 import { RESOLVER_MEASURES, RESOLVER_TOOLS } from "./resolver/measures.js";
@@ -27,17 +28,20 @@ const ROUTER_MEASURES = {
 };
 
 const PUBLIC_MEASURES = { "public-changes": measureChanges, "public-provider": measureProvider };
-const STANDALONE = { ...ROUTER_MEASURES, ...PUBLIC_MEASURES };
+const STANDALONE = { ...ROUTER_MEASURES, ...PUBLIC_MEASURES, anycast: measureAnycast };
 
 const GROUPS = { resolver: RESOLVER_MEASURES, routers: ROUTER_MEASURES, public: PUBLIC_MEASURES };
-const ALL = [SUITES, ...Object.values(GROUPS)].flatMap((group) => Object.keys(group));
+const ALL = [SUITES, RESOLVER_MEASURES, STANDALONE].flatMap((group) => Object.keys(group));
 
 const chosen = (process.argv.length > 2 ? process.argv.slice(2) : ALL).flatMap((name) =>
   name in GROUPS ? Object.keys(GROUPS[name]) : [name],
 );
 const HOUSE_TOOLS = ["unbound", "avahi-browse", "dbus-daemon", "udhcpc"];
-const toolsFor = (name: string) =>
-  name in SUITES ? HOUSE_TOOLS : name in ROUTER_MEASURES ? ["nft"] : [...RESOLVER_TOOLS, "knotd"];
+function toolsFor(name: string) {
+  if (name in SUITES) return HOUSE_TOOLS;
+  if (name in ROUTER_MEASURES) return ["nft"];
+  return name === "anycast" ? ["bird"] : [...RESOLVER_TOOLS, "knotd"];
+}
 const inLab = chosen.filter((name) => name !== "routers-simulated");
 const lacking = inLab.length > 0 && labLacks(...new Set(inLab.flatMap(toolsFor)));
 if (lacking || !chosen.every((name) => ALL.includes(name))) {

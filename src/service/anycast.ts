@@ -122,7 +122,9 @@ class Vigil {
     const shared = network
       .interfaces()
       .find(
-        (each) => each.name !== on?.name && each.addresses.some(({ subnet }) => subnet.contains(this.address)),
+        (each) =>
+          each.name !== on?.name &&
+          each.addresses.some(({ subnet }) => subnet.contains(this.address)),
       );
     // This machine would answer for it on that link, as would every other server.
     if (shared) return `it is in a subnet of ${shared.name}. Choose one that is on no link`;

@@ -33,7 +33,7 @@ describeIfAvailable("two servers behind BIRD", labLacks("bird", "birdc"), () => 
   test("so does one that is killed", async () => {
     await site.near.daemon.stop("SIGKILL");
     await untilAnsweredBy("far");
-    expect(await site.near.host.sh("ip address show lo")).not.toContain("53");
+    expect(await site.near.host.sh("ip address show lo")).not.toContain(ANYCAST[0]);
   });
 
   test("one whose queries are lost gives the address up by itself", async () => {

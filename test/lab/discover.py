@@ -3,6 +3,7 @@
 Usage: discover.py ADDRESS COUNT [NAME TYPE]...
 It waits for COUNT replies, and then a little longer for any that should not come.
 """
+import enum
 import json
 import socket
 import struct
@@ -17,9 +18,12 @@ import dns.rdatatype
 
 IP_RECVTTL = 12
 
+# dnspython reads only the opcodes that it has names for.
+dns.opcode.Opcode = enum.IntEnum("Opcode", {"QUERY": 0, "UPDATE": 5, "DISCOVER": 6})
+
 target, count, *words = sys.argv[1:]
 request = dns.message.Message()
-request.set_opcode(6)
+request.set_opcode(dns.opcode.Opcode.DISCOVER)
 for name, kind in zip(words[::2], words[1::2]):
     request.find_rrset(
         request.question,
@@ -52,6 +56,6 @@ while True:
         "hops": struct.unpack("i", hops)[0],
         "isResponse": request.is_response(reply),
         "flags": dns.flags.to_text(reply.flags),
-        "answers": sorted(f"{rrset.name} {rrset.rdtype.name}" for rrset in reply.answer),
+        "answers": sorted(f"{rrset.name} {dns.rdatatype.to_text(rrset.rdtype)}" for rrset in reply.answer),
     }
     print(json.dumps(fields))

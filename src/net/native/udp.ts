@@ -26,6 +26,7 @@ const SO_BROADCAST = [1, 6] as const;
 const SO_RCVBUF = [1, 8] as const;
 const SO_REUSEPORT = [1, 15] as const;
 const SO_BINDTODEVICE = [1, 25] as const;
+const IP_UNICAST_IF = [0, 50] as const;
 const OPTIONS = {
   4: {
     arrival: [0, 8],
@@ -33,7 +34,6 @@ const OPTIONS = {
     sendFrom: [0, 32],
     hops: [0, 33],
     unicastHops: [0, 2],
-    unicastFrom: [0, 50],
   },
   6: {
     arrival: [41, 49],
@@ -41,7 +41,6 @@ const OPTIONS = {
     sendFrom: [41, 17],
     hops: [41, 18],
     unicastHops: [41, 16],
-    unicastFrom: [41, 76],
   },
 } as const;
 
@@ -124,8 +123,8 @@ export class NativeUdp {
       socket.setOption(options.sendFrom, family === 4 ? membership : index);
       for (const hops of [options.hops, options.unicastHops])
         socket.setOption(hops, ints(staysOnLink ? 1 : 255));
-      // This one option takes its index in network order.
-      if (staysOnLink) socket.setOption(options.unicastFrom, ints(on.index).swap32());
+      // An IPv6 group's zone has tied the socket to the link already. This option is in network order.
+      if (staysOnLink && family === 4) socket.setOption(IP_UNICAST_IF, ints(on.index).swap32());
       socket.listen((datagram) => {
         if (datagram.interfaceIndex === on.index) receive(this.read(datagram));
       });
