@@ -28,6 +28,7 @@ test.each([
   "docs/advertisements.md",
   "docs/public.md",
   "docs/provider.md",
+  "docs/services.md",
 ])("every example in %s is valid", (file) => {
   const examples = Array.from(page(file).matchAll(/```toml\n([^]*?)```/g), ([, text]) => text);
   expect(examples.map((text) => settingsFrom({ file, text }, {}).warnings)).toContainEqual([]);

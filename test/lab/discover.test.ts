@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { join as joinPath } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { describeIfAvailable } from "../support/needs.js";
@@ -153,6 +154,20 @@ describeIfAvailable("two hosts and no router", lacking, () => {
       console.log((await createDiscoverer().addressesOf("left.home.arpa"))[0]);`;
     const node = right.start([process.execPath, "--input-type=module", "-e", program]);
     expect(await node.result()).toEqual({ code: 0, stdout: "169.254.0.1\n", stderr: "" });
+  });
+
+  test("the manual's stub server runs on a port of its own, and lets the program end", async () => {
+    const manual = readFileSync(`${ROOT}/docs/library.md`, "utf8");
+    const [, example] = /```js\n(import { serveStub }[^]*?)```/.exec(manual);
+    const program = example
+      .replace('"hearthdns"', `"${ROOT}/dist/index.js"`)
+      .replace('name: "printer",', "$& port: 5300,");
+    const node = left.start([process.execPath, "--input-type=module", "-e", program]);
+    expect(await node.result()).toEqual({
+      code: 0,
+      stdout: "Answering for printer.home.arpa\n",
+      stderr: "",
+    });
   });
 
   test("dig reads the stub's zone, by UDP and by TCP", async () => {
