@@ -24,9 +24,13 @@ import { addressRecord, isAddressRecord, type ResourceRecord, rrsetKey } from ".
 import { unlessMalformed } from "../dns/wire-reader.js";
 import { tidyRRsets } from "../dns/zone-rules.js";
 import { destinationsOn, isNeighbour } from "./places.js";
+import { hasWildcard } from "./wildcard.js";
 
 /** The requests that are looked at on one link, from all its hosts and from each. */
 const RATE = { total: 100, each: 20, periodMs: 1000 };
+
+/** What a request counts as, besides one. A wildcard may stand for dozens of look-ups. */
+const SURCHARGE = { wildcard: 4, question: 1 / 16 };
 
 /** Room for every ancestor of an IPv6 reverse name. */
 export const MAX_QUESTIONS = 40;
@@ -126,18 +130,22 @@ export class Responder {
     );
     if (!duty || !post || !this.takes(bytes)) return undefined;
     const asker = { link: post.on.name, sender: { key: from.address.bytes } };
-    if (!this.#allowances.get(asker.link)?.spend(asker.sender)) {
-      this.counters.limited++;
-      return undefined;
-    }
+    if (!this.#affords(asker, 1)) return undefined;
     const request = unlessMalformed(() => decodeMessage(bytes));
-    if (!request || !isDiscover(request)) return undefined;
+    if (!request || !isDiscover(request) || !this.#affords(asker, surchargeFor(request)))
+      return undefined;
 
     const self = post.addresses.map((address) => addressRecord(duty.name, TTL_SECONDS, address));
     const findings = await this.#find(request.questions, asker, self);
     if (findings.answers.length === 0) return undefined;
     this.counters.answered++;
     return replyTo(request, findings);
+  }
+
+  #affords({ link, sender }: Neighbourhood, amount: number): boolean {
+    if (this.#allowances.get(link)?.spend(sender, amount)) return true;
+    this.counters.limited++;
+    return false;
   }
 
   /** @param self Tells the requester which replies are one server's, and how else to reach it. */
@@ -168,6 +176,11 @@ export class Responder {
 /** DSO has the same opcode, and a body in place of sections. */
 function isDiscover({ questions, edns, tlvs = [] }: Message): boolean {
   return questions.length <= MAX_QUESTIONS && !edns?.version && tlvs.length === 0;
+}
+
+function surchargeFor({ questions }: Message): number {
+  const wildcards = questions.filter(({ name }) => hasWildcard(name)).length;
+  return SURCHARGE.wildcard * wildcards + Math.floor(SURCHARGE.question * questions.length);
 }
 
 function isOurKind({ type, class: klass }: Question): boolean {

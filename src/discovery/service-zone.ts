@@ -22,6 +22,9 @@ import { DirectoryZone } from "./directory-zone.js";
 /** The DNAME follows the home's domain, which may change. */
 const TTL_SECONDS = 60;
 
+/** What the user has said of a name is all there is: no device may pass for the home's mail server (§5). */
+const SETTLING_TYPES = ["PTR", "CNAME", "DNAME", "NS"];
+
 /**
  * `_service` under the home domain. To AXFR it answers with all of its records, the SOA first.
  * @param home The home domain, which is asked what the links offer.
@@ -63,7 +66,10 @@ export function serviceZone(
         remember(made, name.key, () => {
           const records = stored.recordsAt(name);
           if (name.equals(apex)) return withText(records, apex);
-          if (records.some(({ type }) => type === "CNAME")) return records;
+          const isSettled = [...records, ...ofType(stored.recordsAt(apex), "DNAME")].some(
+            ({ type }) => SETTLING_TYPES.includes(type),
+          );
+          if (isSettled) return records;
           return tidyRRsets([...records, ...offered(name)]);
         }),
     };

@@ -62,9 +62,9 @@ export class Beacon {
     const ordinary = listening.find(
       ({ address }) => !anycast.addresses.some((each) => each.equals(address)),
     );
-    this.anycast.follow({ ...anycast, port, ordinary });
-
     const { router: name, links } = this.directory.layout;
+    this.anycast.follow({ ...anycast, port, ordinary, links: links.map((link) => link.name) });
+
     const posts = links.flatMap(({ role, interface: on }): Post[] => {
       if (role !== "home" || !on || !canDiscoverOn(on)) return [];
       const open = endpointsOn(on, port).filter((own) =>

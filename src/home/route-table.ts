@@ -19,6 +19,7 @@ import { isReverseName, reverseZones } from "../dns/reverse.js";
 import { Zone } from "../dns/zone.js";
 import {
   DEFAULT_SERVICE_ARPA,
+  partsOfOwner,
   SERVICE_DOMAIN,
   serviceZoneOf,
   ZONE_SERVICES,
@@ -125,7 +126,13 @@ function serviceRoutes(broker: Answerer, { directory, statics }: Parts): Route[]
   if (records.some(({ name, type }) => (type === "NS" || type === "CNAME") && name.equals(apex)))
     return [];
   const answerer = serviceZone(broker, records, apex);
-  return [{ apex, answerer, parent: "ours", signing: "open", isListed: true }];
+  const storedNames = (view: View): Name[] =>
+    namesIn(apex.parent, directory, view).flatMap((name) => {
+      if (name.isWithin(apex)) return name;
+      const [label] = partsOfOwner(name)?.type ?? [];
+      return label === undefined ? [] : apex.prepend(label);
+    });
+  return [{ apex, answerer, storedNames, parent: "ours", signing: "open", isListed: true }];
 }
 
 function publicRoute({ apex, contents }: PublicZone, parts: Parts): Route {

@@ -1,3 +1,4 @@
+import { Allowance } from "../core/allowance.js";
 import type { Counter } from "../core/counter.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
@@ -15,7 +16,7 @@ import type { Registrar } from "../srp/registrar.js";
 import type { Transfers } from "../transfer/server.js";
 import { cookieOf, Cookies, OPTION_BYTES, withCookie } from "./cookies.js";
 import type { Admission, Gate } from "./gate.js";
-import { listZone } from "./listing.js";
+import { LISTING_RATE, listZone } from "./listing.js";
 import { ReplyCache } from "./reply-cache.js";
 import { replyKey } from "./reply-key.js";
 import { objectionTo, readRequest } from "./request.js";
@@ -47,6 +48,7 @@ export class DnsService {
   readonly #counters = { queries: 0, updates: 0, outsiders: 0, malformed: 0 };
   readonly #replies: ReplyCache;
   readonly #cookies: Cookies;
+  readonly #listings: Allowance;
 
   constructor(
     private readonly router: Router,
@@ -55,6 +57,7 @@ export class DnsService {
   ) {
     this.#replies = new ReplyCache(platform);
     this.#cookies = new Cookies(platform);
+    this.#listings = new Allowance(platform.clock, LISTING_RATE);
   }
 
   get counters(): Record<"queries" | "updates" | "outsiders" | "malformed", number> {
@@ -91,7 +94,8 @@ export class DnsService {
     bytes: Uint8Array,
     client: Client & { readonly admission?: Admission },
   ): Transfer | Promise<Transfer> | undefined {
-    const listing = client.admission && listZone(this.router, bytes, client.admission);
+    const listing =
+      client.admission && listZone(this.router, bytes, client.admission, this.#listings);
     return listing ?? this.transfers?.answer(bytes, client);
   }
 

@@ -1,4 +1,5 @@
 /** AXFR of a zone that clients may browse. Each is sent what it would be answered, name by name. */
+import type { Allowance } from "../core/allowance.js";
 import { foldCase, toByteString } from "../core/bytes.js";
 import { andThen } from "../core/eventual.js";
 import { Rcode } from "../dns/codes.js";
@@ -12,17 +13,22 @@ import type { Transfer } from "./dns-service.js";
 import type { Admission } from "./gate.js";
 import type { Router } from "./router.js";
 
+/** Each has every link asked about every type. */
+export const LISTING_RATE = { total: 30, each: 10, periodMs: 10_000 };
+
 /** Gives nothing unless the request is for such a zone. One with a signature is a secondary's. */
 export function listZone(
   router: Router,
   bytes: Uint8Array,
   admission: Admission,
+  allowance: Allowance,
 ): Transfer | Promise<Transfer> | undefined {
   if (!asksAboutService(bytes)) return undefined;
   const message = unlessMalformed(() => decodeMessage(bytes));
   const question = message && questionOfSecondary(message);
   if (!question || question.type === "SOA" || message.additionals.length > 0) return undefined;
 
+  if (!allowance.spend(admission.sender)) return [refusal(message, Rcode.REFUSED)].values();
   const listing = router.list(question.name, admission);
   // No changes are kept, so an IXFR gets the whole zone too (RFC 1995 §4).
   return (

@@ -5,7 +5,7 @@ import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import { Errand } from "../core/errand.js";
 import { codeOf, messageOf } from "../core/errors.js";
 import { NEEDS_ADDON } from "../core/link-layer.js";
-import type { Destination, NetworkInterface } from "../core/network.js";
+import type { Destination, InterfaceAddress, NetworkInterface } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import { makeMessage, makeQuestion } from "../dns/message.js";
 import { ofType } from "../dns/record.js";
@@ -25,6 +25,8 @@ const HOLD_DOWN_MS = 5000;
 
 export interface AnycastPlan extends AnycastSettings {
   readonly port: number;
+  /** The interfaces whose addresses the router is named by. */
+  readonly links: readonly string[];
   /** Where the server can be asked while it does not hold the address. */
   readonly ordinary?: Endpoint;
 }
@@ -119,16 +121,9 @@ class Vigil {
   #renew(): string | undefined {
     const { clock, network } = this.platform;
     const on = this.#interface();
-    const shared = network
-      .interfaces()
-      .find(
-        (each) =>
-          each.name !== on?.name &&
-          each.addresses.some(({ subnet }) => subnet.contains(this.address)),
-      );
-    // This machine would answer for it on that link, as would every other server.
-    if (shared) return `it is in a subnet of ${shared.name}. Choose one that is on no link`;
     if (!on) return `there is no interface ${this.plan.interface}`;
+    const objection = this.#objectionTo(on);
+    if (objection) return objection;
     if (!network.addresses) return NEEDS_ADDON;
     try {
       network.addresses.lend(on, this.address, LIFE_SECONDS);
@@ -141,6 +136,22 @@ class Vigil {
     }
   }
 
+  #objectionTo(on: NetworkInterface): string | undefined {
+    if (on.kind !== "loopback" && this.plan.links.includes(on.name))
+      return `${on.name} is one of the home's links. Leave anycast.interface out`;
+    for (const { name, addresses } of this.platform.network.interfaces()) {
+      const rival = addresses.find(
+        (each) => each.subnet.contains(this.address) && !(name === on.name && isLent(each)),
+      );
+      // It would be taken away at the end, from whatever needs it.
+      if (rival?.address.equals(this.address))
+        return `${name} has it for good. Remove it there, or choose another`;
+      // This machine would answer for it on that link, as would every other server.
+      if (rival) return `it is in a subnet of ${name}. Choose one that is on no link`;
+    }
+    return undefined;
+  }
+
   #release(): void {
     const on = this.#interface();
     if (on && this.#heldUntil > -Infinity)
@@ -151,6 +162,12 @@ class Vigil {
   #interface(): NetworkInterface | undefined {
     return this.platform.network.interfaces().find(({ name }) => name === this.plan.interface);
   }
+}
+
+/** By this daemon, or by one that has just died. */
+function isLent({ address, subnet, isDeprecated, lifetimes }: InterfaceAddress): boolean {
+  const isAlone = subnet.length === 8 * address.bytes.length;
+  return isAlone && isDeprecated === true && lifetimes?.validUntil !== Infinity;
 }
 
 /** A query like any client's, by a socket. Says what went wrong, if anything. */

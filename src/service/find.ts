@@ -33,7 +33,7 @@ export function zonesUnder(domains: readonly Name[]): Name[] {
 /**
  * The first zone that has the name decides. One that fails is passed over: a validating resolver
  * fails `_service` itself, which the root says does not exist.
- * @throws Failure if no zone could be asked.
+ * @throws Failure if nothing is found, and another zone could not be asked.
  */
 export async function findEndpoints(
   lookups: Lookups,
@@ -45,14 +45,14 @@ export async function findEndpoints(
   for (const name of zones.flatMap(
     (zone) => Name.ROOT.prepend(label).rebase(Name.ROOT, zone) ?? [],
   )) {
-    const reply = await lookups
-      .lookUp(makeQuestion(name, "PTR"))
-      .catch((error: unknown) => void failures.push(error));
+    const reply = await lookups.lookUp(makeQuestion(name, "PTR")).catch((error: unknown) => {
+      if (zones.length === 1 || !name.parent.equals(SERVICE_DOMAIN)) failures.push(error);
+    });
     const owners = ofType(reply?.answers ?? [], "PTR").map(({ data }) => data.target);
     if (reply && owners.length > 0)
       return resolve(new Fetcher(lookups, reply.additionals), random, owners);
   }
-  if (failures.length > 0 && failures.length === zones.length) throw failures.at(-1);
+  if (failures.length > 0) throw failures.at(-1);
   return [];
 }
 

@@ -18,7 +18,7 @@ test.each(["README.md", "docs/settings.md"])("the settings shown in %s are valid
 test("every key is in the reference", () => {
   const keys = KNOWN_KEYS.map(({ key }) => key);
   expect(
-    keys.filter((key) => !new RegExp(`[\`.]${key}[\`.]`).test(page("docs/settings.md"))),
+    keys.filter((key) => !new RegExp(`[\`.[]${key}[\`.\\]]`).test(page("docs/settings.md"))),
   ).toEqual([]);
 });
 

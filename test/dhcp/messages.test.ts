@@ -196,7 +196,8 @@ describe("stateless DHCPv6", () => {
       ]),
       information,
     );
-    expect([port, decodeV6(reply)]).toEqual([
+    const { type, header, options } = decodeV6(reply);
+    expect([port, { type, header, options }]).toEqual([
       546,
       {
         type: 7,

@@ -185,6 +185,12 @@ describe("replies stay on the link, and are few", () => {
     expect(await shout(laptop, flood)).toHaveLength(20);
   });
 
+  test("a wildcard counts as five requests, and five in one are too many", async () => {
+    const { laptop, discover } = await homeWithLaptop();
+    expect(await shout(laptop, Array(20).fill(discoverFor(["*.arpa"])))).toHaveLength(4);
+    expect(await discover("*", "*.*", "*.*.*", "*.*.*.*", "*.*.*.*.*")).toEqual([]);
+  });
+
   test("a link gets a hundred a second, and leaves room for the others", async () => {
     const { on } = await simulatedHome();
     let answered = 0;
@@ -205,7 +211,7 @@ test("garbled requests get silence or a true answer", async () => {
     fc.asyncProperty(edits, fc.nat(2 * whole.length), async (changes, length) => {
       const bytes = Buffer.from(whole);
       for (const [at, value] of changes) bytes[at] = value;
-      for (const { message } of await shout(laptop, [bytes.subarray(0, length)], { waitMs: 100 }))
+      for (const { message } of await shout(laptop, [bytes.subarray(0, length)], { waitMs: 1000 }))
         expect([message.rcode, message.answers.length > 0]).toEqual([0, true]);
     }),
     { seed: 6804, numRuns: 300 },

@@ -36,6 +36,17 @@ describeIfAvailable("two servers behind BIRD", labLacks("bird", "birdc"), () => 
     expect(await site.near.host.sh("ip address show lo")).not.toContain(ANYCAST[0]);
   });
 
+  test("an address that the machine had already is left as it was", async () => {
+    const { near } = site;
+    await near.host.sh(ANYCAST.map((address) => `ip address add ${address} dev lo`).join("\n"));
+    const before = await near.host.sh("ip address show lo");
+    await near.up();
+    await near.daemon.prints(/(lo has it for good[^]*){2}/);
+    await near.daemon.stop();
+    expect(await near.host.sh("ip address show lo")).toBe(before);
+    await near.host.sh(ANYCAST.map((address) => `ip address delete ${address} dev lo`).join("\n"));
+  });
+
   test("one whose queries are lost gives the address up by itself", async () => {
     await site.far.host.sh(`nft '
       add table inet fault

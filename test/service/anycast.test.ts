@@ -55,6 +55,11 @@ test("they go at once when Hearth stops, or the settings drop them", async () =>
 
 test.each([
   ['addresses = "192.168.10.53"', "it is in a subnet of lan. Choose one that is on no link"],
+  ['addresses = "192.168.10.1"', "lan has it for good. Remove it there, or choose another"],
+  [
+    'addresses = "10.53.53.53"\ninterface = "lan"',
+    "lan is one of the home's links. Leave anycast.interface out",
+  ],
   ['addresses = "10.53.53.53"\ninterface = "dummy0"', "there is no interface dummy0"],
 ])("%s is not held, and says why once", async (lines, trouble) => {
   const { clock, lent, hearth, router } = await holding({ settings: `[anycast]\n${lines}` });

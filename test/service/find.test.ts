@@ -85,6 +85,13 @@ test("a server that does not answer is a failure, and not an empty list", async 
   await expect(list(".")).rejects.toThrow("192.168.10.1");
 });
 
+test("nor is a search domain that fails, unless another has the name", async () => {
+  const { upstream, find } = await laptopAtHome();
+  upstream.tamper = (reply) => ({ ...reply, rcode: 2, answers: [] });
+  await expect(find("_ntp")).rejects.toThrow("192.168.10.1");
+  expect(await find("_website", ["example.net", "home.arpa"])).toHaveLength(2);
+});
+
 test("§3.2: a zone that the path reaches twice is listed once", async () => {
   const zones = await (await laptopAtHome()).list(".", "home.arpa");
   expect(zones).toMatchObject([

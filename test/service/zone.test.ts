@@ -71,6 +71,15 @@ describe("draft-massar-dnsop-service §3", () => {
     expect(await printers()).toEqual(lasting);
   });
 
+  test("§5: no device can add itself to a name that the settings have", async () => {
+    const { on } = await simulatedHome({ settings: SETTINGS });
+    on("iot").advertise("Bulb._imap._tcp");
+    expect(await on("lan").client.data("_imap._service.home.arpa", "PTR")).toEqual([
+      "_imaps._tcp.example.net.",
+    ]);
+    expect((await transfer(on("lan").client)).records.join()).not.toContain("Bulb");
+  });
+
   test("a change of settings shows at once", async () => {
     const home = await simulatedHome();
     const { client } = home.on("lan");
@@ -142,6 +151,15 @@ describe("§3.2: browsing by AXFR", () => {
     const { client } = (await furnished()).on("lan");
     for (const zone of ["home.arpa", "_ntp._service.home.arpa", "_service.example.net"])
       expect((await transfer(client, zone)).records).toEqual([]);
+  });
+
+  test("one host gets ten transfers in ten seconds", async () => {
+    const home = await simulatedHome();
+    const { send, replies } = home.on("lan").client.connect();
+    send(...Array(12).fill(queryFor("_service", "AXFR")));
+    await home.clock.advance(seconds(1));
+    expect(replies.filter(({ rcode }) => rcode === "REFUSED")).toHaveLength(2);
+    expect((await transfer(home.on("iot").client)).rcode).toBe("NOERROR");
   });
 
   test("two transfers and a query on one connection are all answered", async () => {

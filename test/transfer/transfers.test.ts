@@ -45,6 +45,20 @@ function applied(copy, [, ...changes]) {
 }
 
 describe("a transfer", () => {
+  test("of _service points to static and registered services, and to nothing from mDNS", async () => {
+    const zone = "_ssh._tcp.nas SRV 0 0 22 nas\n_imap._service PTR _imaps._tcp.example.net.";
+    const home = await homeWithSecondary({ more: 'zones = ["_service.home.arpa"]', zone });
+    home.on("iot").advertise("Inkjet._ipp._tcp").announce();
+    await home.on("iot").registrant("lamp").offer("Lamp._hap._udp");
+    await home.clock.advance(seconds(2));
+    const { lines } = await home.secondary.transfer("_service.home.arpa");
+    expect(lines.filter((line) => / PTR \S+$/.test(line)).sort()).toEqual([
+      "_hap._service.home.arpa. PTR Lamp._hap._udp.home.arpa.",
+      "_imap._service.home.arpa. PTR _imaps._tcp.example.net.",
+      "_ssh._service.home.arpa. PTR _ssh._tcp.nas.home.arpa.",
+    ]);
+  });
+
   test("has the stored names and the links' delegations, and nothing from mDNS", async () => {
     const home = await homeWithSecondary();
     home.on("iot").advertise("Inkjet._ipp._tcp");
@@ -65,6 +79,7 @@ describe("a transfer", () => {
     const signers = signersOf(records, home.keepsakes.signer.key, home.clock.date());
     expect(signers).toContain("attic-iot.home.arpa. DS by home.arpa.");
     expect(signers.filter((line) => !line.endsWith(" by home.arpa."))).toEqual([
+      "_service.home.arpa. NS unsigned",
       "attic-iot.home.arpa. NS unsigned",
       "attic-lan.home.arpa. NS unsigned",
     ]);

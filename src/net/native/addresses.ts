@@ -16,7 +16,8 @@ export function netlinkAddresses(addon: Addon): AddressKeeper {
     Buffer.concat([
       Buffer.of(DOMAINS[family], 8 * bytes.length, IFA_F_NODAD, 0),
       ints(index),
-      attribute(IFA.local, fromByteString(bytes)),
+      // Without the second, IPv4 would remove the address whatever its prefix.
+      ...[IFA.local, IFA.address].map((type) => attribute(type, fromByteString(bytes))),
     ]);
   return {
     lend(on, address, seconds) {
