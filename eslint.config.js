@@ -40,6 +40,9 @@ const LAYERS = [
   "outsourcing",
   "home",
   "provider",
+  "placing",
+  "farm",
+  "plan",
   "daemon",
   "client",
   "cli",
@@ -57,6 +60,8 @@ const MAY_USE_CRYPTO = [
   "fellows",
   "outsourcing",
   "provider",
+  "farm",
+  "plan",
 ];
 
 function rulesOfLayer(layer, index) {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { House } from "../test/lab/house.js";
 import type { Host } from "../test/lab/lab.js";
@@ -38,4 +38,11 @@ export function routersFor(house: House) {
     Hearth: async () => (await house.startHearth()).daemon,
     "Avahi's reflector": () => startAvahi(house.router, [], { reflector: true }),
   };
+}
+
+/** Of all its threads, in user and system mode together. */
+export function cpuNanoseconds(pid: number) {
+  return readdirSync(`/proc/${pid}/task`)
+    .map((task) => parseInt(readFileSync(`/proc/${pid}/task/${task}/schedstat`, "utf8")))
+    .reduce((sum, each) => sum + each);
 }

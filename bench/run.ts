@@ -1,10 +1,12 @@
 /** Hearth beside its peers, in the lab. See docs/performance.md for the method. */
 import { cpus } from "node:os";
+import { FARM_TOOLS } from "../test/lab/farm.js";
 import { House } from "../test/lab/house.js";
 import { Lab, labLacks } from "../test/lab/lab.js";
 import { measureDns } from "./answers.js";
 import { measureAnycast } from "./anycast.js";
 import { measureLeases, measureNaming } from "./dhcp.js";
+import { measureFarm, simulateFarms } from "./farm.js";
 import { measureChanges, measureProvider } from "./public.js";
 import { RESOLVER_MEASURES, RESOLVER_TOOLS } from "./resolver/measures.js";
 import { measureRouters, measureSimulatedRouters } from "./routers.js";
@@ -28,9 +30,20 @@ const ROUTER_MEASURES = {
 };
 
 const PUBLIC_MEASURES = { "public-changes": measureChanges, "public-provider": measureProvider };
-const STANDALONE = { ...ROUTER_MEASURES, ...PUBLIC_MEASURES, anycast: measureAnycast };
+const FARM_MEASURES = { "farm-lab": measureFarm, "farm-simulated": simulateFarms };
+const STANDALONE = {
+  ...ROUTER_MEASURES,
+  ...PUBLIC_MEASURES,
+  ...FARM_MEASURES,
+  anycast: measureAnycast,
+};
 
-const GROUPS = { resolver: RESOLVER_MEASURES, routers: ROUTER_MEASURES, public: PUBLIC_MEASURES };
+const GROUPS = {
+  resolver: RESOLVER_MEASURES,
+  routers: ROUTER_MEASURES,
+  public: PUBLIC_MEASURES,
+  farm: FARM_MEASURES,
+};
 const ALL = [SUITES, RESOLVER_MEASURES, STANDALONE].flatMap((group) => Object.keys(group));
 
 const chosen = (process.argv.length > 2 ? process.argv.slice(2) : ALL).flatMap((name) =>
@@ -40,9 +53,10 @@ const HOUSE_TOOLS = ["unbound", "avahi-browse", "dbus-daemon", "udhcpc"];
 function toolsFor(name: string) {
   if (name in SUITES) return HOUSE_TOOLS;
   if (name in ROUTER_MEASURES) return ["nft"];
+  if (name in FARM_MEASURES) return FARM_TOOLS;
   return name === "anycast" ? ["bird"] : [...RESOLVER_TOOLS, "knotd"];
 }
-const inLab = chosen.filter((name) => name !== "routers-simulated");
+const inLab = chosen.filter((name) => !name.endsWith("-simulated"));
 const lacking = inLab.length > 0 && labLacks(...new Set(inLab.flatMap(toolsFor)));
 if (lacking || !chosen.every((name) => ALL.includes(name))) {
   console.error(

@@ -9,7 +9,8 @@
 
 enum { HEADER_BYTES = 12, MAX_LABEL_BYTES = 63, MAX_NAME_BYTES = 255, OPT_BYTES = 11 };
 enum { CLASSIC_UDP_BYTES = 512, EDNS_UDP_BYTES = 1232 };
-enum { CLIENTS_BYTES = 1 << 18, MAX_KEY_BYTES = 1024, SECRET_BYTES = 16 };
+enum { LEAST_CLIENTS_BYTES = 1 << 18, CLIENTS_SHARE = 32 };
+enum { MAX_KEY_BYTES = 1024, SECRET_BYTES = 16 };
 
 /* Byte for byte what `replyKey` makes, in src/routing/reply-key.ts. */
 typedef struct {
@@ -63,6 +64,14 @@ static span client_of(const uint8_t *source, uint32_t interface_index, client_ke
   return (span){(uint8_t *)key, family == AF_INET ? 8 : sizeof *key};
 }
 
+static void note_in_sample(counter *k, const slot *s) {
+  if (k->sample_bytes + 2 + s->length > SAMPLE_BYTES) return;
+  uint8_t *at = k->sample + k->sample_bytes;
+  at[0] = s->length >> 8, at[1] = s->length & 0xff;
+  memcpy(at + 2, s->payload, s->length);
+  k->sample_bytes += 2 + s->length;
+}
+
 /* The reply takes the query's place, and keeps its ID and its spelling of the name. */
 static enum verdict answer(counter *k, slot *s, double now_ms) {
   reply_key key;
@@ -78,6 +87,7 @@ static enum verdict answer(counter *k, slot *s, double now_ms) {
   size_t length = shelf_get(&k->replies, wanted, now_ms, reply, sizeof reply);
   size_t name_end = HEADER_BYTES + name_bytes;
   if (length < name_end) return NOT_SHELVED;
+  note_in_sample(k, s);
   memcpy(s->payload + 2, reply + 2, HEADER_BYTES - 2);
   memcpy(s->payload + name_end, reply + name_end, length - name_end);
   s->length = length;
@@ -159,9 +169,11 @@ static napi_value js_openCounter(napi_env env, napi_callback_info info) {
   c.valid &= capacity >= 256 && !(capacity & (capacity - 1)) && secret.length == SECRET_BYTES;
   counter *k = c.valid ? malloc(sizeof *k) : NULL;
   if (!k) return integer(&c, c.valid ? -ENOMEM : -EINVAL);
+  int for_clients = capacity / CLIENTS_SHARE;
+  if (for_clients < LEAST_CLIENTS_BYTES) for_clients = LEAST_CLIENTS_BYTES;
   *k = (counter){.lock = PTHREAD_MUTEX_INITIALIZER,
                  .replies = shelf_make(capacity, secret.data),
-                 .clients = shelf_make(CLIENTS_BYTES, secret.data),
+                 .clients = shelf_make(for_clients, secret.data),
                  .origin_ms = origin_ms,
                  .users = 1};
   napi_value handle = NULL;
@@ -227,10 +239,25 @@ static napi_value js_served(napi_env env, napi_callback_info info) {
   return served;
 }
 
+static int take_sample(counter *k, uint8_t *out) {
+  int length = k->sample_bytes;
+  memcpy(out, k->sample, length);
+  k->sample_bytes = 0;
+  return length;
+}
+
+static napi_value js_sample(napi_env env, napi_callback_info info) {
+  call c = begin(env, info);
+  counter *k = counter_at(&c, 0);
+  bytes out = bytes_at(&c, 1);
+  c.valid &= out.length >= SAMPLE_BYTES;
+  RETURN_LOCKED(c, k, take_sample(k, out.data));
+}
+
 void export_counter(napi_env env, napi_value exports) {
   const napi_property_descriptor functions[] = {
       EXPORT(openCounter), EXPORT(shelve), EXPORT(fetch),  EXPORT(unshelve),
-      EXPORT(introduce),   EXPORT(forget), EXPORT(served),
+      EXPORT(introduce),   EXPORT(forget), EXPORT(served), EXPORT(sample),
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
 }

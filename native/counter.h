@@ -9,13 +9,18 @@
 /* src/net/native/addon.ts has the same numbers. */
 enum verdict { UNUSUAL, STRANGER, NOT_SHELVED, ANSWERED };
 
+enum { SAMPLE_BYTES = 1 << 14 };
+
 typedef struct {
-  /* Over the three that follow. */
+  /* Over all that follows, up to the sample. */
   pthread_mutex_t lock;
   shelf replies;
   /* The audience of each source address on each interface, as the gate last gave it. */
   shelf clients;
   uint64_t served;
+  /* Queries that were answered, each after its length, until there is no more room. */
+  size_t sample_bytes;
+  uint8_t sample[SAMPLE_BYTES];
   /* When JavaScript's monotonic clock read zero, by ours. */
   double origin_ms;
   /* JavaScript's handle, and each socket. Only the main thread counts them. */

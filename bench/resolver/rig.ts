@@ -1,6 +1,6 @@
 /** Two hosts on one wire: a server on one core, and on another the load and the internet. */
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import {
   type Internet,
   INTERNET_PREFIX,
@@ -10,7 +10,7 @@ import {
 import type { Host, Lab } from "../../test/lab/lab.js";
 import { DIG } from "../../test/support/dig.js";
 import { run, type Running } from "../../test/support/process.js";
-import { residentMegabytes } from "../measure.js";
+import { cpuNanoseconds, residentMegabytes } from "../measure.js";
 import { percentile } from "../report.js";
 
 export const SERVER = "192.168.10.1";
@@ -104,11 +104,4 @@ export class Rig {
 function withDescendants(pid: number): number[] {
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").match(/\d+/g) ?? [];
   return [pid, ...children.map(Number).flatMap(withDescendants)];
-}
-
-/** Of all its threads, in user and system mode together. */
-function cpuNanoseconds(pid: number) {
-  return readdirSync(`/proc/${pid}/task`)
-    .map((task) => parseInt(readFileSync(`/proc/${pid}/task/${task}/schedstat`, "utf8")))
-    .reduce((sum, each) => sum + each);
 }

@@ -2,6 +2,7 @@
 import { CommanderError } from "commander";
 import { codeOf, Failure, InputError, traceOf } from "../core/errors.js";
 import { writeLine } from "../daemon/log.js";
+import { defineFarmCommands } from "./farm-commands.js";
 import { EXIT } from "./flags.js";
 import { defineHomeCommands } from "./home-commands.js";
 import { defineHostCommands } from "./host-commands.js";
@@ -12,6 +13,7 @@ import { defineProviderCommands } from "./provider-commands.js";
 defineHomeCommands();
 defineHostCommands();
 defineProviderCommands();
+defineFarmCommands();
 
 function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.success : EXIT.usage;
@@ -24,8 +26,7 @@ function exitCodeFor(error: unknown): number {
 process.stderr.on("error", () => undefined);
 process.stdout.on("error", (error) => {
   // A report's reader may leave early, as `head` does.
-  if (program.args[0] !== "up")
-    process.exit(codeOf(error) === "EPIPE" ? EXIT.success : EXIT.failure);
+  process.exit(codeOf(error) === "EPIPE" ? EXIT.success : EXIT.failure);
 });
 
 await program.parseAsync().catch((error: unknown) => {

@@ -49,3 +49,7 @@ export function showFound(
   else if (lines.length > 0) print(lines);
   if (lines.length === 0) throw new Failure(otherwise);
 }
+
+export function percent(share: number | null): string {
+  return share === null ? "-" : `${(100 * share).toFixed(1)}%`;
+}

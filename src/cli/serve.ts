@@ -19,6 +19,9 @@ export async function serve<Role extends Service>(
   // Its old generation would grow to four times what is in use before it was collected.
   setFlagsFromString("--heap-growing-percent=20");
 
+  // Unlike a report, a daemon goes on when nobody reads it.
+  process.stdout.removeAllListeners("error").on("error", () => undefined);
+
   // Listening for signals comes first, so that one sent during start-up is not fatal or lost.
   const stopRequested = new Promise((resolve) =>
     process.on("SIGTERM", resolve).on("SIGINT", resolve),

@@ -5,6 +5,7 @@ import type { Place, Problem } from "../core/errors.js";
 import { OWN_HTTPS_PORT } from "../dns/https.js";
 import { Name } from "../dns/name.js";
 import type { SourceFile } from "../dns/zone-file.js";
+import { adminSettingsOf, farmSettingsOf } from "./farm-schema.js";
 import { hncpSettingsOf } from "./hncp-schema.js";
 import { knownDeviceOf, linkSettingsOf } from "./link-schema.js";
 import { defaultHostName, defaultSettingsFile, defaultStateDir } from "./machine.js";
@@ -127,6 +128,8 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     hncp: hncpSettingsOf(contents.hncp, besideFile),
     public: publicSettingsOf(contents.public, besideFile),
     provider: providerSettingsOf(contents.provider),
+    farm: farmSettingsOf(contents.farm, besideFile),
+    admin: adminSettingsOf(contents.admin),
     pvds: upstreams.flatMap(({ pvd, prefixes }) =>
       pvd === undefined ? [] : [{ id: Name.parse(pvd), prefixes }],
     ),

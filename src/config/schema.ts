@@ -2,6 +2,7 @@ import * as z from "zod";
 import { CODE_POINTS, FREE_OPCODES, isFreeOpcode } from "../dns/code-points.js";
 import { DNS_PORT, DNS_TLS_PORT, typeOfCode } from "../dns/codes.js";
 import { Name } from "../dns/name.js";
+import { adminSchema, farmSchema } from "./farm-schema.js";
 import { oneOrMore, orFalse, parsed, path, text, whole } from "./fields.js";
 import { hncpSchema } from "./hncp-schema.js";
 import { deviceSchema, linkSchema } from "./link-schema.js";
@@ -104,10 +105,10 @@ export const fileSchema = z.strictObject({
   service: serviceSchema.prefault({}),
   anycast: anycastSchema.prefault({}),
   public: publicSchema.prefault({}),
-  admin: reserved,
+  admin: adminSchema.prefault({}),
   away: reserved,
   provider: providerSchema.prefault({}),
-  farm: reserved,
+  farm: farmSchema.prefault({}),
 });
 
 export type SettingsFile = z.output<typeof fileSchema>;

@@ -8,6 +8,7 @@ import type { CodePoints } from "../dns/code-points.js";
 import type { Label, Name } from "../dns/name.js";
 import type { PlacedRecord } from "../dns/zone-file.js";
 import type { Secondary } from "../transfer/secondary.js";
+import type { AdminSettings, FarmSettings } from "./farm-schema.js";
 import type { HncpSettings } from "./hncp-schema.js";
 import type { ProviderSettings } from "./provider-schema.js";
 import type { PublicSettings } from "./public-schema.js";
@@ -162,6 +163,8 @@ export interface Settings {
   /** What `[service]` comes to. */
   readonly serviceRecords: readonly PlacedRecord[];
   readonly anycast: AnycastSettings;
+  readonly farm: FarmSettings;
+  readonly admin: AdminSettings;
   readonly dns: {
     readonly port: number;
     readonly threads: number;

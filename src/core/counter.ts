@@ -31,6 +31,8 @@ export interface CounterService {
 /** A shelf that hands its replies to UDP clients by itself, with no JavaScript run. */
 export interface Counter extends Shelf {
   bindUdp(local: Endpoint, service: CounterService): BoundSocket;
-  /** How many queries it has answered since this was last called. */
-  takeServed(): number;
+  /** How many queries it has answered. */
+  readonly served: number;
+  /** The first few hundred of those that it has answered since this was last called. */
+  takeSample(): ByteString[];
 }

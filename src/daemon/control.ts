@@ -20,7 +20,7 @@ export function controlPath(stateDir: string): string {
 /** The client sends one request as a line of JSON, and reads such lines until the daemon closes. */
 export type ControlRequest =
   | { readonly command: "status" | "hosts" | "trust-anchors" | "trust" | "public" }
-  | { readonly command: "provider-status" | "subscribers" | "kea" }
+  | { readonly command: "provider-status" | "subscribers" | "kea" | "farm-status" }
   | { readonly command: "add-subscriber"; readonly subscriber: NewSubscriber }
   | { readonly command: "remove-subscriber"; readonly domain: string }
   | { readonly command: "verdict"; readonly ruling: Ruling; readonly router: string }

@@ -62,6 +62,10 @@ export class WireReader {
     return this.#buffer.readUInt32BE(this.#advance(4));
   }
 
+  u48(): number {
+    return this.#buffer.readUIntBE(this.#advance(6), 6);
+  }
+
   bytes(length: number): ByteString {
     return this.#buffer.toString("latin1", this.#advance(length), this.#offset);
   }

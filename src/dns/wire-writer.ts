@@ -48,6 +48,11 @@ export class WireWriter {
     this.#buffer.writeUInt32BE(value, at);
   }
 
+  u48(value: number): void {
+    const at = this.#reserve(6);
+    this.#buffer.writeUIntBE(value, at, 6);
+  }
+
   setU16(offset: number, value: number): void {
     this.#buffer.writeUInt16BE(value, offset);
   }

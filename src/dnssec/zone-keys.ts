@@ -50,6 +50,10 @@ export class ZoneKeys {
     return this.#keys.length;
   }
 
+  get all(): PublicKey[] {
+    return this.#keys.map(({ data }) => data);
+  }
+
   /** Any one good signature is enough (RFC 6840 §5.4). @throws Fault */
   verify(set: SignedSet, { budget, date }: Terms): VerifiedSet {
     let tries = 0;

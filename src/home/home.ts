@@ -163,7 +163,7 @@ export class Home {
       servesZone: (apex) => this.router.routes.hasZone(apex),
       probe: (before, after) => this.links.probe(before, after),
     });
-    this.service = new DnsService(this.router, registrar, platform);
+    this.service = new DnsService(platform, { router: this.router, registrar });
     this.authority = new Authority(platform, directory, this.router, keepsakes);
     this.publicName = new PublicName(platform, {
       store: disk,

@@ -5,7 +5,8 @@ import { Why } from "../dns/extended-error.js";
 import { ofType, type ResourceRecord } from "../dns/record.js";
 import { withTtl } from "../dnssec/rrset.js";
 import { timing } from "../dnssec/zone-keys.js";
-import type { Cached } from "./cache.js";
+import type { Cached, Lifetime } from "./cache.js";
+import type { Loan } from "./colleagues.js";
 
 /** A name that is asked for in the last tenth of its TTL is fetched again before it runs out. */
 const REFRESH = { share: 0.1, leastSeconds: 10 };
@@ -13,11 +14,11 @@ const REFRESH = { share: 0.1, leastSeconds: 10 };
 /** RFC 8767 §4. */
 const STALE_TTL_SECONDS = 30;
 
-export function expiryOf({ storedAt, seconds }: Cached): number {
+export function expiryOf({ storedAt, seconds }: Lifetime): number {
   return storedAt + 1000 * seconds;
 }
 
-export function refreshTimeOf(cached: Cached): number {
+export function refreshTimeOf(cached: Lifetime): number {
   const { seconds } = cached;
   return expiryOf(cached) - (seconds < REFRESH.leastSeconds ? 0 : 1000 * seconds * REFRESH.share);
 }
@@ -26,6 +27,11 @@ export function aged(cached: Cached, now: number): Answer {
   const age = Math.floor((now - cached.storedAt) / 1000);
   const shelfLife = { until: refreshTimeOf(cached), agesFrom: cached.storedAt + 1000 * age };
   return { ...withTtls(cached.answer, ({ ttl }) => ttl - age), shelfLife };
+}
+
+export function agedLoan({ answer, ageMs }: Loan): Answer {
+  const age = Math.floor(ageMs / 1000);
+  return age === 0 ? answer : withTtls(answer, ({ ttl }) => Math.max(0, ttl - age));
 }
 
 /** It stays authentic for as long as its signatures hold. */

@@ -1,17 +1,18 @@
 import { Coalescer } from "../core/coalescer.js";
-import { Expiring } from "../core/expiring.js";
 import { traceOf } from "../core/errors.js";
+import { Expiring } from "../core/expiring.js";
 import type { Platform, Stop } from "../core/platform.js";
 import type { Quota, Sender } from "../core/quota.js";
 import { type Answer, failure } from "../dns/answer.js";
-import { Rcode } from "../dns/codes.js";
+import { Rcode, typeCode } from "../dns/codes.js";
 import { Why } from "../dns/extended-error.js";
 import type { Question } from "../dns/message.js";
-import { rrsetKey } from "../dns/record.js";
 import { Fault } from "../dnssec/fault.js";
-import { aged, expiryOf, refreshTimeOf, stale } from "./aging.js";
-import type { AnswerCache, Cached } from "./cache.js";
+import { aged, agedLoan, expiryOf, refreshTimeOf, stale } from "./aging.js";
+import type { AnswerCache, Cached, Lifetime } from "./cache.js";
+import type { Colleagues, Loan } from "./colleagues.js";
 import type { Source, Task } from "./source.js";
+import { type Topic, topicOf } from "./topic.js";
 import type { Validation } from "./validation/validation.js";
 import { answerOf } from "./validation/validator.js";
 
@@ -31,6 +32,10 @@ export interface Errand {
   readonly task: Task;
   readonly validates: boolean;
   readonly isForClock: boolean;
+  /** The last byte of its topics. */
+  readonly manner: number;
+  /** What was asked is not to be borrowed, though what it leads to may be. */
+  readonly staysHere?: boolean;
 }
 
 export interface RealmParts {
@@ -42,6 +47,7 @@ export interface RealmParts {
   readonly staleMs: number;
   readonly source: Source;
   readonly validation?: Validation;
+  readonly colleagues?: Colleagues;
 }
 
 /** The DNS as it looks through one provider, or through them all: nothing learnt in one is used in another. */
@@ -75,14 +81,36 @@ export class Realm {
     return old ? this.#orStale(answer, old, errand.task) : answer;
   }
 
+  lifetimeOf(topic: Topic): Lifetime | undefined {
+    return this.parts.cache.lifetimeOf(this.parts.id + topic);
+  }
+
+  /** Only if it has not run out. */
+  cached(topic: Topic): Answer | undefined {
+    const { cache, id, platform } = this.parts;
+    const [cached, now] = [cache.get(id + topic), platform.clock.now()];
+    return cached && now < expiryOf(cached) ? aged(cached, now) : undefined;
+  }
+
+  keep(topic: Topic, { type }: Question, { answer, ageMs }: Loan): void {
+    const isDenial =
+      !answer.continuesAt &&
+      !answer.answers.some((record) => type === "ANY" || record.type === type);
+    this.parts.cache.put(this.parts.id + topic, answer, isDenial, ageMs);
+  }
+
+  /** Fetches it now, though it has not run out. */
+  refresh(errand: Errand): void {
+    void this.#fetch(this.#keyOf(errand.asked, errand), errand.asked, errand, false);
+  }
+
   stop(): void {
     for (const cancel of this.#waits) cancel();
     this.parts.validation?.stop();
   }
 
-  #keyOf(question: Question, { validates, task }: Errand): string {
-    const how = validates ? "v" : Number(task.dnssecOk) + 2 * Number(task.checkingDisabled);
-    return `${this.parts.id}${how}${rrsetKey(question)}`;
+  #keyOf({ name, type }: Question, { manner }: Errand): string {
+    return this.parts.id + topicOf(name.key, typeCode(type), manner);
   }
 
   /** An old answer stands in for one that cannot be had, and never for one that is bogus. */
@@ -127,17 +155,22 @@ export class Realm {
     hasStale: boolean,
     release: Stop,
   ): Promise<Answer | Fault> {
-    const { source, validation, cache, platform } = this.parts;
-    const { task, validates, isForClock } = errand;
+    const { id, source, validation, colleagues, platform } = this.parts;
+    const { task, validates, isForClock, staysHere } = errand;
+    const [topic, isAsked] = [key.slice(id.length), question === errand.asked];
+    const borrowing = isAsked && staysHere ? undefined : colleagues?.borrow(topic);
+    const loan = borrowing && (await borrowing);
     try {
+      if (loan) {
+        // An alias is of no use in the cache without its target.
+        if (colleagues?.keepsLoans || !isAsked) this.keep(topic, question, loan);
+        return agedLoan(loan);
+      }
       const answer =
         validation && validates
           ? await validation.fetch(question, task, isForClock)
           : answerOf((await source.fetch(question, task)).findings);
-      const isDenial =
-        !answer.continuesAt &&
-        !answer.answers.some(({ type }) => question.type === "ANY" || type === question.type);
-      cache.put(key, answer, isDenial);
+      this.keep(topic, question, { answer, ageMs: 0 });
       return answer;
     } catch (error) {
       if (!(error instanceof Fault)) {
@@ -147,11 +180,12 @@ export class Realm {
       const isCovered = hasStale && error.kind === "unreachable";
       // The way to an alias's target may have used up what the target itself would not have needed.
       const isSpent = error.kind === "exhausted" || platform.clock.now() >= task.deadline;
-      if (!isSpent || question === errand.asked)
+      if (!isSpent || isAsked)
         this.#failures.set(key, error, FAILURE_MS[isCovered ? "withStale" : error.kind]);
       return error;
     } finally {
       release();
+      if (!loan) colleagues?.resolved(topic);
     }
   }
 }

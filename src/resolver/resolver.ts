@@ -15,13 +15,16 @@ import type { Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { recordKey } from "../dns/record.js";
 import { AnswerCache } from "./cache.js";
+import type { Colleagues } from "./colleagues.js";
 import { Courier } from "./courier.js";
 import { Forwarder } from "./forwarding/forwarder.js";
 import { Iterator } from "./iteration/iterator.js";
+import { Lender } from "./lender.js";
 import { withoutDnssec } from "./present.js";
-import { Realm } from "./realm.js";
+import { type Errand, Realm } from "./realm.js";
 import { leadsInside, withoutInsideAddresses } from "./rebinding.js";
 import { newTask, type Source } from "./source.js";
+import { mannerOf } from "./topic.js";
 import { Anchors, BUILT_IN_ANCHORS } from "./validation/anchors.js";
 import { Validation } from "./validation/validation.js";
 
@@ -42,6 +45,8 @@ export interface ResolverQuery {
   readonly checkingDisabled?: boolean;
   /** The one provider to ask. */
   readonly pvd?: Name;
+  /** A colleague has sent it, or has failed to answer it, so it is not to go to one. */
+  readonly staysHere?: boolean;
 }
 
 export interface ResolverConfig extends ResolverFiles {
@@ -54,11 +59,14 @@ export class Resolver {
   readonly forwarder: Forwarder;
   /** Hears that answers which were given out are no longer to be repeated. */
   onForget: () => void = () => undefined;
+  /** To be set before the first query. */
+  colleagues?: Colleagues;
+  readonly lender: Lender;
   readonly #courier: Courier;
   readonly #anchors: Anchors;
   readonly #notices: Notices;
   readonly #firstRefresh: Alarm;
-  readonly #flights = new Quota(FLIGHT_LIMITS);
+  readonly #flights: Quota;
   readonly #realms = new Map<string, Realm>();
   #realmsMade = 0;
   #config: ResolverConfig;
@@ -71,7 +79,15 @@ export class Resolver {
     store: Store,
     config: Omit<ResolverConfig, "providers">,
     private readonly isOurs: (name: Name) => boolean,
+    flightLimits = FLIGHT_LIMITS,
   ) {
+    this.#flights = new Quota(flightLimits);
+    this.lender = new Lender({
+      clock: platform.clock,
+      isOurs,
+      realm: () => this.#realmFor(),
+      errandFor: (query) => this.#errandFor(query),
+    });
     this.#config = { ...config, providers: [] };
     this.#courier = new Courier(platform);
     this.#anchors = new Anchors(platform, store);
@@ -130,24 +146,13 @@ export class Resolver {
   }
 
   lookUp(query: ResolverQuery): Answer | Promise<Answer> {
-    const { question, sender, dnssecOk = false, checkingDisabled = false, pvd } = query;
-    const { settings } = this.#config;
+    const { question, dnssecOk, pvd } = query;
     if (this.forwarder.loops.intercepts(question.name)) return failure(Rcode.SERVFAIL);
     if (pvd && !this.forwarder.upstreams.hasProvider(pvd)) {
       return failure(Rcode.REFUSED, { code: Why.OTHER, text: "no such provisioning domain" });
     }
     const realm = this.#realmFor(pvd);
-    const validates = settings.validates !== false && !checkingDisabled;
-    const errand = {
-      sender,
-      validates,
-      asked: question,
-      task: newTask(
-        this.platform.clock,
-        settings.validates === false ? { dnssecOk, checkingDisabled } : FOR_VALIDATION,
-      ),
-      isForClock: isAmong(question.name, settings.timeServers),
-    };
+    const errand = this.#errandFor(query);
     const whole = followAliases(realm.lookUp(question, errand), (name) =>
       // The world has no say over where the home's names lead.
       this.isOurs(name) ? undefined : realm.lookUp({ ...question, name }, errand),
@@ -163,6 +168,26 @@ export class Resolver {
     this.#dropRealms();
     this.#firstRefresh.cancel();
     this.#anchors.stop();
+  }
+
+  #errandFor({
+    question,
+    sender,
+    dnssecOk = false,
+    checkingDisabled = false,
+    staysHere,
+  }: ResolverQuery): Errand {
+    const { settings } = this.#config;
+    const [bits, isValidator] = [{ dnssecOk, checkingDisabled }, settings.validates !== false];
+    return {
+      sender,
+      staysHere,
+      validates: isValidator && !checkingDisabled,
+      manner: mannerOf(bits, isValidator),
+      asked: question,
+      task: newTask(this.platform.clock, isValidator ? FOR_VALIDATION : bits),
+      isForClock: isAmong(question.name, settings.timeServers),
+    };
   }
 
   /** By the name that was asked: anyone can make an alias that leads to an excepted one. */
@@ -188,11 +213,13 @@ export class Resolver {
     const cache = (this.#cache ??= new AnswerCache(platform, settings.cacheBytes));
     const isRecursive = settings.mode === "recursive" && !pvd;
     const source = isRecursive ? this.#recursiveSource() : this.forwarder.source(pvd);
+    const colleagues = pvd ? undefined : this.colleagues;
     const validation =
       settings.validates === false
         ? undefined
         : new Validation(platform, source, {
             anchors: this.#anchors,
+            colleagues,
             mayLapse: settings.validates === undefined && !trustAnchors && !isRecursive,
             onRecovery: () => {
               cache.clear();
@@ -208,6 +235,7 @@ export class Resolver {
       staleMs: 1000 * settings.staleSeconds,
       source,
       validation,
+      colleagues,
     });
   }
 

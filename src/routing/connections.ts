@@ -34,7 +34,8 @@ export class Connections {
   constructor(
     private readonly platform: Pick<Platform, "clock" | "log">,
     private readonly service: DnsService,
-    private readonly feeds: Feeds,
+    /** Without them there is no DSO. */
+    private readonly feeds?: Feeds,
   ) {}
 
   accept(stream: Stream, transport: "tcp" | "tls"): void {
@@ -45,11 +46,13 @@ export class Connections {
       return;
     }
     const { admission } = visitor;
+    const { feeds } = this;
     const session: Session = new TcpSession(clock, stream, {
       isEncrypted: transport === "tls",
       answer: (request) =>
         this.service.transfer(request, visitor) ?? this.#answer(request, visitor),
-      openDso: admission && ((carrier) => new DsoSession(clock, carrier, this.feeds, admission)),
+      openDso:
+        admission && feeds && ((carrier) => new DsoSession(clock, carrier, feeds, admission)),
       fail: (error) => this.#fail(error),
       closed: () => this.#forget(session),
     });

@@ -29,6 +29,23 @@ export interface Client {
   readonly transport: "udp" | "tcp" | "tls";
   /** The counter has just looked for the reply, so there is no need to look again. */
   readonly isNotShelved?: boolean;
+  /** For a datagram, the socket that it came to. */
+  readonly door?: Door;
+  /** It has been let in already, and is to be answered here and by no other node. */
+  readonly passedOn?: Admission;
+}
+
+export interface Door {
+  /** Its address and port, as `formatEndpoint` has them. */
+  readonly key: string;
+  send(bytes: Uint8Array, to: Endpoint): void;
+}
+
+export interface ServiceParts {
+  readonly router: Pick<Router, "lookUp"> & Partial<Pick<Router, "list">>;
+  /** Without one, updates are refused. */
+  readonly registrar?: Registrar;
+  readonly shelfBytes?: number;
 }
 
 /** Nothing means that no reply is to be sent. */
@@ -43,6 +60,8 @@ export class DnsService {
   transfers?: Transfers;
   /** Takes the datagrams that have DISCOVER's opcode. */
   discover?: { takes(bytes: Uint8Array): boolean; answer(datagram: Datagram): Promise<Reply> };
+  /** Hears of each request that is let in, and says whether it has sent it elsewhere to be answered. */
+  divert?: (bytes: Uint8Array, client: Client, admission: Admission) => boolean;
   codePoints: CodePoints = CODE_POINTS;
 
   readonly #counters = { queries: 0, updates: 0, outsiders: 0, malformed: 0 };
@@ -51,18 +70,16 @@ export class DnsService {
   readonly #listings: Allowance;
 
   constructor(
-    private readonly router: Router,
-    private readonly registrar: Registrar,
     private readonly platform: Platform,
+    private readonly parts: ServiceParts,
   ) {
-    this.#replies = new ReplyCache(platform);
+    this.#replies = new ReplyCache(platform, parts.shelfBytes);
     this.#cookies = new Cookies(platform);
     this.#listings = new Allowance(platform.clock, LISTING_RATE);
   }
 
   get counters(): Record<"queries" | "updates" | "outsiders" | "malformed", number> {
-    this.#counters.queries += this.counter?.takeServed() ?? 0;
-    return this.#counters;
+    return { ...this.#counters, queries: this.#counters.queries + (this.counter?.served ?? 0) };
   }
 
   /** What hands out shelved replies before they get this far, where the addon is in use. */
@@ -95,7 +112,7 @@ export class DnsService {
     client: Client & { readonly admission?: Admission },
   ): Transfer | Promise<Transfer> | undefined {
     const listing =
-      client.admission && listZone(this.router, bytes, client.admission, this.#listings);
+      client.admission && listZone(this.parts.router, bytes, client.admission, this.#listings);
     return listing ?? this.transfers?.answer(bytes, client);
   }
 
@@ -116,8 +133,9 @@ export class DnsService {
   #handle(bytes: Uint8Array, client: Client): Reply | Promise<Reply> {
     const toSecondary = client.transport === "udp" && this.transfers?.answer(bytes, client);
     if (toSecondary) return [...toSecondary][0];
-    const admission = this.admit(client);
-    if (!admission) return undefined;
+    const admission = client.passedOn ?? this.admit(client);
+    if (!admission || (!client.passedOn && this.divert?.(bytes, client, admission)))
+      return undefined;
     if (client.transport === "udp" && this.discover?.takes(bytes))
       return this.discover.answer({ ...client, bytes });
     const { request, fault } = readRequest(bytes);
@@ -149,7 +167,8 @@ export class DnsService {
     if (request.opcode === Opcode.UPDATE && rcode === undefined) {
       this.#counters.updates++;
       const requester = { ...admission, address: client.from.address };
-      return this.registrar.handle(request, bytes, requester).then(encodeMessage);
+      const reply = this.parts.registrar?.handle(request, bytes, requester).then(encodeMessage);
+      return reply ?? respond(request, failure(Rcode.REFUSED), limitFor(request, client));
     }
     const [question] = request.questions;
     this.#counters[rcode === Rcode.FORMERR ? "malformed" : "queries"]++;
@@ -175,13 +194,14 @@ export class DnsService {
       : this.#replies.get(keyOf(), request.id, question.name);
     if (ready) return ready;
 
-    const answer = this.router.lookUp({
+    const answer = this.parts.router.lookUp({
       question: { ...question, class: Class.IN },
       viewer,
       sender,
       dnssecOk: request.edns?.dnssecOk,
       checkingDisabled: request.flags.checkingDisabled,
       pvd,
+      staysHere: client.passedOn !== undefined,
     });
     if (answer instanceof Promise)
       return answer.then((late) => this.#aged(respond(request, late, limit, choice), late));

@@ -3,7 +3,7 @@ import { messageOf } from "../core/errors.js";
 import type { BoundSocket, Datagram, Network, SideDoor, TlsIdentity } from "../core/network.js";
 import type { Stop } from "../core/platform.js";
 import type { Connections } from "./connections.js";
-import type { DnsService } from "./dns-service.js";
+import type { DnsService, Door } from "./dns-service.js";
 
 export interface ListenAddress extends Endpoint {
   /** A socket on a link-local address dies with its interface, even if another takes the name. */
@@ -29,6 +29,7 @@ export class Listeners {
   sideDoor: SideDoor = () => undefined;
 
   readonly #open = new Map<string, { readonly endpoint: ListenAddress; readonly close: Stop }>();
+  readonly #doors = new Map<string | undefined, Door>();
 
   constructor(
     private readonly network: Network,
@@ -41,6 +42,10 @@ export class Listeners {
     return Array.from(this.#open.values(), ({ endpoint }) => endpoint).filter(
       ({ identity }) => !identity,
     );
+  }
+
+  doorAt(key: string | undefined): Door | undefined {
+    return this.#doors.get(key);
   }
 
   has(endpoint: Endpoint, isTls: boolean): boolean {
@@ -94,10 +99,17 @@ export class Listeners {
       .catch((error: unknown) => ({ endpoint, protocol: "tls", error }));
   }
 
-  async #bindUdp(endpoint: Endpoint, threads: number): Promise<BoundSocket> {
+  async #bindUdp(endpoint: Endpoint, threads: number): Promise<Stop> {
     const { service } = this;
+    const door: Door = { key: formatEndpoint(endpoint), send: (bytes, to) => udp.send(bytes, to) };
     const receive = ({ bytes, from, arrivedOn }: Datagram, isNotShelved?: boolean): void => {
-      const reply = service.handle(bytes, { from, arrivedOn, transport: "udp", isNotShelved });
+      const reply = service.handle(bytes, {
+        from,
+        arrivedOn,
+        transport: "udp",
+        isNotShelved,
+        door,
+      });
       if (reply instanceof Promise) void reply.then((late) => late && udp.send(late, from));
       else if (reply) udp.send(reply, from);
     };
@@ -105,20 +117,23 @@ export class Listeners {
     const udp: BoundSocket =
       service.counter?.bindUdp(endpoint, { receive, audienceOf, threads }) ??
       (await this.network.bindUdp(endpoint, receive));
-    return udp;
+    this.#doors.set(door.key, door);
+    return () => {
+      this.#doors.delete(door.key);
+      udp.close();
+    };
   }
 
   async #listen(endpoint: Endpoint, threads: number): Promise<Stop | ListenFailure> {
     const { network } = this;
     let closeUdp: Stop | undefined;
     try {
-      const udp = await this.#bindUdp(endpoint, threads);
-      closeUdp = () => udp.close();
+      closeUdp = await this.#bindUdp(endpoint, threads);
       const closeTcp = await network.listenTcp(endpoint, (stream) =>
         this.connections.accept(stream, "tcp"),
       );
       return () => {
-        udp.close();
+        closeUdp?.();
         closeTcp();
       };
     } catch (error) {

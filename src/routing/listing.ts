@@ -18,12 +18,12 @@ export const LISTING_RATE = { total: 30, each: 10, periodMs: 10_000 };
 
 /** Gives nothing unless the request is for such a zone. One with a signature is a secondary's. */
 export function listZone(
-  router: Router,
+  router: Partial<Pick<Router, "list">>,
   bytes: Uint8Array,
   admission: Admission,
   allowance: Allowance,
 ): Transfer | Promise<Transfer> | undefined {
-  if (!asksAboutService(bytes)) return undefined;
+  if (!router.list || !asksAboutService(bytes)) return undefined;
   const message = unlessMalformed(() => decodeMessage(bytes));
   const question = message && questionOfSecondary(message);
   if (!question || question.type === "SOA" || message.additionals.length > 0) return undefined;

@@ -27,10 +27,13 @@ export class ReplyCache {
   readonly #audiences = new Map<string, number>();
   readonly #watches = new Lru<Watch>(WATCHES.capacityBytes, (watch) => this.#drop(watch));
 
-  constructor({ clock, network }: Pick<Platform, "clock" | "network">) {
+  constructor(
+    { clock, network }: Pick<Platform, "clock" | "network">,
+    capacityBytes = CAPACITY_BYTES,
+  ) {
     this.#clock = clock;
-    this.counter = network.openCounter?.(CAPACITY_BYTES);
-    this.#shelf = this.counter ?? new PortableShelf(CAPACITY_BYTES);
+    this.counter = network.openCounter?.(capacityBytes);
+    this.#shelf = this.counter ?? new PortableShelf(capacityBytes);
   }
 
   /** A small number for the viewer, good until `clear`. */

@@ -20,10 +20,14 @@ export class LabRouter {
     return this.host.hearth(...args, "--config", lab.scratch.path(`${name}.toml`));
   }
 
-  async up(sockets = "native") {
+  up(sockets?: string) {
+    return this.start(["up", "--upstream", "127.0.0.1:9"], sockets);
+  }
+
+  async start(args: string[], sockets = "native") {
     const { name, lab } = this.host;
-    const flags = ["--upstream", "127.0.0.1:9", "--config", lab.scratch.path(`${name}.toml`)];
-    this.daemon = this.host.start(["env", `HEARTH_SOCKETS=${sockets}`, ...HEARTH, "up", ...flags]);
+    const flags = [...args, "--config", lab.scratch.path(`${name}.toml`)];
+    this.daemon = this.host.start(["env", `HEARTH_SOCKETS=${sockets}`, ...HEARTH, ...flags]);
     await this.daemon.prints(/Try: /);
   }
 

@@ -41,7 +41,7 @@ function answerTo({ question: { name, type }, viewer, dnssecOk, checkingDisabled
 function makeService(platform, shelfLife?: object) {
   const lookUp = vi.fn((query) => ({ ...answerTo(query), shelfLife }));
   const registrar = { handle: async (request) => ({ ...request, flags: { response: true } }) };
-  const service = new DnsService({ lookUp }, registrar, platform);
+  const service = new DnsService(platform, { router: { lookUp }, registrar });
   service.gate = ({ address }) =>
     String(address) === OUTSIDER
       ? undefined

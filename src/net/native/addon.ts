@@ -49,6 +49,7 @@ export interface Addon {
   unshelve(counter: CounterHandle, key: ByteString): number;
   forget(counter: CounterHandle): number;
   served(counter: CounterHandle): number;
+  sample(counter: CounterHandle, into: Buffer): number;
 }
 
 /** The layout of the addon's `slot`, in bytes. */

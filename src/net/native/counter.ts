@@ -14,7 +14,6 @@ const HASH_SECRET_BYTES = 16;
 export class NativeCounter implements Counter {
   readonly #handle: CounterHandle;
   readonly #fetched = Buffer.allocUnsafeSlow(MAX_MESSAGE_BYTES);
-  #counted = 0;
 
   constructor(
     private readonly addon: Addon,
@@ -47,10 +46,19 @@ export class NativeCounter implements Counter {
     this.addon.forget(this.#handle);
   }
 
-  takeServed(): number {
-    const before = this.#counted;
-    this.#counted = this.addon.served(this.#handle);
-    return this.#counted - before;
+  get served(): number {
+    return this.addon.served(this.#handle);
+  }
+
+  takeSample(): ByteString[] {
+    const bytes = this.#fetched;
+    const end = this.addon.sample(this.#handle, bytes);
+    const queries = [];
+    for (let at = 0; at < end;) {
+      const length = bytes.readUInt16BE(at);
+      queries.push(bytes.toString("latin1", at + 2, (at += 2 + length)));
+    }
+    return queries;
   }
 
   bindUdp(local: Endpoint, { receive, audienceOf, threads }: CounterService): BoundSocket {

@@ -9,13 +9,14 @@ import { ofType } from "../../dns/record.js";
 import { usableDs } from "../../dnssec/ds.js";
 import { weigh } from "../../dnssec/evidence.js";
 import { asFault, bogus, Fault } from "../../dnssec/fault.js";
-import { type SignedSet } from "../../dnssec/rrset.js";
+import type { SignedSet } from "../../dnssec/rrset.js";
 import { type Terms, unsigned } from "../../dnssec/zone-keys.js";
+import type { Colleagues } from "../colleagues.js";
 import type { Fetched, Source, Task } from "../source.js";
 import type { Anchors } from "./anchors.js";
 import { fetchUntilSound } from "./second-opinion.js";
-import { entryPointsOf, expiryOf, keySetIn, type Trust, trustIn, unsupported } from "./trust.js";
 import type { TrustPoint } from "./trust-point.js";
+import { entryPointsOf, expiryOf, keySetIn, type Trust, trustIn, unsupported } from "./trust.js";
 
 /** A name costs one, and each of its keys four more. */
 const CAPACITY = 16_384;
@@ -34,6 +35,7 @@ export interface ChainParts {
   readonly source: Source;
   readonly anchors: Anchors;
   readonly checksDates: boolean;
+  readonly colleagues?: Colleagues;
   /** Fetches and checks an anchor's own keys, where there is more to weigh than for any other zone. */
   readonly prime: (
     point: TrustPoint,
@@ -98,6 +100,11 @@ export class TrustChain {
     );
   }
 
+  /** For a colleague. @throws Fault */
+  async lend(name: Name, task: Task): Promise<Trust | undefined> {
+    return this.parts.anchors.above(name) && this.#at(name, task, false);
+  }
+
   forget(): void {
     this.#known.clear();
   }
@@ -112,18 +119,18 @@ export class TrustChain {
     return undefined;
   }
 
-  #at(name: Name, task: Task): Trust | Promise<Trust> {
+  #at(name: Name, task: Task, mayBorrow = true): Trust | Promise<Trust> {
     const known = this.#known.get(name.key);
     if (known instanceof Fault) throw known;
-    return known ?? this.#underway.share(name.key, () => this.#learn(name, task));
+    return known ?? this.#underway.share(name.key, () => this.#learn(name, task, mayBorrow));
   }
 
-  async #learn(name: Name, task: Task): Promise<Trust> {
+  async #learn(name: Name, task: Task, mayBorrow: boolean): Promise<Trust> {
     const point = this.parts.anchors.above(name);
     try {
       const trust = point?.zone.equals(name)
         ? await this.parts.prime(point, task, () => this.termsFor(task), "answer")
-        : await this.#fromAbove(name, point?.zone ?? name, task);
+        : await this.#fromAbove(name, point?.zone ?? name, task, mayBorrow);
       this.#keep(name, trust);
       return trust;
     } catch (error) {
@@ -140,7 +147,13 @@ export class TrustChain {
   }
 
   /** A signed zone with no DS to be had is still sound if a zone above it is unsigned. */
-  async #fromAbove(name: Name, top: Name, task: Task): Promise<Trust> {
+  async #fromAbove(name: Name, top: Name, task: Task, mayBorrow: boolean): Promise<Trust> {
+    const { colleagues } = this.parts;
+    // Each resolver checks the anchor for itself. If ours has lapsed, keys would only make answers bogus.
+    if (colleagues && mayBorrow && !top.equals(name) && (await this.#at(top, task)).keys) {
+      const lent = await colleagues.borrowTrust(name);
+      if (lent) return lent;
+    }
     try {
       return await this.#fromParent(name, task);
     } catch (error) {

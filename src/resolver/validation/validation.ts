@@ -5,9 +5,9 @@ import type { Answer } from "../../dns/answer.js";
 import { Why } from "../../dns/extended-error.js";
 import type { Question } from "../../dns/message.js";
 import type { Name } from "../../dns/name.js";
-
 import { Fault, Untimely } from "../../dnssec/fault.js";
 import { withTtls } from "../aging.js";
+import type { Colleagues } from "../colleagues.js";
 import { newTask, type Source, type Task } from "../source.js";
 import type { Anchors } from "./anchors.js";
 import { type ChainParts, TrustChain } from "./chain.js";
@@ -15,6 +15,7 @@ import { DenialCache } from "./denial-cache.js";
 import { DnameCache } from "./dname-cache.js";
 import { Primer } from "./priming.js";
 import type { TrustPoint } from "./trust-point.js";
+import type { Trust } from "./trust.js";
 import { fetchValidated, type ValidatorParts } from "./validator.js";
 
 /** An anchor's signature that starts this far ahead shows that the clock has not been set. */
@@ -25,6 +26,7 @@ const UNDATED_TTL_SECONDS = 30;
 
 export interface ValidationOptions {
   readonly anchors: Anchors;
+  readonly colleagues?: Colleagues;
   readonly mayLapse: boolean;
   readonly onRecovery: () => void;
 }
@@ -40,7 +42,7 @@ export class Validation {
   constructor(
     private readonly platform: Platform,
     source: Source,
-    { anchors, mayLapse, onRecovery }: ValidationOptions,
+    { anchors, colleagues, mayLapse, onRecovery }: ValidationOptions,
   ) {
     const { clock } = platform;
     const notices = (this.#notices = new Notices(platform));
@@ -58,7 +60,14 @@ export class Validation {
     });
     const prime: ChainParts["prime"] = (...given) => this.#primer.prime(...given);
     const chain = (checksDates: boolean): TrustChain =>
-      new TrustChain({ clock, source, anchors, checksDates, prime });
+      new TrustChain({
+        clock,
+        source,
+        anchors,
+        checksDates,
+        prime,
+        colleagues: checksDates ? colleagues : undefined,
+      });
     this.#dated = {
       source,
       anchors,
@@ -92,6 +101,13 @@ export class Validation {
       if (error instanceof Fault && error.kind === "bogus") this.#complain(question.name, error);
       throw error;
     }
+  }
+
+  /** Gives nothing where this resolver has trouble of any kind, which the borrower may not have. */
+  async lendTrust(name: Name): Promise<Trust | undefined> {
+    const task = newTask(this.platform.clock, { dnssecOk: true, checkingDisabled: true });
+    const trust = await this.#dated.chain.lend(name, task).catch(() => undefined);
+    return this.hasLapsed ? undefined : trust;
   }
 
   /** From then on, the keys are fetched again on a schedule. */

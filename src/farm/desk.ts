@@ -1,0 +1,105 @@
+import { Alarm } from "../core/alarm.js";
+import { type ByteString, fromByteString, toByteString } from "../core/bytes.js";
+import { andThen } from "../core/eventual.js";
+import type { Clock } from "../core/platform.js";
+import type { Viewer } from "../directory/policy.js";
+import type { Lender } from "../resolver/lender.js";
+import type { Topic } from "../resolver/topic.js";
+import type { DnsService } from "../routing/dns-service.js";
+import type { Listeners } from "../routing/listeners.js";
+import { writeLoan, writeTrust } from "./loans.js";
+import type { Members } from "./members.js";
+import type { Request } from "./notes.js";
+import type { Peer } from "./peer.js";
+import { type Post, TICK_MS } from "./post.js";
+
+export interface DeskParts {
+  readonly clock: Clock;
+  readonly members: Members;
+  readonly post: Post;
+  readonly service: DnsService;
+  readonly listeners: Listeners;
+  readonly lender: Lender;
+  readonly onWanted: (topic: Topic, by: Peer) => void;
+  readonly topicOf: (query: ByteString) => Topic | undefined;
+}
+
+const ANYONE: Viewer = { kind: "home" };
+
+/** Does what other nodes ask, whether or not this one takes itself for the name's home. Nothing is passed on again. */
+export class Desk {
+  taken = 0;
+  readonly #jobs = new Set<{ readonly peer: Peer; readonly ticket: number }>();
+  readonly #ticker: Alarm;
+
+  constructor(private readonly parts: DeskParts) {
+    this.#ticker = new Alarm(parts.clock, () => this.#reassure());
+  }
+
+  get open(): number {
+    return this.#jobs.size;
+  }
+
+  /** @throws WireError */
+  serve(request: Request, peer: Peer): void {
+    const { post, clock } = this.parts;
+    const { ticket } = request;
+    const finish = (body: ByteString): void => {
+      // Nobody is waiting for the receipt of a query whose client has had its reply.
+      const urgency = body === "" && request.kind === "query" ? "soon" : "now";
+      post.send(peer, { kind: "result", ticket, body }, urgency);
+    };
+    const result = this.#work(request, peer);
+    if (typeof result === "string") return finish(result);
+
+    const job = { peer, ticket };
+    this.#jobs.add(job);
+    this.#ticker.noLaterThan(clock.now() + TICK_MS);
+    void result.then((body) => {
+      this.#jobs.delete(job);
+      finish(body);
+    });
+  }
+
+  stop(): void {
+    this.#jobs.clear();
+    this.#ticker.cancel();
+  }
+
+  #work(request: Request, peer: Peer): ByteString | Promise<ByteString> {
+    const { lender, clock, onWanted, topicOf } = this.parts;
+    if (request.kind === "trust")
+      return lender.lendTrust(request.name).then((trust) => writeTrust(trust, clock.now()));
+    this.taken++;
+    const topic = request.kind === "query" ? topicOf(request.query) : request.topic;
+    if (topic !== undefined) onWanted(topic, peer);
+    return request.kind === "query"
+      ? this.#answer(request)
+      : andThen(lender.lend(request.topic, peer.sender), writeLoan);
+  }
+
+  #answer({
+    query,
+    client: from,
+    door,
+  }: Request & { kind: "query" }): ByteString | Promise<ByteString> {
+    const { service, listeners, members } = this.parts;
+    const passedOn = { viewer: ANYONE, sender: { key: from.address.bytes } };
+    return andThen(
+      service.handle(fromByteString(query), { from, transport: "udp", passedOn }),
+      (reply) => {
+        if (!reply) return "";
+        const direct = listeners.doorAt(members.own.doors[door]);
+        direct?.send(reply, from);
+        return direct ? "" : toByteString(reply);
+      },
+    );
+  }
+
+  /** So that a slow upstream is not taken for a dead node. */
+  #reassure(): void {
+    const { post, clock } = this.parts;
+    for (const { peer, ticket } of this.#jobs) post.send(peer, { kind: "underway", ticket }, "now");
+    if (this.#jobs.size > 0) this.#ticker.setTo(clock.now() + TICK_MS);
+  }
+}

@@ -1,0 +1,140 @@
+/** Reads a trace of any kind as its bytes come, and goes on past what is wrong with it. */
+import { TextError } from "../core/errors.js";
+import { Opcode } from "../dns/codes.js";
+import { decodeHeader, decodeMessage, readQuestion } from "../dns/decode.js";
+import { HEADER_BYTES } from "../dns/message.js";
+import { unlessMalformed, WireError, WireReader } from "../dns/wire-reader.js";
+import { lowestTtl } from "../dnssec/rrset.js";
+import { CaptureReader, isCapture, type Packet } from "./capture.js";
+import { datagramIn } from "./frames.js";
+import { LogReader } from "./log-lines.js";
+import { balancerBits, type TraceBuilder, type TracedQuery } from "./trace.js";
+
+/** Enough to tell a capture from text, and one encoding from another. */
+const SNIFF_BYTES = 4;
+const MAX_LINE_CHARACTERS = 4096;
+
+export interface Flaw {
+  readonly unit: "line" | "packet";
+  readonly number: number;
+  readonly message: string;
+}
+
+interface Format {
+  push(chunk: Buffer): void;
+  end(): void;
+}
+
+export class TraceReader {
+  /** Lines and packets that are sound, and are not clients' queries. */
+  others = 0;
+  #start: Buffer = Buffer.alloc(0);
+  #format?: Format;
+  #number = 0;
+
+  /** @param port In a capture, the one that the resolvers are on. */
+  constructor(
+    private readonly builder: TraceBuilder,
+    private readonly port: number,
+    private readonly onFlaw: (flaw: Flaw) => void,
+  ) {}
+
+  push(chunk: Buffer): void {
+    if (this.#format) return this.#format.push(chunk);
+    this.#start = Buffer.concat([this.#start, chunk]);
+    if (this.#start.length >= SNIFF_BYTES) this.#begin();
+  }
+
+  end(): void {
+    (this.#format ?? this.#begin()).end();
+  }
+
+  #begin(): Format {
+    this.#format = isCapture(this.#start) ? this.#capture() : this.#text(encodingOf(this.#start));
+    this.#format.push(this.#start);
+    return this.#format;
+  }
+
+  #text(encoding: string): Format {
+    const [decoder, log] = [new TextDecoder(encoding), new LogReader()];
+    const take = (line: string): void =>
+      this.#take("line", () => {
+        if (line.length > MAX_LINE_CHARACTERS) throw new TextError("this is far too long");
+        return log.read(line);
+      });
+    let rest = "";
+    return {
+      push(chunk) {
+        // A carriage return at the very end may yet have a line feed after it.
+        const lines = (rest + decoder.decode(chunk, { stream: true })).split(/\r\n|\n|\r(?!$)/);
+        rest = lines.pop()?.slice(-2 * MAX_LINE_CHARACTERS) ?? "";
+        lines.forEach(take);
+      },
+      end: () => (rest += decoder.decode()) !== "" && take(rest),
+    };
+  }
+
+  #capture(): Format {
+    let reader: CaptureReader | undefined = new CaptureReader();
+    const giveUp = (message: string): void => {
+      reader = undefined;
+      this.onFlaw({ unit: "packet", number: this.#number + 1, message });
+    };
+    return {
+      push: (chunk) => {
+        try {
+          for (const packet of reader?.push(chunk) ?? [])
+            this.#take("packet", () => this.#queryIn(packet));
+        } catch (error) {
+          if (!(error instanceof WireError)) throw error;
+          giveUp(`${error.message}, so the rest cannot be read`);
+        }
+      },
+      end: () => reader?.isCutShort && giveUp("the file ends in the middle of it"),
+    };
+  }
+
+  #take(unit: Flaw["unit"], read: () => TracedQuery | undefined): void {
+    if (this.builder.isFull) return;
+    this.#number++;
+    try {
+      const query = read();
+      if (query) this.builder.add(query);
+      else this.others++;
+    } catch (error) {
+      if (!(error instanceof TextError || error instanceof WireError)) throw error;
+      this.onFlaw({ unit, number: this.#number, message: error.message });
+    }
+  }
+
+  #queryIn(packet: Packet): TracedQuery | undefined {
+    const datagram = datagramIn(packet);
+    if (!datagram || (datagram.to.port !== this.port && datagram.from.port !== this.port))
+      return undefined;
+    const { from, to, payload } = datagram;
+    const { opcode, flags } = decodeHeader(payload);
+    // Without RD it is the resolver's own query to an authority.
+    if (opcode !== Opcode.QUERY || !flags.recursionDesired) return undefined;
+    if (flags.response) return void this.#noteTtl(payload);
+    const { name, type } = readQuestion(
+      new WireReader(payload.subarray(HEADER_BYTES), { pointers: false }),
+    );
+    return { name, type, time: packet.time, client: balancerBits(from.address, to.address) };
+  }
+
+  /** Replies are often captured only in part. */
+  #noteTtl(payload: Buffer): void {
+    const {
+      questions = [],
+      answers = [],
+      authorities = [],
+    } = unlessMalformed(() => decodeMessage(payload)) ?? {};
+    const records = answers.length > 0 ? answers : authorities;
+    if (questions[0] && records.length > 0) this.builder.noteTtl(questions[0], lowestTtl(records));
+  }
+}
+
+function encodingOf([first, second]: Buffer): string {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
+  return (first === 0xfe && second === 0xff) || (first === 0 && second) ? "utf-16be" : "utf-8";
+}
