@@ -8,14 +8,25 @@ import { HEARTH, run, type Running } from "../test/support/process.js";
 import { cpuNanoseconds, residentMegabytes } from "./measure.js";
 import { format } from "./report.js";
 
-/** For tuning: BENCH_NODES=8 BENCH_SERVERS=Unbound,prefetch BENCH_RATE=16000. */
+/** These two are run three times, in turn, since the target is about them. */
+const PAIR = ["Unbound", "prefetch"];
+
+/** For tuning: BENCH_NODES=8 BENCH_SERVERS=Unbound,prefetch BENCH_RATE=16000 BENCH_DEPTH=50. */
 const SIZES = (process.env.BENCH_NODES ?? "4,8").split(",").map(Number);
-const CHOSEN = process.env.BENCH_SERVERS?.split(",") ?? ["Unbound", ...STRATEGY_NAMES];
+const CHOSEN = process.env.BENCH_SERVERS?.split(",") ?? [
+  ...PAIR,
+  ...STRATEGY_NAMES.filter((name) => name !== "prefetch"),
+  ...PAIR,
+  ...PAIR,
+];
+const DEPTH = Number(process.env.BENCH_DEPTH ?? 400);
 const RATE = Number(process.env.BENCH_RATE ?? 0);
 
 /** Seventeen queries to a name that is asked for, as in the capture behind the models. */
 const TRAFFIC = { names: 60_000, queries: 900_000 };
-const WARM_UP = { names: 40_000, queries: 300_000, seed: 2 };
+
+/** Other names, and enough that each of eight homes resolves 10,000 while its code is being optimised. */
+const WARM_UP = { names: 150_000, queries: 600_000, seed: 2 };
 const NAMES_PER_ZONE = 1000;
 const TTL_SECONDS = 3600;
 
@@ -111,7 +122,7 @@ async function measure(
 ) {
   const servers = await start(farm, size, who);
   const entryFor = (n: number) => (who === "front-end" ? size : n);
-  const flags = `-n 1 -q 50 -t 5${RATE ? ` -Q ${RATE / size}` : ""}`;
+  const flags = `-n 1 -q ${DEPTH} -t 5${RATE ? ` -Q ${RATE / size}` : ""}`;
   const drive = (files: string[]) =>
     Promise.all(files.map((file, n) => farm.load(entryFor(n), file, flags).figures));
   const tally = async () => ({

@@ -72,7 +72,21 @@ static void note_in_sample(counter *k, const slot *s) {
   k->sample_bytes += 2 + s->length;
 }
 
+/* Gives the length of the reply, or zero. */
+static size_t look_up(counter *k, reply_key *key, size_t name_bytes, double now_ms,
+                      uint8_t reply[EDNS_UDP_BYTES]) {
+  span wanted = {(uint8_t *)key, offsetof(reply_key, question) + name_bytes + 4};
+  size_t length = shelf_get(&k->replies, wanted, now_ms, reply, EDNS_UDP_BYTES);
+  return length < HEADER_BYTES + name_bytes ? 0 : length;
+}
+
 /* The reply takes the query's place, and keeps its ID and its spelling of the name. */
+static void overwrite(uint8_t *query, size_t name_bytes, const uint8_t *reply, size_t length) {
+  size_t name_end = HEADER_BYTES + name_bytes;
+  memcpy(query + 2, reply + 2, HEADER_BYTES - 2);
+  memcpy(query + name_end, reply + name_end, length - name_end);
+}
+
 static enum verdict answer(counter *k, slot *s, double now_ms) {
   reply_key key;
   client_key client;
@@ -83,13 +97,10 @@ static enum verdict answer(counter *k, slot *s, double now_ms) {
   span source = client_of(s->address, s->interface_index, &client);
   if (!shelf_get(&k->clients, source, now_ms, key.audience, sizeof key.audience)) return STRANGER;
 
-  span wanted = {(uint8_t *)&key, offsetof(reply_key, question) + name_bytes + 4};
-  size_t length = shelf_get(&k->replies, wanted, now_ms, reply, sizeof reply);
-  size_t name_end = HEADER_BYTES + name_bytes;
-  if (length < name_end) return NOT_SHELVED;
+  size_t length = look_up(k, &key, name_bytes, now_ms, reply);
+  if (!length) return NOT_SHELVED;
   note_in_sample(k, s);
-  memcpy(s->payload + 2, reply + 2, HEADER_BYTES - 2);
-  memcpy(s->payload + name_end, reply + name_end, length - name_end);
+  overwrite(s->payload, name_bytes, reply, length);
   s->length = length;
   return ANSWERED;
 }
@@ -202,6 +213,29 @@ static napi_value js_fetch(napi_env env, napi_callback_info info) {
   RETURN_LOCKED(c, k, shelf_get(&k->replies, key, now_ms, out.data, out.length));
 }
 
+static int answer_for(counter *k, int audience, span query, uint8_t *out) {
+  reply_key key = {.audience = {audience >> 8, audience}};
+  uint8_t reply[EDNS_UDP_BYTES];
+  size_t name_bytes = read_query(query.data, query.length, &key);
+  double now_ms = uv_hrtime() / 1e6 - k->origin_ms;
+  size_t length = name_bytes ? look_up(k, &key, name_bytes, now_ms, reply) : 0;
+  if (!length) return 0;
+  memcpy(out, query.data, HEADER_BYTES + name_bytes);
+  overwrite(out, name_bytes, reply, length);
+  return length;
+}
+
+static napi_value js_answer(napi_env env, napi_callback_info info) {
+  call c = begin(env, info);
+  char room[MAX_KEY_BYTES];
+  counter *k = counter_at(&c, 0);
+  span query = key_at(&c, 1, room);
+  int audience = int_at(&c, 2);
+  bytes out = bytes_at(&c, 3);
+  c.valid &= out.length >= EDNS_UDP_BYTES;
+  RETURN_LOCKED(c, k, answer_for(k, audience, query, out.data));
+}
+
 static napi_value js_unshelve(napi_env env, napi_callback_info info) {
   call c = begin(env, info);
   char room[MAX_KEY_BYTES];
@@ -258,6 +292,7 @@ void export_counter(napi_env env, napi_value exports) {
   const napi_property_descriptor functions[] = {
       EXPORT(openCounter), EXPORT(shelve), EXPORT(fetch),  EXPORT(unshelve),
       EXPORT(introduce),   EXPORT(forget), EXPORT(served), EXPORT(sample),
+      EXPORT(answer),
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
 }

@@ -14,11 +14,6 @@ export async function serve<Role extends Service>(
   start: (log: Log) => Promise<Role>,
   banner: (role: Role) => string[],
 ): Promise<void> {
-  // After one burst of queries V8 would grow its young generation by tens of megabytes, and keep it.
-  setFlagsFromString("--semi-space-growth-factor=1");
-  // Its old generation would grow to four times what is in use before it was collected.
-  setFlagsFromString("--heap-growing-percent=20");
-
   // Unlike a report, a daemon goes on when nobody reads it.
   process.stdout.removeAllListeners("error").on("error", () => undefined);
 
@@ -41,4 +36,12 @@ export async function serve<Role extends Service>(
   process.off("SIGHUP", reload).on("SIGHUP", () => undefined);
   await role.stop();
   (await log).info("Hearth has stopped.");
+}
+
+/** Trades some speed for a small heap. */
+export function spareMemory(): void {
+  // After one burst of queries V8 would grow its young generation by tens of megabytes, and keep it.
+  setFlagsFromString("--semi-space-growth-factor=1");
+  // Its old generation would grow to four times what is in use before it was collected.
+  setFlagsFromString("--heap-growing-percent=20");
 }

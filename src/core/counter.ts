@@ -31,7 +31,9 @@ export interface CounterService {
 /** A shelf that hands its replies to UDP clients by itself, with no JavaScript run. */
 export interface Counter extends Shelf {
   bindUdp(local: Endpoint, service: CounterService): BoundSocket;
-  /** How many queries it has answered. */
+  /** For a query that has come by another way. The bytes are good until the counter is next used. */
+  answer(query: ByteString, audience: number): Buffer | undefined;
+  /** How many queries it has answered at its sockets. */
   readonly served: number;
   /** The first few hundred of those that it has answered since this was last called. */
   takeSample(): ByteString[];

@@ -1,7 +1,7 @@
 /** What a node says of itself in etcd. It is signed, so etcd need not be trusted. */
 import * as z from "zod";
 import { STRATEGY_NAMES, type StrategyName } from "../config/farm-schema.js";
-import { printable } from "../core/bytes.js";
+import { printable, toBase64 } from "../core/bytes.js";
 import { type Endpoint, formatEndpoint, parseEndpoint } from "../core/endpoint.js";
 import { PROTOCOL_VERSION } from "./envelope.js";
 import type { Keyring } from "./keyring.js";
@@ -44,7 +44,7 @@ export function writeCard({ endpoint, ...rest }: Card, keyring: Keyring): string
     address: formatEndpoint(endpoint),
     ...rest,
   });
-  return JSON.stringify({ card, tag: keyring.tag("card", Buffer.from(card)).toString("base64") });
+  return JSON.stringify({ card, tag: toBase64(keyring.cards.tag(Buffer.from(card))) });
 }
 
 /** @param key What it is filed under, which is its address unless somebody else has written it. */
@@ -59,7 +59,7 @@ export function readCard(
   const name = z.object({ name: z.string() }).safeParse(fields).data?.name ?? "?";
   const refusal = (reason: string): Refusal => ({ name: shown(name), address: shown(key), reason });
   if (!signed) return refusal("its entry in etcd is not a node's");
-  if (!keyring.proves("card", Buffer.from(signed.card), Buffer.from(signed.tag, "base64")))
+  if (!keyring.cards.proves(Buffer.from(signed.card), Buffer.from(signed.tag, "base64")))
     return refusal("it has another secret");
 
   const card = cardSchema.safeParse(fields).data;

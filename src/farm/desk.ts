@@ -5,7 +5,7 @@ import type { Clock } from "../core/platform.js";
 import type { Viewer } from "../directory/policy.js";
 import type { Lender } from "../resolver/lender.js";
 import type { Topic } from "../resolver/topic.js";
-import type { DnsService } from "../routing/dns-service.js";
+import type { DnsService, Reply } from "../routing/dns-service.js";
 import type { Listeners } from "../routing/listeners.js";
 import { writeLoan, writeTrust } from "./loans.js";
 import type { Members } from "./members.js";
@@ -84,15 +84,18 @@ export class Desk {
     door,
   }: Request & { kind: "query" }): ByteString | Promise<ByteString> {
     const { service, listeners, members } = this.parts;
+    const deliver = (reply: Reply): ByteString => {
+      if (!reply) return "";
+      const direct = listeners.doorAt(members.own.doors[door]);
+      direct?.send(reply, from);
+      return direct ? "" : toByteString(reply);
+    };
+    const ready = service.shelved(query, ANYONE);
+    if (ready) return deliver(ready);
     const passedOn = { viewer: ANYONE, sender: { key: from.address.bytes } };
     return andThen(
       service.handle(fromByteString(query), { from, transport: "udp", passedOn }),
-      (reply) => {
-        if (!reply) return "";
-        const direct = listeners.doorAt(members.own.doors[door]);
-        direct?.send(reply, from);
-        return direct ? "" : toByteString(reply);
-      },
+      deliver,
     );
   }
 

@@ -26,7 +26,7 @@ export function seal(
   for (const field of [from, to, sequence, sentAt, echo]) at = datagram.writeUIntBE(field, at, 6);
   datagram.set(notes, at);
   const end = at + notes.length;
-  datagram.set(keyring.tag("datagram", datagram.subarray(0, end)), end);
+  datagram.write(keyring.datagrams.tag(datagram.subarray(0, end)), end, "latin1");
   return datagram;
 }
 
@@ -37,7 +37,7 @@ export function unseal(
 ): { heading: Heading; notes: WireReader } | undefined {
   if (datagram.length < ENVELOPE_BYTES || datagram[0] !== PROTOCOL_VERSION) return undefined;
   const signed = datagram.subarray(0, -TAG_BYTES);
-  if (!keyring.proves("datagram", signed, datagram.subarray(-TAG_BYTES))) return undefined;
+  if (!keyring.datagrams.proves(signed, datagram.subarray(-TAG_BYTES))) return undefined;
   const wire = new WireReader(signed, { pointers: false });
   wire.u8();
   const heading = {

@@ -12,8 +12,10 @@ export type Histogram = ReadonlyMap<number, number>;
 
 export function histogramOf(counts: readonly Count[]): Histogram {
   const histogram = new Map<number, number>();
-  for (const { times } of counts)
-    histogram.set(bandOf(times), 1 + (histogram.get(bandOf(times)) ?? 0));
+  for (const { times } of counts) {
+    const band = bandOf(times);
+    histogram.set(band, 1 + (histogram.get(band) ?? 0));
+  }
   return histogram;
 }
 
@@ -24,13 +26,15 @@ export function headAmong(
   size: number,
 ): Count[] {
   const ours = histogramOf(own);
-  let [room, share] = [size, 0];
-  for (let band = TOP_BAND; band >= 0 && room > 0; band--) {
-    const all = [ours, ...others].reduce((sum, histogram) => sum + (histogram.get(band) ?? 0), 0);
+  const everyone = [ours, ...others];
+  let [room, share, band] = [size, 0, TOP_BAND + 1];
+  while (room > 0 && band-- > 0) {
+    const all = everyone.reduce((sum, histogram) => sum + (histogram.get(band) ?? 0), 0);
     if (all > 0) share += (ours.get(band) ?? 0) * Math.min(1, room / all);
     room -= all;
   }
-  return own.toSorted((a, b) => b.times - a.times).slice(0, Math.round(share));
+  const near = own.filter(({ times }) => bandOf(times) >= band);
+  return near.sort((a, b) => b.times - a.times).slice(0, Math.round(share));
 }
 
 function bandOf(times: number): number {

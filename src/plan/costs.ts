@@ -36,7 +36,7 @@ function costsOf(server: Server): Costs {
 
 export const COSTS = {
   /** From the farm's benchmark, on the machine of docs/performance.md. */
-  hearth: { hit: 6, resolution: 180, relay: 25, handOver: 20, borrow: 60, copy: 8 },
+  hearth: { hit: 8, resolution: 250, relay: 45, handOver: 33, borrow: 100, copy: 20 },
   "thesis-unbound": costsOf("Unbound"),
   "thesis-bind": costsOf("BIND"),
 } satisfies Record<string, Costs>;

@@ -29,6 +29,11 @@ export function aged(cached: Cached, now: number): Answer {
   return { ...withTtls(cached.answer, ({ ttl }) => ttl - age), shelfLife };
 }
 
+/** For an answer that has only just been cached. */
+export function shelvable(answer: Answer, lifetime: Lifetime): Answer {
+  return { ...answer, shelfLife: { until: refreshTimeOf(lifetime), agesFrom: lifetime.storedAt } };
+}
+
 export function agedLoan({ answer, ageMs }: Loan): Answer {
   const age = Math.floor(ageMs / 1000);
   return age === 0 ? answer : withTtls(answer, ({ ttl }) => Math.max(0, ttl - age));

@@ -49,14 +49,14 @@ export class AnswerCache {
   }
 
   /** An answer that may not be kept still does away with the one before it. */
-  put(key: string, answer: Answer, isDenial: boolean, ageMs = 0): void {
+  put(key: string, answer: Answer, isDenial: boolean, ageMs = 0): Lifetime | undefined {
     // A zone's NS records are a courtesy, and not worth their room.
     const authorities = answer.authorities.filter((record) => subjectOf(record) !== "NS");
     const seconds = Math.min(lowestTtl(answer.answers), lowestTtl(authorities));
     // A denial with no SOA says nothing of how long it holds (RFC 2308 §5).
     if (seconds === 0 || (isDenial && !authorities.some(({ type }) => type === "SOA"))) {
       this.#entries.delete(key);
-      return;
+      return undefined;
     }
     const time = Math.floor(BEFORE_ZERO_MS + this.platform.clock.now() - ageMs);
     const wire = this.#scratch.reset();
@@ -67,6 +67,7 @@ export class AnswerCache {
       authorities.length < answer.authorities.length ? { ...answer, authorities } : answer,
     );
     this.#entries.set(key, wire.toBytes());
+    return { storedAt: time - BEFORE_ZERO_MS, seconds };
   }
 
   delete(key: string): void {

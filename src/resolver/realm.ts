@@ -8,7 +8,7 @@ import { Rcode, typeCode } from "../dns/codes.js";
 import { Why } from "../dns/extended-error.js";
 import type { Question } from "../dns/message.js";
 import { Fault } from "../dnssec/fault.js";
-import { aged, agedLoan, expiryOf, refreshTimeOf, stale } from "./aging.js";
+import { aged, agedLoan, expiryOf, refreshTimeOf, shelvable, stale } from "./aging.js";
 import type { AnswerCache, Cached, Lifetime } from "./cache.js";
 import type { Colleagues, Loan } from "./colleagues.js";
 import type { Source, Task } from "./source.js";
@@ -92,11 +92,11 @@ export class Realm {
     return cached && now < expiryOf(cached) ? aged(cached, now) : undefined;
   }
 
-  keep(topic: Topic, { type }: Question, { answer, ageMs }: Loan): void {
+  keep(topic: Topic, { type }: Question, { answer, ageMs }: Loan): Lifetime | undefined {
     const isDenial =
       !answer.continuesAt &&
       !answer.answers.some((record) => type === "ANY" || record.type === type);
-    this.parts.cache.put(this.parts.id + topic, answer, isDenial, ageMs);
+    return this.parts.cache.put(this.parts.id + topic, answer, isDenial, ageMs);
   }
 
   /** Fetches it now, though it has not run out. */
@@ -170,8 +170,9 @@ export class Realm {
         validation && validates
           ? await validation.fetch(question, task, isForClock)
           : answerOf((await source.fetch(question, task)).findings);
-      this.keep(topic, question, { answer, ageMs: 0 });
-      return answer;
+      const lifetime = this.keep(topic, question, { answer, ageMs: 0 });
+      // A home has the queries of the whole farm, so this one is likely to come again.
+      return colleagues && lifetime ? shelvable(answer, lifetime) : answer;
     } catch (error) {
       if (!(error instanceof Fault)) {
         platform.log.error(`Cannot resolve ${question.name.toString()}: ${traceOf(error)}`);

@@ -1,10 +1,12 @@
 import { Allowance } from "../core/allowance.js";
+import type { ByteString } from "../core/bytes.js";
 import type { Counter } from "../core/counter.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
 import { andThen } from "../core/eventual.js";
 import type { Datagram } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
+import type { Viewer } from "../directory/policy.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { CODE_POINTS, type CodePoints } from "../dns/code-points.js";
 import { Class, Opcode, Rcode } from "../dns/codes.js";
@@ -93,6 +95,11 @@ export class DnsService {
     if (this.transfers?.senderAt(from)) return undefined;
     const admission = this.gate(from, arrivedOn);
     return admission && this.#replies.audienceOf(admission.viewer);
+  }
+
+  /** The reply to a plain datagram, if it can be had without reading it. It is to be sent at once. */
+  shelved(query: ByteString, viewer: Viewer): Reply {
+    return this.counter?.answer(query, this.#replies.audienceOf(viewer));
   }
 
   /** Drops every shelved reply, and what the counter knows of the gate: for a change of settings, links or trust. */
@@ -203,12 +210,17 @@ export class DnsService {
       pvd,
       staysHere: client.passedOn !== undefined,
     });
-    if (answer instanceof Promise)
-      return answer.then((late) => this.#aged(respond(request, late, limit, choice), late));
-
-    const reply = respond(request, answer, limit, choice);
-    if (answer.shelfLife) this.#replies.put(keyOf(), reply, answer);
-    return this.#aged(reply, answer);
+    const finish = (found: Answer, mayKeep: boolean): Buffer => {
+      const reply = respond(request, found, limit, choice);
+      if (mayKeep && found.shelfLife) this.#replies.put(keyOf(), reply, found);
+      return this.#aged(reply, found);
+    };
+    if (!(answer instanceof Promise)) return finish(answer, true);
+    // Our own zones may have changed during the wait, and so may the settings.
+    const { clearings } = this.#replies;
+    return answer.then((late) =>
+      finish(late, late.shelfLife?.agesFrom !== undefined && clearings === this.#replies.clearings),
+    );
   }
 
   #aged(reply: Buffer, { shelfLife }: Answer): Buffer {

@@ -22,6 +22,7 @@ interface Watch {
 /** Encoded replies, kept for just as long as working them out would change nothing but their TTLs. */
 export class ReplyCache {
   readonly counter?: Counter;
+  clearings = 0;
   readonly #clock: Clock;
   readonly #shelf: Shelf;
   readonly #audiences = new Map<string, number>();
@@ -68,6 +69,7 @@ export class ReplyCache {
   }
 
   clear(): void {
+    this.clearings++;
     for (const watch of this.#watches.values()) this.#drop(watch);
     this.#shelf.clear();
     this.#audiences.clear();
@@ -81,7 +83,7 @@ export class ReplyCache {
 }
 
 function isWorthKeeping({ shelfLife, answers }: Answer): boolean {
-  // The resolver offers only what has been asked for twice.
+  // The resolver offers only what it has cached.
   if (shelfLife?.agesFrom !== undefined) return true;
   // Random names would push out the rest, and what a DNAME makes has the question's spelling in it.
   return answers.length > 0 && !answers.some(({ type }) => type === "DNAME");

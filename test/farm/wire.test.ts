@@ -1,3 +1,4 @@
+import { createHmac } from "node:crypto";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { settingsFrom } from "../../src/config/load.js";
@@ -13,7 +14,7 @@ import { unlessMalformed, WireReader } from "../../src/dns/wire-reader.js";
 import { WireWriter } from "../../src/dns/wire-writer.js";
 import { ZoneKeys } from "../../src/dnssec/zone-keys.js";
 import { readCard, writeCard } from "../../src/farm/card.js";
-import { Keyring } from "../../src/farm/keyring.js";
+import { Keyring, Tagger } from "../../src/farm/keyring.js";
 import { readLoan, readTrust, writeLoan, writeTrust } from "../../src/farm/loans.js";
 import { FIGURES, readNotes, writeNote } from "../../src/farm/notes.js";
 import { Peer } from "../../src/farm/peer.js";
@@ -126,6 +127,22 @@ test("the quick reading of a query agrees with the full one", () => {
       if (topic === undefined || !message) return;
       const [{ name, type }] = message.questions;
       expect(topic).toBe(topicOf(name.key, typeCode(type), mannerOf(message.flags, true)));
+    }),
+  );
+});
+
+test("a tag is the first half of OpenSSL's HMAC, whatever was tagged before", () => {
+  const key = fc.uint8Array({ minLength: 32, maxLength: 32 });
+  fc.assert(
+    fc.property(key, fc.array(fc.uint8Array({ size: "large" })), (secret, messages) => {
+      const tagger = new Tagger(secret);
+      for (const message of messages) {
+        const right = createHmac("sha256", secret).update(message).digest().subarray(0, 16);
+        expect([
+          tagger.proves(message, right),
+          tagger.proves(message, right.subarray(0, 15)),
+        ]).toEqual([true, false]);
+      }
     }),
   );
 });

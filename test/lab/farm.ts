@@ -41,7 +41,11 @@ export class LabFarm {
     const farm = new LabFarm(await Lab.open());
     farm.client = await farm.lab.addHost("client");
     farm.client.resolver = SERVICE;
-    await farm.client.sh("ip link add rack up type bridge; ip address add 10.0.0.1/24 dev rack");
+    await farm.client.sh(`
+      ip link add rack up type bridge
+      ip address add 10.0.0.1/24 dev rack
+      # A switch is no firewall, and its senders would pay for one.
+      echo 0 > /proc/sys/net/bridge/bridge-nf-call-iptables || true`);
     [farm.outside, farm.keeper] = [await farm.#plug("outside", 2), await farm.#plug("keeper", 3)];
     for (let n = 0; n < size; n++) {
       const host = await farm.#plug(`node${n}`, 10 + n);

@@ -46,6 +46,7 @@ export interface Addon {
     until: number,
   ): number;
   fetch(counter: CounterHandle, key: ByteString, now: number, into: Buffer): number;
+  answer(counter: CounterHandle, query: ByteString, audience: number, into: Buffer): number;
   unshelve(counter: CounterHandle, key: ByteString): number;
   forget(counter: CounterHandle): number;
   served(counter: CounterHandle): number;

@@ -46,6 +46,11 @@ export class NativeCounter implements Counter {
     this.addon.forget(this.#handle);
   }
 
+  answer(query: ByteString, audience: number): Buffer | undefined {
+    const length = this.addon.answer(this.#handle, query, audience, this.#fetched);
+    return length > 0 ? this.#fetched.subarray(0, length) : undefined;
+  }
+
   get served(): number {
     return this.addon.served(this.#handle);
   }
