@@ -12,7 +12,11 @@ const COUNTERS: [keyof Figures, string, string][] = [
   ["forwarded", "forwarded_total", "Queries and questions sent to their home nodes."],
   ["taken", "taken_total", "Queries and questions answered for other nodes."],
   ["resolutions", "resolutions_total", "Questions that this node has resolved upstream."],
-  ["fallbacks", "fallbacks_total", "Requests whose home was given up on."],
+  [
+    "fallbacks",
+    "fallbacks_total",
+    "Requests that their home has declined, or has not answered in time.",
+  ],
   ["copies", "copies_total", "Answers that other nodes have sent unasked."],
 ];
 

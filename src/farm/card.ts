@@ -48,12 +48,7 @@ export function writeCard({ endpoint, ...rest }: Card, keyring: Keyring): string
 }
 
 /** @param key What it is filed under, which is its address unless somebody else has written it. */
-export function readCard(
-  key: string,
-  text: string,
-  keyring: Keyring,
-  terms: string,
-): Card | Refusal {
+export function readCard(key: string, text: string, keyring: Keyring): Card | Refusal {
   const signed = signedSchema.safeParse(parseJson(text)).data;
   const fields = signed && parseJson(signed.card);
   const name = z.object({ name: z.string() }).safeParse(fields).data?.name ?? "?";
@@ -65,14 +60,13 @@ export function readCard(
   const card = cardSchema.safeParse(fields).data;
   const endpoint = card && parseEndpoint(card.address, 0);
   if (!card || !endpoint) return refusal("it is of a version that this one cannot work with");
-  if (card.terms !== terms) return refusal("it validates by other settings or trust anchors");
   return {
     name: card.name,
     endpoint,
     run: card.run,
     strategy: card.strategy,
     doors: card.doors,
-    terms,
+    terms: card.terms,
   };
 }
 

@@ -145,12 +145,14 @@ export class Crew implements Addressee {
   }
 
   #report(peers: readonly Peer[]): void {
-    const report: Report = {
+    const report: Omit<Report, "hearsYou"> = {
       kind: "report",
       isLeaving: this.parts.members.isLeaving,
+      isInDoubt: this.parts.lender.isInDoubt,
       figures: this.figures,
       histogram: this.dispatcher.head?.histogram ?? new Map<number, number>(),
     };
-    for (const peer of peers) this.post.send(peer, report, "now");
+    for (const peer of peers)
+      this.post.send(peer, { ...report, hearsYou: peer.isAnswering }, "now");
   }
 }

@@ -3,13 +3,14 @@ import { type ByteString, fromByteString, toByteString } from "../core/bytes.js"
 import { andThen } from "../core/eventual.js";
 import type { Clock } from "../core/platform.js";
 import type { Viewer } from "../directory/policy.js";
+import { Rcode } from "../dns/codes.js";
 import type { Lender } from "../resolver/lender.js";
 import type { Topic } from "../resolver/topic.js";
 import type { DnsService, Reply } from "../routing/dns-service.js";
 import type { Listeners } from "../routing/listeners.js";
 import { writeLoan, writeTrust } from "./loans.js";
 import type { Members } from "./members.js";
-import type { Request } from "./notes.js";
+import { DECLINED, type Request } from "./notes.js";
 import type { Peer } from "./peer.js";
 import { type Post, TICK_MS } from "./post.js";
 
@@ -46,7 +47,7 @@ export class Desk {
     const { ticket } = request;
     const finish = (body: ByteString): void => {
       // Nobody is waiting for the receipt of a query whose client has had its reply.
-      const urgency = body === "" && request.kind === "query" ? "soon" : "now";
+      const urgency = body === "" ? "soon" : "now";
       post.send(peer, { kind: "result", ticket, body }, urgency);
     };
     const result = this.#work(request, peer);
@@ -69,23 +70,28 @@ export class Desk {
   #work(request: Request, peer: Peer): ByteString | Promise<ByteString> {
     const { lender, clock, onWanted, topicOf } = this.parts;
     if (request.kind === "trust")
-      return lender.lendTrust(request.name).then((trust) => writeTrust(trust, clock.now()));
+      return lender
+        .lendTrust(request.name)
+        .then((trust) => writeTrust(trust, clock.now()) || DECLINED);
     this.taken++;
     const topic = request.kind === "query" ? topicOf(request.query) : request.topic;
     if (topic !== undefined) onWanted(topic, peer);
-    return request.kind === "query"
-      ? this.#answer(request)
-      : andThen(lender.lend(request.topic, peer.sender), writeLoan);
+    if (request.kind === "query") return this.#answer(request, peer);
+    return andThen(
+      lender.lend(request.topic, peer.sender),
+      (loan) => (peer.accepts(lender) && writeLoan(loan)) || DECLINED,
+    );
   }
 
-  #answer({
-    query,
-    client: from,
-    door,
-  }: Request & { kind: "query" }): ByteString | Promise<ByteString> {
-    const { service, listeners, members } = this.parts;
+  #answer(
+    { query, client: from, door }: Request & { kind: "query" },
+    peer: Peer,
+  ): ByteString | Promise<ByteString> {
+    const { service, listeners, members, lender } = this.parts;
     const deliver = (reply: Reply): ByteString => {
-      if (!reply) return "";
+      // The fault may be this node's own: its way upstream, or its clock.
+      if (!reply || ((reply[3] ?? 0) & 0xf) === Rcode.SERVFAIL || !peer.accepts(lender))
+        return DECLINED;
       const direct = listeners.doorAt(members.own.doors[door]);
       direct?.send(reply, from);
       return direct ? "" : toByteString(reply);

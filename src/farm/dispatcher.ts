@@ -1,5 +1,7 @@
 import type { FarmSettings } from "../config/farm-schema.js";
+import { LOOPBACKS } from "../core/address.js";
 import { type ByteString, fromByteString, toByteString } from "../core/bytes.js";
+import type { Endpoint } from "../core/endpoint.js";
 import { andThen } from "../core/eventual.js";
 import type { Clock } from "../core/platform.js";
 import type { Name } from "../dns/name.js";
@@ -111,7 +113,7 @@ export class Dispatcher implements Colleagues {
     const { from, door } = client;
     if (!door) return false;
     const mayBeDirect =
-      this.#strategy.isDirect && from.zone === undefined && members.own.doors.includes(door.key);
+      this.#strategy.isDirect && members.own.doors.includes(door.key) && this.#isElsewhere(from);
     const theirs = mayBeDirect ? home.card.doors.indexOf(door.key) : -1;
     const reply = (bytes: Reply): void => bytes && door.send(bytes, from);
     return requests.make(
@@ -134,6 +136,12 @@ export class Dispatcher implements Colleagues {
     );
   }
 
+  /** From another node, a reply to this machine's own query would never get here. */
+  #isElsewhere({ address, zone }: Endpoint): boolean {
+    const isOurs = this.parts.settings.serviceAddresses.some((each) => each.equals(address));
+    return !isOurs && zone === undefined && !LOOPBACKS.some((each) => each.equals(address));
+  }
+
   #ask<Value>(
     home: Member,
     requestWith: (ticket: number) => Request,
@@ -149,9 +157,11 @@ export class Dispatcher implements Colleagues {
   }
 
   #copy(topic: Topic, to: readonly Peer[]): void {
-    const loan = to.length > 0 ? writeLoan(this.parts.lender.copyOf(topic)) : "";
+    const { lender, post } = this.parts;
+    const takers = to.filter((peer) => peer.accepts(lender));
+    const loan = takers.length > 0 ? writeLoan(lender.copyOf(topic)) : "";
     if (loan !== "")
-      for (const peer of to) this.parts.post.send(peer, { kind: "copy", topic, loan }, "soon");
+      for (const peer of takers) post.send(peer, { kind: "copy", topic, loan }, "soon");
   }
 
   /** The counter keeps a sample of the queries that it answers, and each stands for its share of them all. */

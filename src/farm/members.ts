@@ -16,6 +16,8 @@ const FORGOTTEN_AFTER_MS = 10_000;
 
 const MAX_MEMBERS = 512;
 
+const OTHER_TERMS = "it validates by other settings or trust anchors";
+
 export type Member = Peer | "self";
 
 /**
@@ -42,8 +44,9 @@ export class Members {
     this.placement = this.#place();
   }
 
+  /** Those on other terms are remembered too, so that what they have sent cannot be played again. */
   get peers(): Peer[] {
-    return [...this.#peers.values()];
+    return [...this.#peers.values()].filter(({ card }) => card.terms === this.own.terms);
   }
 
   get isLeaving(): boolean {
@@ -51,7 +54,8 @@ export class Members {
   }
 
   byRun(run: number): Peer | undefined {
-    return this.#peers.get(run);
+    const peer = this.#peers.get(run);
+    return peer?.card.terms === this.own.terms ? peer : undefined;
   }
 
   homeOf(topic: Topic): Member {
@@ -62,45 +66,45 @@ export class Members {
   follow(roll = this.#roll): void {
     this.#roll = roll;
     const { keyring, own } = this;
-    const entries = Array.from(roll, ([key, text]) => readCard(key, text, keyring, own.terms));
-    const cards = entries
-      .filter((entry) => "run" in entry)
-      .filter(({ endpoint }) => formatEndpoint(endpoint) !== formatEndpoint(own.endpoint));
-    this.refused = entries
-      .filter((entry) => "reason" in entry)
-      .filter(({ address }) => address !== formatEndpoint(own.endpoint))
-      .slice(0, MAX_MEMBERS);
+    const ownAddress = formatEndpoint(own.endpoint);
+    const refused: Refusal[] = [];
+    for (const peer of this.#peers.values()) peer.isListed = false;
+    for (const [key, text] of roll) {
+      const entry = readCard(key, text, keyring);
+      const address = "run" in entry ? formatEndpoint(entry.endpoint) : entry.address;
+      if (address === ownAddress) continue;
+      if ("run" in entry) this.#enter(entry);
+      if ("reason" in entry) refused.push(entry);
+      else if (entry.terms !== own.terms)
+        refused.push({ name: entry.name, address, reason: OTHER_TERMS });
+    }
+    this.refused = refused.slice(0, MAX_MEMBERS);
     this.#warnings.set(
       "refused",
       this.refused.map(
         ({ name, address, reason }) => `Node ${name} at ${address} is refused: ${reason}.`,
       ),
     );
-
-    for (const peer of this.peers) {
-      peer.isListed = false;
-      const isRefused =
-        peer.card.terms !== own.terms ||
-        this.refused.some(({ address }) => address === peer.sender.key);
-      if (isRefused) this.#peers.delete(peer.card.run);
-    }
-    for (const card of cards) this.#enter(card);
     this.placement = this.#place();
+    for (const peer of this.peers) if (!peer.isAnswering) this.onMeet(peer);
   }
 
   heard(peer: Peer, report = peer.report): void {
-    const wasActive = peer.isActive;
-    Object.assign(peer, { isAnswering: true, heardAt: this.platform.clock.now(), report });
+    const { isActive: wasActive, isAnswering: wasAnswering } = peer;
+    peer.isAnswering = true;
+    peer.heardAt = this.platform.clock.now();
+    peer.report = report;
+    if (!wasAnswering) this.onMeet(peer);
     if (wasActive === peer.isActive) return;
     // An earlier run at that address is certainly over.
-    for (const other of this.peers) {
+    for (const other of this.#peers.values()) {
       if (other === peer || other.sender.key !== peer.sender.key) continue;
       other.isAnswering = false;
       this.#peers.delete(other.card.run);
     }
-    this.platform.log.info(`${describe(peer)} ${wasActive ? "is leaving" : "is in the farm"}.`);
+    const trouble = report?.isLeaving ? "is leaving" : "does not hear this one";
+    this.platform.log.info(`${describe(peer)} ${wasActive ? trouble : "is in the farm"}.`);
     this.placement = this.#place();
-    if (!wasActive) this.onMeet(peer);
   }
 
   giveUpOn(peer: Peer): void {
@@ -112,7 +116,7 @@ export class Members {
 
   review(): void {
     const now = this.platform.clock.now();
-    for (const peer of this.peers) {
+    for (const peer of this.#peers.values()) {
       if (peer.isAnswering && now - peer.heardAt > SILENT_AFTER_MS) this.giveUpOn(peer);
       if (!peer.isListed && now - peer.heardAt > FORGOTTEN_AFTER_MS)
         this.#peers.delete(peer.card.run);
@@ -127,13 +131,13 @@ export class Members {
   #enter(card: Card): void {
     const known = this.#peers.get(card.run);
     if (known) Object.assign(known, { card, isListed: true });
-    if (known || this.#peers.size >= MAX_MEMBERS) return;
-    const peer = new Peer(card, this.platform.clock.now());
-    this.#peers.set(card.run, peer);
-    this.onMeet(peer);
+    else if (this.#peers.size < MAX_MEMBERS)
+      this.#peers.set(card.run, new Peer(card, this.platform.clock.now()));
   }
 
   #place(): Placement<Member> {
+    for (const peer of this.#peers.values())
+      peer.isAnswering &&= peer.card.terms === this.own.terms;
     this.active = this.peers.filter(({ isActive }) => isActive);
     const cardOf = (member: Member): Card => (member === "self" ? this.own : member.card);
     const idOf = (member: Member): string => formatEndpoint(cardOf(member).endpoint);

@@ -144,18 +144,15 @@ export class FarmNode {
     });
   }
 
-  /** Hands its names to the others, finishes what it has begun, and stops. */
+  /** Hands its names to the others, and stops once it has nothing under way. Until then it answers as ever. */
   async drain(): Promise<void> {
     const { clock } = this.platform;
     const wait = (ms: number): Promise<void> => new Promise((resolve) => clock.after(ms, resolve));
     this.crew.leave();
     if (this.members.peers.length > 0) await wait(DRAIN.noticeMs);
-    this.#isClosed = true;
-    this.service.gate = () => undefined;
     const deadline = clock.now() + DRAIN.longestMs;
-    // One look more than it takes, since replies leave at the end of their turn.
-    for (let isBusy = true; isBusy && clock.now() < deadline; await wait(DRAIN.pollMs))
-      isBusy = this.crew.open + this.#switchboard.open > 0;
+    while (this.crew.open + this.#switchboard.open > 0 && clock.now() < deadline)
+      await wait(DRAIN.pollMs);
     await this.stop();
   }
 
@@ -172,12 +169,16 @@ export class FarmNode {
   }
 }
 
-function cardOf({ settings, resolverFiles }: NodeConfig, run: number): Card {
+function cardOf({ settings, resolverFiles, providers }: NodeConfig, run: number): Card {
   const { name, farm, dns, resolver } = settings;
+  const keysOf = (names: readonly Name[]): string[] => names.map(({ key }) => key).sort();
   const terms = [
     resolver.validates !== false,
     resolverFiles.trustAnchors?.map(recordKey).sort(),
-    resolver.negativeTrustAnchors.map(({ key }) => key).sort(),
+    keysOf(resolver.negativeTrustAnchors),
+    // These are not validated either.
+    keysOf([...resolver.forwardLocalZones, ...providers.flatMap(({ domains = [] }) => domains)]),
+    resolver.rebinding && keysOf(resolver.rebinding.exceptions),
   ];
   return {
     name,

@@ -26,6 +26,9 @@ export type Figures = Record<(typeof FIGURES)[number], number>;
 /** In place of a door's number: the reply is to come back by the node that sent the query. */
 export const NO_DOOR = 0xff;
 
+/** The result of a request that its sender has to see to itself. */
+export const DECLINED = "\0";
+
 /** Each has a ticket, which comes back in any number of "underway" notes and then in one "result". */
 export type Request =
   | {
@@ -41,6 +44,10 @@ export type Request =
 export interface Report {
   readonly kind: "report";
   readonly isLeaving: boolean;
+  /** Without this, a node that can send but not receive would be given work again and again. */
+  readonly hearsYou: boolean;
+  /** It cannot validate as it should, and so has nothing to lose by the word of another that cannot. */
+  readonly isInDoubt: boolean;
   readonly figures: Figures;
   readonly histogram: Histogram;
 }
@@ -49,7 +56,7 @@ export type Note =
   | Request
   | Report
   | { readonly kind: "underway"; readonly ticket: number }
-  /** Empty if the client has had its reply, or if there is nothing to lend. */
+  /** Empty if the client has had its reply. */
   | { readonly kind: "result"; readonly ticket: number; readonly body: ByteString }
   | { readonly kind: "copy"; readonly topic: Topic; readonly loan: ByteString }
   | { readonly kind: "seen"; readonly times: number; readonly topic: Topic };
@@ -106,7 +113,7 @@ function writeBody(wire: WireWriter, note: Note): void {
       wire.u32(note.times);
       return wire.bytes(note.topic);
     case "report":
-      wire.u8(Number(note.isLeaving));
+      for (const flag of [note.isLeaving, note.hearsYou, note.isInDoubt]) wire.u8(Number(flag));
       for (const figure of FIGURES) wire.u48(Math.round(note.figures[figure]));
       for (const [band, names] of note.histogram) {
         wire.u8(band);
@@ -141,6 +148,8 @@ function readBody(wire: WireReader, kind: Note["kind"]): Note {
       return {
         kind,
         isLeaving: wire.u8() !== 0,
+        hearsYou: wire.u8() !== 0,
+        isInDoubt: wire.u8() !== 0,
         figures: Object.fromEntries(FIGURES.map((figure) => [figure, wire.u48()])) as Figures,
         histogram: new Map(wire.repeat(() => [wire.u8(), wire.u32()] as const)),
       };

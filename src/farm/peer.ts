@@ -41,7 +41,12 @@ export class Peer {
 
   /** Whether it is to be given work. */
   get isActive(): boolean {
-    return this.isAnswering && !this.report?.isLeaving;
+    return this.isAnswering && this.report?.hearsYou === true && !this.report.isLeaving;
+  }
+
+  /** Whether it may be given the answers of a resolver in that state. */
+  accepts({ isInDoubt }: { readonly isInDoubt: boolean }): boolean {
+    return !isInDoubt || this.report?.isInDoubt === true;
   }
 
   nextHeading(ownRun: number, now: number): Heading {

@@ -3,7 +3,7 @@ import type { ByteString } from "../core/bytes.js";
 import type { Clock } from "../core/platform.js";
 import { Underway } from "../core/underway.js";
 import type { Members } from "./members.js";
-import type { Request } from "./notes.js";
+import { DECLINED, type Request } from "./notes.js";
 import type { Peer } from "./peer.js";
 import { type Post, TICK_MS } from "./post.js";
 
@@ -73,7 +73,9 @@ export class Requests {
 
   settle(peer: Peer, number: number, body: ByteString, delayMs: number): void {
     const ticket = this.#tickets.get(number);
-    if (ticket?.peer === peer) this.#close(ticket)(body, delayMs);
+    if (ticket?.peer !== peer) return;
+    if (body === DECLINED) this.counters.fallbacks++;
+    this.#close(ticket)(body === DECLINED ? undefined : body, delayMs);
   }
 
   stop(): void {

@@ -23,7 +23,7 @@ const QUERIES = [
 ];
 
 const DNSPERF = /^(?<name>\S+)\s+(?<type>\S+)$/;
-const MENTIONS_A_QUERY = /\squery(: |\[)/;
+const MENTIONS_A_QUERY = /\squery(: |\[)|\sinfo: [\da-f]*[.:][\da-f.:]+( \S+){0,3}$/;
 const FROM_A_SERVER = /^(dnsmasq|unbound|named)\b\S*:\s|^client\s/;
 
 const YEAR_SECONDS = 365 * 86_400;

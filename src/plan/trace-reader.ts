@@ -5,6 +5,7 @@ import { decodeHeader, decodeMessage, readQuestion } from "../dns/decode.js";
 import { HEADER_BYTES } from "../dns/message.js";
 import { unlessMalformed, WireError, WireReader } from "../dns/wire-reader.js";
 import { lowestTtl } from "../dnssec/rrset.js";
+import { isResolvable } from "../resolver/topic.js";
 import { CaptureReader, isCapture, type Packet } from "./capture.js";
 import { datagramIn } from "./frames.js";
 import { LogReader } from "./log-lines.js";
@@ -13,6 +14,8 @@ import { balancerBits, type TraceBuilder, type TracedQuery } from "./trace.js";
 /** Enough to tell a capture from text, and one encoding from another. */
 const SNIFF_BYTES = 4;
 const MAX_LINE_CHARACTERS = 4096;
+const MAX_SERVERS = 4096;
+const DAY_SECONDS = 86_400;
 
 export interface Flaw {
   readonly unit: "line" | "packet";
@@ -31,6 +34,9 @@ export class TraceReader {
   #start: Buffer = Buffer.alloc(0);
   #format?: Format;
   #number = 0;
+  /** Those of the last query that was taken, and of the last that was read. */
+  #times: number[] = [];
+  readonly #servers = new Set<string>();
 
   /** @param port In a capture, the one that the resolvers are on. */
   constructor(
@@ -99,12 +105,22 @@ export class TraceReader {
     this.#number++;
     try {
       const query = read();
-      if (query) this.builder.add(query);
+      if (query?.time !== undefined) this.#checkTime(query.time);
+      if (query && isResolvable(query.type)) this.builder.add(query);
       else this.others++;
     } catch (error) {
       if (!(error instanceof TextError || error instanceof WireError)) throw error;
       this.onFlaw({ unit, number: this.#number, message: error.message });
     }
+  }
+
+  /** One wrong digit would stretch the trace over years. A second query at the new time bears it out. */
+  #checkTime(time: number): void {
+    const isLikely =
+      this.#times.length === 0 || this.#times.some((each) => Math.abs(time - each) <= DAY_SECONDS);
+    this.#times = isLikely ? [time] : [...this.#times.slice(0, 1), time];
+    if (!isLikely)
+      throw new TextError("its time is more than a day from that of the query before it");
   }
 
   #queryIn(packet: Packet): TracedQuery | undefined {
@@ -116,6 +132,9 @@ export class TraceReader {
     // Without RD it is the resolver's own query to an authority.
     if (opcode !== Opcode.QUERY || !flags.recursionDesired) return undefined;
     if (flags.response) return void this.#noteTtl(payload);
+    // A forwarder's own queries have RD. It is known by being asked.
+    if (this.#servers.has(from.address.bytes) && !from.address.equals(to.address)) return undefined;
+    if (this.#servers.size < MAX_SERVERS) this.#servers.add(to.address.bytes);
     const { name, type } = readQuestion(
       new WireReader(payload.subarray(HEADER_BYTES), { pointers: false }),
     );

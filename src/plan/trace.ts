@@ -63,7 +63,10 @@ export class TraceBuilder {
     clients: new Uint32Array(0),
   };
   #firstTime?: number;
-  #seconds = 0;
+  /** These count from the first query's time. */
+  #time = 0;
+  #earliest = 0;
+  #latest = 0;
   #withClients = 0;
 
   get isFull(): boolean {
@@ -77,15 +80,15 @@ export class TraceBuilder {
       return this.#counts.push(0) - 1;
     });
     this.#counts[number] = (this.#counts[number] ?? 0) + 1;
-    // Logs of several threads are a little out of order.
-    if (time !== undefined)
-      this.#seconds = Math.max(this.#seconds, time - (this.#firstTime ??= time));
+    if (time !== undefined) this.#time = time - (this.#firstTime ??= time);
+    this.#earliest = Math.min(this.#earliest, this.#time);
+    this.#latest = Math.max(this.#latest, this.#time);
     if (client !== undefined) this.#withClients++;
 
     if (this.length === this.#columns.numbers.length) this.#grow();
     const { numbers, times, clients } = this.#columns;
     numbers[this.length] = number;
-    times[this.length] = this.#seconds;
+    times[this.length] = this.#time;
     clients[this.length++] = client ?? Math.floor(2 ** 24 * this.#draw());
   }
 
@@ -105,7 +108,7 @@ export class TraceBuilder {
     for (const [rank, number] of byRank.entries())
       starts[rank + 1] = (next[number] = starts[rank] ?? 0) + (counts[number] ?? 0);
 
-    const own = this.#seconds;
+    const own = this.#latest - this.#earliest;
     const seconds = rate === undefined && own > 0 ? own : this.length / (rate ?? USUAL_RATE);
     const [times, clients] = [new Float32Array(this.length), new Uint32Array(this.length)];
     const columns = this.#columns;
@@ -113,9 +116,12 @@ export class TraceBuilder {
       const number = columns.numbers[at] ?? 0;
       const place = next[number] ?? 0;
       next[number] = place + 1;
-      times[place] = seconds * (own > 0 ? (columns.times[at] ?? 0) / own : at / this.length);
+      times[place] =
+        seconds * (own > 0 ? ((columns.times[at] ?? 0) - this.#earliest) / own : at / this.length);
       clients[place] = columns.clients[at] ?? 0;
     }
+    for (const [rank, end] of starts.subarray(1).entries())
+      putInOrder(times, clients, starts[rank] ?? 0, end);
     const all = [...this.#numbers.keys()];
     return {
       topics: byRank.map((number) => all[number] ?? ""),
@@ -138,4 +144,19 @@ export class TraceBuilder {
     for (const key of ["numbers", "times", "clients"] as const) larger[key].set(this.#columns[key]);
     this.#columns = larger;
   }
+}
+
+/** Logs of several threads are a little out of order, and logs that were joined may be far out. */
+function putInOrder(times: Float32Array, clients: Uint32Array, start: number, end: number): void {
+  let next = start + 1;
+  while (next < end && (times[next - 1] ?? 0) <= (times[next] ?? 0)) next++;
+  if (next >= end) return;
+  const order = new Uint32Array(end - start)
+    .map((_, at) => start + at)
+    .sort((a, b) => (times[a] ?? 0) - (times[b] ?? 0));
+  clients.set(
+    order.map((at) => clients[at] ?? 0),
+    start,
+  );
+  times.subarray(start, end).sort();
 }

@@ -27,6 +27,11 @@ export interface LenderParts {
 export class Lender {
   constructor(private readonly parts: LenderParts) {}
 
+  /** Its cache may have answers that it could not check in full. */
+  get isInDoubt(): boolean {
+    return this.parts.realm().parts.validation?.isInDoubt ?? false;
+  }
+
   /** Gives nothing where the borrower might fare better by itself. */
   lend(topic: Topic, sender: Sender): Loan | undefined | Promise<Loan | undefined> {
     const errand = this.#errandFor(topic, sender);
@@ -73,11 +78,11 @@ export class Lender {
   }
 }
 
-/** A bogus answer is bogus for all. Servers that one resolver cannot reach, another may. */
+/** What has failed here may not fail elsewhere: the fault may be in this resolver's way upstream, or its clock. */
 function isFinal({ rcode, error }: Answer): boolean {
-  if (error?.code === Why.STALE_ANSWER || error?.code === Why.STALE_NXDOMAIN) return false;
   return (
-    rcode !== Rcode.SERVFAIL ||
-    (error !== undefined && error.code >= Why.BOGUS && error.code <= Why.NSEC_MISSING)
+    rcode !== Rcode.SERVFAIL &&
+    error?.code !== Why.STALE_ANSWER &&
+    error?.code !== Why.STALE_NXDOMAIN
   );
 }

@@ -29,6 +29,7 @@ test.each([
   "docs/public.md",
   "docs/provider.md",
   "docs/services.md",
+  "docs/farm.md",
 ])("every example in %s is valid", (file) => {
   const examples = Array.from(page(file).matchAll(/```toml\n([^]*?)```/g), ([, text]) => text);
   expect(examples.map((text) => settingsFrom({ file, text }, {}).warnings)).toContainEqual([]);

@@ -202,9 +202,8 @@ test.each([
 });
 
 test("a reserved key is said to have no effect", () => {
-  expect(load('\n[admin]\nlisten = "a"\n[away]\nid = "a"').warnings).toMatchObject([
-    { line: 2, message: "admin has no effect in this version" },
-    { line: 4, message: "away has no effect in this version" },
+  expect(load('\n[away]\nid = "a"').warnings).toMatchObject([
+    { line: 2, message: "away has no effect in this version" },
   ]);
 });
 

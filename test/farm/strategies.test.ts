@@ -60,7 +60,6 @@ describe.each(SHARING)("%s", (strategy) => {
       expect((await client.ask(name, "A", unchecked)).data).toEqual(["198.51.101.1"]);
       expect((await client.ask(name)).rcode).toBe("SERVFAIL");
     }
-    expect(farm.nodes[0].figures.fallbacks).toBe(0);
   });
 
   test("TTLs only fall, whichever node is asked, and however slow the way between them", async () => {

@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { queryFor, SimClient } from "../sim/client.js";
 import { minutes, seconds } from "../sim/clock.js";
 import { simulatedFarm } from "../sim/farm.js";
+import { DO, without } from "../sim/internet.js";
 
 const ADDRESS = ["198.51.101.1"];
 const statesAt = ({ status }) => status.members.map(({ name, state }) => `${name} ${state}`);
@@ -51,6 +52,29 @@ describe.each(["prefetch", "passive"])("with %s", (strategy) => {
     expect(statesAt(nodes[0])).toEqual(["node0 active", "node1 active"]);
   });
 
+  test("a home that is refused upstream costs no query", async () => {
+    const { nodes, namesAt } = await warmFarm(2, { strategy });
+    const send = nodes[1].host.sendDatagram.bind(nodes[1].host);
+    nodes[1].host.sendDatagram = (from, to, bytes, refused) =>
+      to.port === 53 ? queueMicrotask(refused) : send(from, to, bytes);
+    for (const name of namesAt(1, 3)) expect(await nodes[0].client.data(name)).toEqual(ADDRESS);
+  });
+
+  test.each([400, -400])(
+    "a home whose date is %i days out neither fails names nor passes them unchecked",
+    async (days) => {
+      const { nodes, namesAt, addNode, clock } = await warmFarm(2, { strategy });
+      await addNode({}, 2, days * 86_400_000);
+      for (let round = 0; round < 5; round++) {
+        expect(await nodes[0].client.ask(namesAt(2)[0], "A", DO)).toMatchObject({
+          rcode: "NOERROR",
+          isAuthentic: true,
+        });
+        await clock.advance(seconds(1));
+      }
+    },
+  );
+
   test("with a fifth of the nodes' datagrams lost, every query is answered", async () => {
     const { nodes, clock, world } = await warmFarm(4, { strategy });
     for (const { host } of nodes) {
@@ -77,9 +101,31 @@ test("a node that was cut off is given its names again", async () => {
   expect(statesAt(nodes[0])).toEqual(["node0 active", "node1 active"]);
 });
 
+test("one that can be heard and cannot hear is soon left alone", async () => {
+  const { nodes, namesAt, clock } = await warmFarm(2);
+  const [send, names] = [nodes[0].host.sendDatagram.bind(nodes[0].host), namesAt(1, 30)];
+  nodes[0].host.sendDatagram = (from, to, ...rest) => to.port !== 5380 && send(from, to, ...rest);
+  await clock.advance(seconds(5));
+  for (const name of names) {
+    expect((await nodes[0].client.ask(name)).tookMs).toBeLessThan(30);
+    await clock.advance(500);
+  }
+});
+
+test("one query cannot get round its budget by way of other nodes", async () => {
+  const { nodes, shop, asked } = await warmFarm(8);
+  shop.server.tamper = (reply, query) =>
+    query.questions[0].type === "A" ? without("RRSIG", "NSEC")(reply) : reply;
+  const before = asked().length;
+  expect(await nodes[0].client.rcode(`${"x.".repeat(110)}all.shop.org`)).toBe("SERVFAIL");
+  // Its home tries, and then the node that was asked.
+  expect(asked().length - before).toBeLessThanOrEqual(2 * 128);
+});
+
 test("one that etcd has lost stays while it answers, and is forgotten when it does not", async () => {
   const { nodes, roll, publish, clock } = await warmFarm(2);
   roll.clear();
+  roll.set(nodes[1].node.card.key, "junk");
   publish();
   await clock.advance(minutes(1));
   expect(statesAt(nodes[0])).toEqual(["node0 active", "node1 active"]);
@@ -107,6 +153,8 @@ test("a node that drains finishes what it has begun, is sent no more, and leaves
   await clock.advance(10);
   expect(statesAt(nodes[0])).toEqual(["node0 active", "node1 leaving"]);
   replies.push(nodes[0].client.start(queryFor(later)));
+  await clock.advance(400);
+  replies.push(nodes[1].client.start(queryFor("latecomer.all.shop.org")));
 
   for (const { data } of await clock.until(Promise.all(replies))) expect(data).toEqual(ADDRESS);
   await clock.until(drained);
@@ -117,6 +165,10 @@ test("a node that drains finishes what it has begun, is sent no more, and leaves
 describe("who is believed", () => {
   test.each([
     [{ secret: "somebody else's secret" }, "it has another secret"],
+    [
+      { resolver: 'forward-local-zones = ["shop.org"]' },
+      "it validates by other settings or trust anchors",
+    ],
     [{ resolver: "validate = false" }, "it validates by other settings or trust anchors"],
   ])("a node with %o is refused and named, and runs alone", async (description, reason) => {
     const { nodes, addNode, total } = await warmFarm(2);

@@ -71,6 +71,8 @@ const NOTES = [
   {
     kind: "report",
     isLeaving: true,
+    hearsYou: false,
+    isInDoubt: true,
     figures: Object.fromEntries(FIGURES.map((key, n) => [key, 2 ** 40 + n])),
     histogram: new Map([[9, 3]]),
   },
@@ -149,15 +151,15 @@ test("a tag is the first half of OpenSSL's HMAC, whatever was tagged before", ()
 
 test("a card is itself or refused, and what is shown of it is text", () => {
   const text = writeCard(CARD, keyring);
-  expect(readCard("key", text, keyring, "t")).toEqual(CARD);
+  expect(readCard("key", text, keyring)).toEqual(CARD);
   const hostile = writeCard({ ...CARD, name: "\x1b[2J" }, new Keyring("another"));
-  expect(readCard("\n", hostile, keyring, "t")).toMatchObject({
+  expect(readCard("\n", hostile, keyring)).toMatchObject({
     name: "\\027[2J",
     address: "\\010",
   });
   fc.assert(
     fc.property(garbled([text], ['"', "{", "}", "\\", "null"]), (each) => {
-      const entry = readCard("key", each, keyring, "t");
+      const entry = readCard("key", each, keyring);
       if (!("reason" in entry)) expect(entry).toEqual(CARD);
     }),
   );

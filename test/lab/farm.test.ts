@@ -96,6 +96,11 @@ describeIfAvailable("a farm", labLacks(...FARM_TOOLS, "etcdctl", "tcpdump", "cur
     );
   });
 
+  test("a node's own machine is answered at the service address, whichever is the home", async () => {
+    for (const name of namesUnder("own", 8))
+      expect((await farm.nodes[0].host.dig(`@${SERVICE}`, name)).data).toEqual(["198.51.101.1"]);
+  });
+
   test("a node with the wrong secret is refused and named", async () => {
     const stranger = await farm.startNode(4, { secret: "not the secret of this farm" });
     await farm.nodes[0].daemon.prints(

@@ -51,11 +51,18 @@ export async function simulatedFarm(size: number, usual: NodeDescription = {}) {
     return { settings, resolverFiles: loadResolverFiles(settings.resolver, read), providers: [] };
   }
 
-  async function addNode(description: NodeDescription = {}, n = nodes.length) {
+  /** @param clockErrorMs By how much its date is wrong. */
+  async function addNode(description: NodeDescription = {}, n = nodes.length, clockErrorMs = 0) {
     const host =
       nodes[n]?.host ??
       world.addHost(`node${n}`).attach("eth0", rack, { addresses: [`10.0.0.${10 + n}/24`] });
-    const node = new FarmNode(host, new SimStore(clock), configOf(n, description), () => 0);
+    const own = {
+      now: () => clock.now(),
+      after: (ms, action) => clock.after(ms, action),
+      date: () => clock.date() + clockErrorMs,
+    };
+    const platform = { clock: own, network: host, random: host.random, log: host.log };
+    const node = new FarmNode(platform, new SimStore(clock), configOf(n, description), () => 0);
     await node.configure(node.config);
     await node.crew.post.open();
     nodes[n] = {

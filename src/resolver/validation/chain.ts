@@ -28,6 +28,9 @@ const COMMON_DEPTH = 2;
 /** How long a broken link is taken to stay broken (RFC 4035 §4.7). */
 const FAULT_MS = { bogus: 10_000, unreachable: 1000, exhausted: 0 };
 
+/** A DS, the keys, and a referral on the way to each. */
+const QUERIES_PER_LOAN = 4;
+
 const UNANCHORED: Trust = { expiresAt: Infinity };
 
 export interface ChainParts {
@@ -151,7 +154,10 @@ export class TrustChain {
     const { colleagues } = this.parts;
     // Each resolver checks the anchor for itself. If ours has lapsed, keys would only make answers bogus.
     if (colleagues && mayBorrow && !top.equals(name) && (await this.#at(top, task)).keys) {
-      const lent = await colleagues.borrowTrust(name);
+      const borrowing = colleagues.borrowTrust(name);
+      // The lender has its own budget, and one query must not get round ours by way of it.
+      if (borrowing) task.budget.spend("queries", QUERIES_PER_LOAN);
+      const lent = await borrowing;
       if (lent) return lent;
     }
     try {

@@ -38,6 +38,7 @@ export class Validation {
   readonly #undated: ValidatorParts;
   readonly #primer: Primer;
   readonly #notices: Notices;
+  #undatedUntil = -Infinity;
 
   constructor(
     private readonly platform: Platform,
@@ -80,6 +81,11 @@ export class Validation {
 
   get hasLapsed(): boolean {
     return this.#primer.hasLapsed;
+  }
+
+  /** Whether any answer that is still good has gone without a check of its signatures, or of their dates. */
+  get isInDoubt(): boolean {
+    return this.hasLapsed || this.platform.clock.now() < this.#undatedUntil;
   }
 
   /** An answer that follows from what has been validated already. */
@@ -125,6 +131,7 @@ export class Validation {
 
   async #fetchUndated(question: Question, task: Task): Promise<Answer> {
     const answer = await fetchValidated(this.#undated, question, task);
+    this.#undatedUntil = this.platform.clock.now() + 1000 * UNDATED_TTL_SECONDS;
     const date = new Date(this.platform.clock.date()).toISOString().slice(0, 10);
     this.#notices.warn(
       "clock",
