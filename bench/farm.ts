@@ -91,6 +91,7 @@ async function compare(farm: LabFarm, size: number) {
     "Spread Q, R",
     "Predicted",
     "A second",
+    "Mean ms",
     "MB each",
     "Lost",
   );
@@ -108,7 +109,7 @@ async function compare(farm: LabFarm, size: number) {
       ].map(cell),
       ...[measured.upstream, predicted.resolutions ?? ""],
       ...[measured, predicted].map(spreads),
-      ...[measured.perSecond, measured.megabytes, measured.lost].map(cell),
+      ...[measured.perSecond, measured.latencyMs, measured.megabytes, measured.lost].map(cell),
     );
   }
 }
@@ -155,6 +156,7 @@ async function measure(
       resolutionSpread: spread("resolutions"),
       perSecond: total("completed") / seconds,
       megabytes: sumOf(servers.map(({ pid }) => residentMegabytes(pid))) / servers.length,
+      latencyMs: total("latencyMs") / loads.length,
       lost: total("lost"),
     };
   } finally {

@@ -45,6 +45,7 @@ export interface FarmSettings extends Tuning {
   /** Those that every node answers at. */
   readonly serviceAddresses: readonly Address[];
   readonly patienceMs: number;
+  readonly gatherMs: number;
   /** Where the other nodes reach this one. */
   readonly endpoint?: Endpoint;
   readonly secret?: string;
@@ -112,6 +113,7 @@ const table = z.strictObject({
   head: whole(1, MAX_HEAD_SIZE).default(USUAL_TUNING.headSize),
   "head-each": whole(1, MAX_HEAD_SIZE).default(USUAL_TUNING.headSizeEach),
   replicas: whole(1, 64).default(USUAL_TUNING.replicas),
+  "gather-ms": whole(0, 20).default(8),
   "patience-ms": whole(100, 2000).default(200),
 });
 
@@ -161,6 +163,7 @@ export function farmSettingsOf(
   return {
     strategy: given.strategy,
     serviceAddresses: given["service-address"],
+    gatherMs: given["gather-ms"],
     patienceMs: given["patience-ms"],
     headSize: given.head,
     headSizeEach: given["head-each"],

@@ -49,7 +49,7 @@ export class Crew implements Addressee {
   constructor(private readonly parts: CrewParts) {
     const { platform, members, settings } = parts;
     const { clock } = platform;
-    const post = (this.post = new Post(platform, members, this));
+    const post = (this.post = new Post(platform, members, this, settings.gatherMs));
     const requests = (this.#requests = new Requests(clock, members, post, settings.patienceMs));
     const { head } = (this.dispatcher = new Dispatcher({ ...parts, clock, post, requests }));
     this.#desk = new Desk({

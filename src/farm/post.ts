@@ -13,9 +13,6 @@ import type { Peer } from "./peer.js";
 /** With its headers this fits Ethernet, and most tunnels. */
 const BATCH_BYTES = 1400 - ENVELOPE_BYTES;
 
-/** A note goes at once, unless some have just gone. Then it waits this long at most for company. */
-const GATHER_MS = 2;
-
 export const TICK_MS = 50;
 
 /** What has been held up for longer is of no use, and may be somebody's recording. */
@@ -44,6 +41,8 @@ export class Post {
     private readonly platform: Platform,
     private readonly members: Members,
     private readonly addressee: Addressee,
+    /** A note goes at once, unless some have just gone. Then it waits this long at most for company. */
+    private readonly gatherMs: number,
   ) {
     const { clock } = platform;
     this.#notices = new Notices(platform);
@@ -79,7 +78,7 @@ export class Post {
     const waiting = this.#waiting[urgency];
     if (waiting.size === 0)
       this.#alarms[urgency].noLaterThan(
-        urgency === "now" ? this.#lastRoundAt + GATHER_MS : this.platform.clock.now() + TICK_MS,
+        urgency === "now" ? this.#lastRoundAt + this.gatherMs : this.platform.clock.now() + TICK_MS,
       );
     waiting.add(peer);
   }

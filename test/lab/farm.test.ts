@@ -146,7 +146,7 @@ describeIfAvailable("a farm", labLacks(...FARM_TOOLS, "etcdctl", "tcpdump", "cur
     clearInterval(feeding);
     for (const { running } of loads) running.child.stdin.end();
     for (const { figures } of loads)
-      expect(await figures).toEqual({ completed: sent, lost: 0, failed: 0 });
+      expect(await figures).toMatchObject({ completed: sent, lost: 0, failed: 0 });
     expect((await statusAt(0)).members[0].figures.fallbacks).toBeGreaterThan(0);
   }, 120_000);
 

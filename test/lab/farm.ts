@@ -164,7 +164,13 @@ export class LabFarm {
       const figure = (label: string) =>
         Number(new RegExp(`${label}\\s+([\\d.]+)`).exec(stdout)?.[1]);
       const [completed, lost] = [figure("Queries completed:"), figure("Queries lost:")];
-      return { completed, lost, failed: completed - figure("Response codes:\\s+NOERROR") };
+      const latencyMs = 1000 * figure("Average Latency \\(s\\):");
+      return {
+        completed,
+        lost,
+        latencyMs,
+        failed: completed - figure("Response codes:\\s+NOERROR"),
+      };
     });
     return { running, figures };
   }
