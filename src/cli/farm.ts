@@ -24,7 +24,10 @@ export async function runNode(flags: Flags): Promise<void> {
 
 export async function farmStatus(flags: ReportFlags): Promise<void> {
   const status = await askDaemon<NodeStatus>(await stateDirOf(flags), { command: "farm-status" });
-  if (flags.json) return printJson(status);
+  if (flags.json) {
+    printJson(status);
+    return;
+  }
   const { members, refused, totals, etcd } = status;
   print([
     ...introduce(status),

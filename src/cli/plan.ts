@@ -49,7 +49,10 @@ interface Reading {
 }
 
 export async function planCommand(file: string | undefined, flags: PlanFlags): Promise<void> {
-  if (flags.thesis) return showThesis(flags);
+  if (flags.thesis) {
+    showThesis(flags);
+    return;
+  }
   const progress = new Progress();
   try {
     const builder = new TraceBuilder();
@@ -150,7 +153,10 @@ function writePage(file: string, page: string): void {
 
 function showThesis({ json }: ReportFlags): void {
   const checks = checkThesis();
-  if (json) return printJson(checks);
+  if (json) {
+    printJson(checks);
+    return;
+  }
   const rows = checks.map(({ table, server, figure, printed, derived, follows, note }) => [
     table,
     server,

@@ -29,7 +29,7 @@ export interface Tuning {
 }
 
 export const USUAL_TUNING: Tuning = { headSize: 2000, headSizeEach: 100, replicas: 3 };
-export const MAX_HEAD_SIZE = 100_000;
+const MAX_HEAD_SIZE = 100_000;
 
 export interface EtcdSettings {
   readonly urls: readonly string[];
@@ -73,7 +73,7 @@ function parseEtcdUrl(input: string): string {
   return `${url.protocol}//${url.hostname}:${/:(\d+)\/?$/.exec(input)?.[1] ?? 2379}`;
 }
 
-export function parseNodeAddress(input: string): Endpoint {
+function parseNodeAddress(input: string): Endpoint {
   const endpoint = parseEndpoint(input, FARM_PORT);
   const isUsable =
     endpoint?.port && (isRoutable(endpoint.address) || scopeOf(endpoint.address) === "loopback");

@@ -90,11 +90,12 @@ export class Enrolment {
       const roll = await this.#follow(client, session);
       const renewals = session.adopt(await session.during(client.leaseClient.leaseKeepAlive()));
       let unanswered = 0;
-      renewals.on("data", ({ TTL }) =>
-        Number(TTL) > 0 ? (unanswered = 0) : session.end(new Error("the lease has run out")),
-      );
+      renewals.on("data", ({ TTL }) => {
+        if (Number(TTL) > 0) unanswered = 0;
+        else session.end(new Error("the lease has run out"));
+      });
 
-      for (let written: string | undefined; ; await session.pause(RENEW_MS)) {
+      for (let written: string | undefined; ;) {
         const { key, text } = this.entry();
         // Again if the settings have changed it, or somebody has.
         if (text !== written || roll.get(key) !== text)
@@ -107,6 +108,7 @@ export class Enrolment {
         this.#backoff.reset();
         if (RENEW_MS * ++unanswered > LEASE_SECONDS * 1000) throw new Error("it does not answer");
         renewals.write({ ID });
+        await session.pause(RENEW_MS);
       }
     } finally {
       session.end(new Error("it is over"));
@@ -130,7 +132,10 @@ export class Enrolment {
 
     const changes = session.adopt(await session.during(client.watchClient.watch()));
     changes.on("data", ({ canceled, cancel_reason: reason, events }) => {
-      if (canceled) return session.end(new Error(reason || "it has ended the watch"));
+      if (canceled) {
+        session.end(new Error(reason || "it has ended the watch"));
+        return;
+      }
       for (const { type, kv } of events) {
         if (type === "Put") roll.set(keyOf(kv), kv.value.toString());
         else roll.delete(keyOf(kv));

@@ -66,7 +66,7 @@ export class FarmDaemon {
       await daemon.#join(farm);
       daemon.#stops.push(
         await serveControl(stateDir, (request, tell) =>
-          Promise.resolve(tell(daemon.#serve(request))),
+          Promise.resolve(daemon.#serve(request)).then(tell),
         ),
       );
     } catch (error) {

@@ -87,16 +87,24 @@ export class Crew implements Addressee {
     switch (note.kind) {
       case "query":
       case "question":
-      case "trust":
-        return this.#desk.serve(note, from);
-      case "underway":
-        return this.#requests.underway(from, note.ticket);
-      case "result":
-        return this.#requests.settle(from, note.ticket, note.body, delayMs);
+      case "trust": {
+        this.#desk.serve(note, from);
+        return;
+      }
+      case "underway": {
+        this.#requests.underway(from, note.ticket);
+        return;
+      }
+      case "result": {
+        this.#requests.settle(from, note.ticket, note.body, delayMs);
+        return;
+      }
       case "seen":
         return this.dispatcher.head?.count(note.topic, note.times);
-      case "copy":
-        return this.#adopt(note.topic, readLoan(note.loan, delayMs));
+      case "copy": {
+        this.#adopt(note.topic, readLoan(note.loan, delayMs));
+        return;
+      }
       case "report":
     }
   }

@@ -51,7 +51,10 @@ export class Desk {
       post.send(peer, { kind: "result", ticket, body }, urgency);
     };
     const result = this.#work(request, peer);
-    if (typeof result === "string") return finish(result);
+    if (typeof result === "string") {
+      finish(result);
+      return;
+    }
 
     const job = { peer, ticket };
     this.#jobs.add(job);

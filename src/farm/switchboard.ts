@@ -35,7 +35,7 @@ export class Switchboard {
 
     const answer = this.resolver().lookUp(query);
     if (answer instanceof Promise) {
-      const end = (): void => void this.open--;
+      const end = (): number => this.open--;
       this.open++;
       answer.then(end, end);
     }

@@ -35,8 +35,8 @@ function costsOf(server: Server): Costs {
 }
 
 export const COSTS = {
-  /** From the farm's benchmark, on the machine of docs/performance.md. */
-  hearth: { hit: 8, resolution: 250, relay: 45, handOver: 33, borrow: 100, copy: 20 },
+  /** Fitted to the farm's benchmark, on the machine of docs/performance.md. */
+  hearth: { hit: 8, resolution: 250, relay: 20, handOver: 18, borrow: 150, copy: 45 },
   "thesis-unbound": costsOf("Unbound"),
   "thesis-bind": costsOf("BIND"),
 } satisfies Record<string, Costs>;

@@ -46,7 +46,10 @@ export class TraceReader {
   ) {}
 
   push(chunk: Buffer): void {
-    if (this.#format) return this.#format.push(chunk);
+    if (this.#format) {
+      this.#format.push(chunk);
+      return;
+    }
     this.#start = Buffer.concat([this.#start, chunk]);
     if (this.#start.length >= SNIFF_BYTES) this.#begin();
   }
@@ -131,7 +134,10 @@ export class TraceReader {
     const { opcode, flags } = decodeHeader(payload);
     // Without RD it is the resolver's own query to an authority.
     if (opcode !== Opcode.QUERY || !flags.recursionDesired) return undefined;
-    if (flags.response) return void this.#noteTtl(payload);
+    if (flags.response) {
+      this.#noteTtl(payload);
+      return undefined;
+    }
     // A forwarder's own queries have RD. It is known by being asked.
     if (this.#servers.has(from.address.bytes) && !from.address.equals(to.address)) return undefined;
     if (this.#servers.size < MAX_SERVERS) this.#servers.add(to.address.bytes);

@@ -8,7 +8,7 @@ import type { Name } from "../dns/name.js";
 import { type Topic, topicOf } from "../resolver/topic.js";
 import { seededDraws } from "./zipf.js";
 
-export const TRACE_LIMITS = { queries: 100_000_000, questions: 8_000_000 };
+const TRACE_LIMITS = { queries: 100_000_000, questions: 8_000_000 };
 
 export interface TracedQuery {
   readonly name: Name;

@@ -2,7 +2,7 @@
 import { stir } from "../placing/placement.js";
 
 /** In the capture behind the models, this many names were this much of the queries. */
-export const USUAL_HEAD = { names: 2000, share: 0.672 };
+const USUAL_HEAD = { names: 2000, share: 0.672 };
 
 export interface ZipfShape {
   readonly names: number;

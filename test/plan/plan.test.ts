@@ -31,8 +31,8 @@ function planOf(queries, wishes = {}, assumptions = {}) {
   return { ...plan, ...Object.fromEntries(plan.strategies.map((each) => [each.strategy, each])) };
 }
 
-const zipf = (shape, clientOf = (_: number) => undefined) =>
-  Array.from(zipfRanks(shape), (rank, n) => [`n${rank}.example`, undefined, clientOf(n)]);
+const zipf = (shape, clientOf?) =>
+  Array.from(zipfRanks(shape), (rank, n) => [`n${rank}.example`, undefined, clientOf?.(n)]);
 
 describe("the replay", () => {
   test("of one name, asked twice at each of four nodes, comes to what can be counted by hand", () => {
