@@ -6,12 +6,11 @@ import type { TlsIdentity } from "../core/network.js";
 import type { Log, Stop } from "../core/platform.js";
 import { Warnings } from "../core/warnings.js";
 import { Home, type HomeConfig } from "../home/home.js";
-import { systemPlatform } from "../net/system.js";
 import { listAuthorities } from "../net/tls/authorities.js";
 import { SqliteStore } from "../store/sqlite-store.js";
 import { claimStateDir, serveControl } from "./control-server.js";
 import { FileWatcher } from "./file-watcher.js";
-import { guardedClock } from "./guarded-clock.js";
+import { guardedPlatform } from "./guarded-clock.js";
 import { type DaemonFacts, homeControl } from "./home-control.js";
 import { type HomeFiles, readHomeFiles } from "./home-files.js";
 import { readKeepsakes } from "./keepsakes.js";
@@ -64,8 +63,7 @@ export class Daemon {
     private readonly log: Log,
     config: HomeConfig,
   ) {
-    const system = systemPlatform(log);
-    const platform = { ...system, clock: guardedClock(system.clock, log) };
+    const platform = guardedPlatform(log);
     this.#settings = config.settings;
     this.#stateDir = config.settings.stateDir;
     const keepsakes = readKeepsakes(this.#stateDir, log);

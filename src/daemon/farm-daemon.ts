@@ -16,7 +16,6 @@ import type { Log, Stop } from "../core/platform.js";
 import { FarmNode, type NodeConfig } from "../farm/node.js";
 import { type FarmStatus, farmStatusOf } from "../farm/status.js";
 import { ownProviders } from "../home/providers.js";
-import { systemPlatform } from "../net/system.js";
 import { listAuthorities } from "../net/tls/authorities.js";
 import { SqliteStore } from "../store/sqlite-store.js";
 import { claimStateDir, serveControl } from "./control-server.js";
@@ -24,7 +23,7 @@ import type { ControlRequest } from "./control.js";
 import { Enrolment, type EtcdStatus } from "./etcd.js";
 import { serveMetrics } from "./farm-metrics.js";
 import { FileWatcher } from "./file-watcher.js";
-import { guardedClock } from "./guarded-clock.js";
+import { guardedPlatform } from "./guarded-clock.js";
 import { readHomeFiles } from "./home-files.js";
 import { explainListenFailure, isNotThereYet } from "./ports.js";
 import { VERSION } from "./version.js";
@@ -81,8 +80,7 @@ export class FarmDaemon {
     private readonly log: Log,
     private readonly first: Loaded,
   ) {
-    const system = systemPlatform(log);
-    const platform = { ...system, clock: guardedClock(system.clock, log) };
+    const platform = guardedPlatform(log);
     this.#store = new SqliteStore(first.settings.stateDir, platform);
     this.#node = new FarmNode(platform, this.#store, first, () => {
       const { user, system } = process.cpuUsage();

@@ -5,7 +5,6 @@ import { loadTlsFiles } from "../config/tls-files.js";
 import { Failure, formatProblem, InputError, messageOf, type Problem } from "../core/errors.js";
 import { Turns } from "../core/locks.js";
 import type { Log, Stop } from "../core/platform.js";
-import { systemPlatform } from "../net/system.js";
 import { keaConfiguration } from "../provider/offers.js";
 import { addSubscriber, removeSubscriber } from "../provider/operations.js";
 import { type ProviderConfig, ProviderRole } from "../provider/provider.js";
@@ -19,7 +18,7 @@ import { SqliteStore } from "../store/sqlite-store.js";
 import { claimStateDir, serveControl } from "./control-server.js";
 import type { ControlRequest } from "./control.js";
 import { FileWatcher, stampOf } from "./file-watcher.js";
-import { guardedClock } from "./guarded-clock.js";
+import { guardedPlatform } from "./guarded-clock.js";
 import { readKeepsakes } from "./keepsakes.js";
 import { ownIdentities } from "./own-identity.js";
 import { explainListenFailure, isNotThereYet } from "./ports.js";
@@ -57,8 +56,7 @@ export class ProviderDaemon {
     private readonly stateDir: string,
     config: ProviderConfig,
   ) {
-    const system = systemPlatform(log);
-    const platform = { ...system, clock: guardedClock(system.clock, log) };
+    const platform = guardedPlatform(log);
     const keepsakes = readKeepsakes(stateDir, log);
     this.#store = new SqliteStore(stateDir, platform);
     this.provider = new ProviderRole(platform, this.#store, config, keepsakes);

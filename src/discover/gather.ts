@@ -32,7 +32,6 @@ export interface Respondent extends Findings {
   readonly link: string;
   /** Those that it has answered from, IPv4 first. */
   readonly endpoints: readonly Endpoint[];
-  readonly isTruncated: boolean;
 }
 
 interface Heard {
@@ -113,17 +112,9 @@ function respondentsOf(heard: readonly Heard[]): Respondent[] {
     });
   return groupBy(described, ({ key }) => key).map((replies) => {
     const [{ name, link, reply }] = replies;
-    const { answers, authorities, additionals, flags } = reply;
+    const { answers, authorities, additionals } = reply;
     const endpoints = replies.map(({ from }) => from);
-    return {
-      name,
-      link,
-      endpoints,
-      answers,
-      authorities,
-      additionals,
-      isTruncated: flags.truncated ?? false,
-    };
+    return { name, link, endpoints, answers, authorities, additionals };
   });
 }
 

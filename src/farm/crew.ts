@@ -87,24 +87,20 @@ export class Crew implements Addressee {
     switch (note.kind) {
       case "query":
       case "question":
-      case "trust": {
+      case "trust":
         this.#desk.serve(note, from);
         return;
-      }
-      case "underway": {
+      case "underway":
         this.#requests.underway(from, note.ticket);
         return;
-      }
-      case "result": {
+      case "result":
         this.#requests.settle(from, note.ticket, note.body, delayMs);
         return;
-      }
       case "seen":
         return this.dispatcher.head?.count(note.topic, note.times);
-      case "copy": {
+      case "copy":
         this.#adopt(note.topic, readLoan(note.loan, delayMs));
         return;
-      }
       case "report":
     }
   }

@@ -97,36 +97,27 @@ function writeBody(wire: WireWriter, note: Note): void {
       wire.u8(note.client.address.family);
       wire.bytes(note.client.address.bytes);
       wire.u16(note.client.port);
-      {
-        wire.bytes(note.query);
-        return;
-      }
-    case "question": {
+      wire.bytes(note.query);
+      return;
+    case "question":
       wire.bytes(note.topic);
       return;
-    }
-    case "trust": {
+    case "trust":
       wire.bytes(note.name.key);
       return;
-    }
     case "underway":
       return;
-    case "result": {
+    case "result":
       wire.bytes(note.body);
       return;
-    }
     case "copy":
       wire.withLength(() => wire.bytes(note.topic));
-      {
-        wire.bytes(note.loan);
-        return;
-      }
+      wire.bytes(note.loan);
+      return;
     case "seen":
       wire.u32(note.times);
-      {
-        wire.bytes(note.topic);
-        return;
-      }
+      wire.bytes(note.topic);
+      return;
     case "report":
       for (const flag of [note.isLeaving, note.hearsYou, note.isInDoubt]) wire.u8(Number(flag));
       for (const figure of FIGURES) wire.u48(Math.round(note.figures[figure]));
