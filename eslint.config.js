@@ -34,6 +34,7 @@ const LAYERS = [
   "sharing",
   "fellows",
   "push",
+  "blocking",
   "routing",
   "discover",
   "service",
@@ -43,13 +44,15 @@ const LAYERS = [
   "placing",
   "farm",
   "plan",
+  "admin",
+  "doctor",
   "daemon",
   "client",
   "cli",
 ];
 
 /** The rest get time, chance and sockets from a Platform, and so can run in the simulator. */
-const MAY_DO_IO = ["net", "store", "config", "dnsmasq", "daemon", "client", "cli"];
+const MAY_DO_IO = ["net", "store", "config", "dnsmasq", "doctor", "daemon", "client", "cli"];
 
 const MAY_USE_CRYPTO = [
   "dnssec",
@@ -62,6 +65,7 @@ const MAY_USE_CRYPTO = [
   "provider",
   "farm",
   "plan",
+  "admin",
 ];
 
 function rulesOfLayer(layer, index) {

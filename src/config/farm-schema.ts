@@ -1,10 +1,10 @@
-/** `[farm]` and `[admin]`, which only `hearth farm node` reads. */
+/** `[farm]`, which only `hearth farm node` reads. */
 import * as z from "zod";
-import { Address } from "../core/address.js";
+import type { Address } from "../core/address.js";
 import { type Endpoint, parseEndpoint } from "../core/endpoint.js";
 import { TextError } from "../core/errors.js";
 import { isRoutable, scopeOf } from "../core/prefix.js";
-import { oneOrMore, orFalse, path, text, whole } from "./fields.js";
+import { oneOrMore, path, text, whole } from "./fields.js";
 import { parseAddress, refuse } from "./values.js";
 
 export const STRATEGY_NAMES = [
@@ -53,14 +53,7 @@ export interface FarmSettings extends Tuning {
   readonly etcd?: EtcdSettings;
 }
 
-export interface AdminSettings {
-  readonly listen: Endpoint | false;
-  /** Nobody has asked for it, so it is not worth stopping for. */
-  readonly isUsual: boolean;
-}
-
 const FARM_PORT = 5380;
-const ADMIN = { address: Address.of("127.0.0.1"), port: 8053 };
 const MIN_SECRET_CHARACTERS = 16;
 const MAX_SERVICE_ADDRESSES = 8;
 
@@ -80,10 +73,6 @@ function parseNodeAddress(input: string): Endpoint {
   return isUsable
     ? endpoint
     : refuse(input, "an address of this machine, such as 10.0.0.11 or 10.0.0.11:5380");
-}
-
-function parseAdminAddress(input: string): Endpoint {
-  return parseEndpoint(input, ADMIN.port) ?? refuse(input, "an address such as 127.0.0.1:8053");
 }
 
 const table = z.strictObject({
@@ -135,12 +124,6 @@ export const farmSchema = table.superRefine((given, context) => {
   if (given["etcd-password"] && !given["etcd-user"])
     complain("etcd-password", "this goes with etcd-user");
 });
-
-export const adminSchema = z.strictObject({ listen: orFalse(text(parseAdminAddress)).optional() });
-
-export function adminSettingsOf({ listen }: z.output<typeof adminSchema>): AdminSettings {
-  return { listen: listen ?? ADMIN, isUsual: listen === undefined };
-}
 
 export function farmSettingsOf(
   given: z.output<typeof table>,

@@ -21,6 +21,8 @@ export function controlPath(stateDir: string): string {
 export type ControlRequest =
   | { readonly command: "status" | "hosts" | "trust-anchors" | "trust" | "public" }
   | { readonly command: "provider-status" | "subscribers" | "kea" | "farm-status" }
+  | { readonly command: "dashboard"; readonly renewsToken?: boolean }
+  | { readonly command: "backup"; readonly file: string }
   | { readonly command: "add-subscriber"; readonly subscriber: NewSubscriber }
   | { readonly command: "remove-subscriber"; readonly domain: string }
   | { readonly command: "verdict"; readonly ruling: Ruling; readonly router: string }

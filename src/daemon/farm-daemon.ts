@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import type { AdminSettings, EtcdSettings, FarmSettings } from "../config/farm-schema.js";
+import type { AdminSettings } from "../config/admin-schema.js";
+import type { EtcdSettings, FarmSettings } from "../config/farm-schema.js";
 import { type Flags, loadSettings } from "../config/load.js";
 import { readTextFile } from "../config/text-file.js";
 import { formatEndpoint } from "../core/endpoint.js";
