@@ -1,5 +1,6 @@
 /** The tables `[links.NAME]` and `[[devices]]`, and the settings that they stand for. */
 import * as z from "zod";
+import { handNames } from "./blocking-schema.js";
 import { parseDhcpOption } from "./dhcp-options.js";
 import * as dhcp from "./dhcp-values.js";
 import { oneOrMore, orFalse, parsed, text, whole } from "./fields.js";
@@ -30,6 +31,9 @@ const ranges = z
 
 export const linkSchema = z.strictObject({
   role: z.enum(["home", "guest"]).default("home"),
+  blocking: z.boolean().default(true),
+  block: handNames,
+  allow: handNames,
   sees: z.array(text(values.parseGrant)).optional(),
   "display-name": text(values.parseDisplayName).optional(),
   subnets: oneOrMore(values.parseSubnet).optional(),

@@ -6,6 +6,7 @@ import { OWN_HTTPS_PORT } from "../dns/https.js";
 import { Name } from "../dns/name.js";
 import type { SourceFile } from "../dns/zone-file.js";
 import { adminSettingsOf } from "./admin-schema.js";
+import { blockingSettingsOf } from "./blocking-schema.js";
 import { farmSettingsOf } from "./farm-schema.js";
 import { hncpSettingsOf } from "./hncp-schema.js";
 import { knownDeviceOf, linkSettingsOf } from "./link-schema.js";
@@ -123,6 +124,7 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     },
     tsr: { forms: mdns["send-tsr"], codePoints: contents["code-points"] },
     resolver: resolverSettingsOf(contents.resolver, besideFile),
+    blocking: blockingSettingsOf(contents, besideFile),
     links: new Map(links),
     devices: contents.devices.map(knownDeviceOf),
     secondaries: contents.secondaries.map((table) => secondaryOf(table, contents.domain)),

@@ -3,6 +3,7 @@ import { CODE_POINTS, FREE_OPCODES, isFreeOpcode } from "../dns/code-points.js";
 import { DNS_PORT, DNS_TLS_PORT, typeOfCode } from "../dns/codes.js";
 import { Name } from "../dns/name.js";
 import { adminSchema } from "./admin-schema.js";
+import { blockingSchema, blocklistSchema } from "./blocking-schema.js";
 import { farmSchema } from "./farm-schema.js";
 import { oneOrMore, orFalse, parsed, path, text, whole } from "./fields.js";
 import { hncpSchema } from "./hncp-schema.js";
@@ -99,6 +100,8 @@ export const fileSchema = z.strictObject({
     .prefault({}),
   resolver: resolverSchema.prefault({}),
   links: z.record(z.string(), linkSchema).default({}),
+  blocking: blockingSchema.prefault({}),
+  blocklists: z.record(z.string(), blocklistSchema).default({}),
   devices: z.array(deviceSchema).default([]),
   upstreams: z.array(provider).default([]),
   secondaries: z.array(secondarySchema).default([]),

@@ -9,6 +9,7 @@ import type { Label, Name } from "../dns/name.js";
 import type { PlacedRecord } from "../dns/zone-file.js";
 import type { Secondary } from "../transfer/secondary.js";
 import type { AdminSettings } from "./admin-schema.js";
+import type { BlockingSettings } from "./blocking-schema.js";
 import type { FarmSettings } from "./farm-schema.js";
 import type { HncpSettings } from "./hncp-schema.js";
 import type { ProviderSettings } from "./provider-schema.js";
@@ -181,6 +182,7 @@ export interface Settings {
   readonly srp: SrpSettings;
   readonly tsr: TsrSettings;
   readonly resolver: ResolverSettings;
+  readonly blocking: BlockingSettings;
   /** By interface. Empty to have links detected. */
   readonly links: ReadonlyMap<string, LinkSettings>;
   readonly devices: readonly KnownDevice[];

@@ -8,6 +8,7 @@ import { Warnings } from "../core/warnings.js";
 import { Home, type HomeConfig } from "../home/home.js";
 import { listAuthorities } from "../net/tls/authorities.js";
 import { SqliteStore } from "../store/sqlite-store.js";
+import type { Blocklists } from "./blocklists.js";
 import { claimStateDir, serveControl } from "./control-server.js";
 import { FileWatcher } from "./file-watcher.js";
 import { guardedPlatform } from "./guarded-clock.js";
@@ -37,6 +38,7 @@ export class Daemon {
   readonly #warnings: Warnings;
   readonly #watcher: FileWatcher;
   #leaseFiles?: LeaseFiles;
+  #blocklists?: Blocklists;
   /** As the user gave them. The home's own copy has the ports that were really taken. */
   #settings: Settings;
   #stopControl?: Stop;
@@ -101,6 +103,7 @@ export class Daemon {
     this.#stopControl?.();
     await this.#work;
     this.#leaseFiles?.stop();
+    await this.#blocklists?.stop();
     await this.home.stop();
     await this.#store.close();
   }
@@ -141,6 +144,7 @@ export class Daemon {
     };
     if (wanted ?? credentials ?? publicFiles)
       await this.home.configure({ ...this.home.config, credentials: wanted, publicFiles });
+    await this.#followBlocklists(settings);
     this.#settings = settings;
     this.#watcher.watch(stamps);
     this.#warnings.set("files", warnings);
@@ -172,6 +176,16 @@ export class Daemon {
         this.log,
       );
     this.#leaseFiles?.follow(files);
+  }
+
+  /** Waits for the lists that are on disk, while queries are answered, but for no download. */
+  async #followBlocklists({ blocking }: Settings): Promise<void> {
+    if (blocking.lists.length > 0)
+      this.#blocklists ??= new (await import("./blocklists.js")).Blocklists(
+        this.home,
+        this.#stateDir,
+      );
+    await this.#blocklists?.follow(blocking);
   }
 
   async #rereadFiles(): Promise<void> {

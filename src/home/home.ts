@@ -1,3 +1,4 @@
+import { Blocker } from "../blocking/blocker.js";
 import type { Credentials } from "../config/credentials.js";
 import type { ResolverFiles } from "../config/resolver-files.js";
 import type { Provider, Settings } from "../config/settings.js";
@@ -77,6 +78,7 @@ export class Home {
   readonly directory: Directory;
   readonly registry: Registry;
   readonly resolver: Resolver;
+  readonly blocker: Blocker;
   readonly router: Router;
   readonly service: DnsService;
   readonly listeners: Listeners;
@@ -153,7 +155,8 @@ export class Home {
       { ...config.resolverFiles, settings: config.settings.resolver },
       (name) => this.router.routes.isOurs(name),
     );
-    this.router = new Router(platform, directory, this.resolver);
+    this.blocker = new Blocker(directory, (name, viewer) => this.router.isOwn(name, viewer));
+    this.router = new Router(platform, directory, this.resolver, this.blocker);
     const registrar = new Registrar(platform, {
       directory,
       registry,
@@ -177,7 +180,7 @@ export class Home {
     });
     this.beacon = new Beacon(platform, directory, this.router);
     this.service.discover = this.beacon.responder;
-    this.resolver.onForget = () => this.service.forgetReplies();
+    this.resolver.onForget = this.blocker.onChange = () => this.service.forgetReplies();
     const feeds = new Feeds(pushZones(this.router, directory, this.links));
     this.#connections = new Connections(platform, this.service, feeds);
     this.listeners = new Listeners(platform.network, this.service, this.#connections);
@@ -289,6 +292,7 @@ export class Home {
       publicZones: this.publicName.zones,
       seal: this.authority.seal,
     });
+    this.blocker.configure(settings.blocking);
     this.beacon.learn(statics, settings, this.#providers);
     this.authority.primary.configure(settings.secondaries);
     this.service.codePoints = settings.tsr.codePoints;

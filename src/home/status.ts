@@ -1,3 +1,4 @@
+import type { ListStatus } from "../blocking/holding.js";
 import type { HncpSettings } from "../config/hncp-schema.js";
 import type { Grant, ResolverSettings } from "../config/settings.js";
 import { formatServer } from "../config/values.js";
@@ -49,6 +50,7 @@ export interface Status {
   /** The requests that were answered, and those that came too fast to be looked at. */
   readonly discover: Responder["counters"];
   readonly anycast: readonly AnycastStatus[];
+  readonly blocklists: readonly ListStatus[];
   readonly counters: DnsService["counters"] & { readonly cachedAnswers: number };
 }
 
@@ -119,6 +121,7 @@ export function statusOf(home: Home): Status {
     dhcp: { leases: home.addressing.roster.all().length, ...home.addressing.dhcp.counters },
     discover: { ...home.beacon.responder.counters },
     anycast: home.beacon.anycast.status,
+    blocklists: home.blocker.status,
     counters: { ...home.service.counters, cachedAnswers: resolver.cachedAnswers },
   };
 }

@@ -1,3 +1,4 @@
+import type { Blocker } from "../blocking/blocker.js";
 import { Chore } from "../core/chore.js";
 import { Coalescer } from "../core/coalescer.js";
 import { traceOf } from "../core/errors.js";
@@ -38,10 +39,17 @@ export class Router {
     private readonly platform: Platform,
     private readonly directory: Directory,
     private readonly resolver: Resolver,
+    private readonly blocker?: Blocker,
   ) {}
 
   isAuthoritative(query: Query): boolean {
     return this.routes.find(query, new Policy(this.directory, query.viewer)) !== undefined;
+  }
+
+  /** Whether the home has the say over a name, though some questions about it may go upstream. */
+  isOwn(name: Name, viewer: Viewer): boolean {
+    const policy = new Policy(this.directory, viewer);
+    return this.routes.along(makeQuestion(name, "A"), policy)[0]?.answerer !== undefined;
   }
 
   /** Answers in the same turn whenever it can. Aliases are followed, into other zones too. */
@@ -99,7 +107,8 @@ export class Router {
 
   #step(query: Query): Answer | Promise<Answer> {
     if (!this.isAuthoritative(query)) {
-      const answer = this.resolver.lookUp(query);
+      const resolve = (): Answer | Promise<Answer> => this.resolver.lookUp(query);
+      const answer = this.blocker?.screen(query, resolve) ?? resolve();
       if (query.question.type !== "DS") return answer;
       return andThen(answer, (denial) =>
         mendParentsDenial(this.routes, this.directory, query, denial),
