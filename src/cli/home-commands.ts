@@ -2,10 +2,11 @@
 import { type Command, Option } from "commander";
 import * as values from "../config/values.js";
 import type { Name } from "../dns/name.js";
+import { parseQueryType, parseSubject } from "../home/explain-request.js";
 import { parseFingerprintStart } from "../x509/fingerprint.js";
 import type { ImportFlags } from "./import.js";
 import type { PairFlags } from "./pair.js";
-import { command, flagsOf, many, one, parseWaitSeconds, report } from "./program.js";
+import { checked, command, flagsOf, many, one, parseWaitSeconds, report } from "./program.js";
 import type { AnchorFlags } from "./trust-anchor.js";
 
 function withHomeFlags(base: Command): Command {
@@ -42,6 +43,14 @@ export function defineHomeCommands(): void {
   report("hosts", "show who is here").action(async (_: unknown, self: Command) =>
     (await import("./hosts.js")).hosts(flagsOf(self)),
   );
+  report("explain", "show how a query is routed, and why it is or is not answered")
+    .argument("<name>", "a name, a service type or an address", one(checked(parseSubject)))
+    .argument("[type]", "the type of record; it goes by the name if left out", one(parseQueryType))
+    .option("--from <link>", "as a client on this link, and not as the router")
+    .action(
+      async (name: string, type: string | undefined, { from }: { from?: string }, self: Command) =>
+        (await import("./explain.js")).explain({ name, type, from }, flagsOf(self)),
+    );
   report("trust-anchor", "show what a validator needs to trust this router's zones")
     .argument("[zone...]", "only these zones", many(values.parseAnyDomain))
     .addOption(

@@ -1,5 +1,6 @@
 import { openSync } from "node:fs";
 import { join } from "node:path";
+import type { ExplainRequest } from "../home/explain.js";
 import type { NewSubscriber } from "../provider/operations.js";
 import type { Ruling } from "../trust/consensus.js";
 import type { PairingTerms } from "../trust/pairing.js";
@@ -22,6 +23,7 @@ export type ControlRequest =
   | { readonly command: "status" | "hosts" | "trust-anchors" | "trust" | "public" }
   | { readonly command: "provider-status" | "subscribers" | "kea" | "farm-status" }
   | { readonly command: "dashboard"; readonly renewsToken?: boolean }
+  | { readonly command: "explain"; readonly query: ExplainRequest }
   | { readonly command: "backup"; readonly file: string }
   | { readonly command: "add-subscriber"; readonly subscriber: NewSubscriber }
   | { readonly command: "remove-subscriber"; readonly domain: string }

@@ -47,6 +47,9 @@ export function homeControl(home: Home, facts: DaemonFacts): ControlHandler {
       case "hosts":
         tell(await hostsOf(home));
         break;
+      case "explain":
+        tell(await (await import("../home/explain.js")).explain(home, request.query));
+        break;
       case "browse":
         tell(await browse(operatorLookups(home), domain, type));
         break;
