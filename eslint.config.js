@@ -97,7 +97,7 @@ export default defineConfig(
   js.configs.recommended,
   ts.configs.recommended,
   {
-    files: ["src/**"],
+    files: ["src/**", "web/**/*.{ts,tsx}"],
     extends: [ts.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -107,4 +107,16 @@ export default defineConfig(
     },
   },
   LAYERS.map(rulesOfLayer),
+  {
+    files: ["web/**/*.{ts,tsx}"],
+    rules: {
+      "no-restricted-syntax": [
+        "error",
+        {
+          selector: ":matches(Identifier, JSXIdentifier)[name=/(inner|outer|Adjacent)HTML$/i]",
+          message: "Text from the network stays text.",
+        },
+      ],
+    },
+  },
 );

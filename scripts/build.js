@@ -1,4 +1,4 @@
-// Builds the library, the addon and the command. Progress goes to standard error.
+// Builds the library, the addon, the dashboard and the command. Progress goes to standard error.
 import { spawnSync } from "node:child_process";
 import { chmodSync, copyFileSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
@@ -6,7 +6,11 @@ import { build } from "esbuild";
 
 process.chdir(join(import.meta.dirname, ".."));
 rmSync("dist", { recursive: true, force: true });
-for (const script of ["node_modules/typescript/bin/tsc", "native/build.js"]) {
+for (const script of [
+  "node_modules/typescript/bin/tsc",
+  "native/build.js",
+  "scripts/build-web.js",
+]) {
   const { status } = spawnSync(process.execPath, [script], { stdio: ["ignore", 2, 2] });
   if (status !== 0) process.exit(1);
 }

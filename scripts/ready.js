@@ -17,7 +17,7 @@ if (installedAt < changedAt("package-lock.json") || !changedAt("node_modules/typ
   npm("ci", "--include=dev", "--no-audit", "--no-fund");
 }
 
-const sources = ["src", "native"].flatMap((folder) =>
+const sources = ["src", "native", "web"].flatMap((folder) =>
   readdirSync(folder, { recursive: true })
     .filter((path) => !path.endsWith(".node"))
     .map((path) => join(folder, path)),
