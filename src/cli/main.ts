@@ -8,17 +8,19 @@ import { defineHomeCommands } from "./home-commands.js";
 import { defineHostCommands } from "./host-commands.js";
 import { program } from "./program.js";
 import { defineProviderCommands } from "./provider-commands.js";
+import { defineSystemCommands } from "./system-commands.js";
 
 // These only define. A command is loaded when it runs: start-up time and memory count on a router.
 defineHomeCommands();
 defineHostCommands();
 defineProviderCommands();
 defineFarmCommands();
+defineSystemCommands();
 
 function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.success : EXIT.usage;
   const isExpected = error instanceof InputError || error instanceof Failure;
-  writeLine(isExpected ? error.message : traceOf(error));
+  writeLine(isExpected ? error.message : traceOf(error), "error");
   return error instanceof InputError ? EXIT.usage : EXIT.failure;
 }
 

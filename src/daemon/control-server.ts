@@ -1,9 +1,11 @@
 import { once } from "node:events";
 import { chmodSync, mkdirSync, rmSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
+import { join } from "node:path";
 import { Failure, messageOf } from "../core/errors.js";
 import type { Stop } from "../core/platform.js";
-import { anotherDaemon } from "../store/database.js";
+import { anotherDaemon, imageOfOpen } from "../store/database.js";
+import { refuseIfHalfRestored } from "../store/state-folder.js";
 import { connectToDaemon } from "./control-client.js";
 import { controlPath, type ControlReply, type ControlRequest } from "./control.js";
 
@@ -26,10 +28,14 @@ export async function claimStateDir(stateDir: string): Promise<void> {
   } catch (error) {
     throw unusable(stateDir, error);
   }
-  const other = await connectToDaemon(stateDir).catch(() => undefined);
-  if (!other) return;
-  other.destroy();
-  throw anotherDaemon(stateDir);
+  if (await isAnswering(stateDir)) throw anotherDaemon(stateDir);
+  refuseIfHalfRestored(stateDir);
+}
+
+export async function isAnswering(stateDir: string): Promise<boolean> {
+  const socket = await connectToDaemon(stateDir).catch(() => undefined);
+  socket?.destroy();
+  return socket !== undefined;
 }
 
 /** Answers the command line on a Unix socket that only the daemon's own user can open. */
@@ -38,7 +44,7 @@ export async function serveControl(stateDir: string, handle: ControlHandler): Pr
   const server = createServer((socket) => {
     clients.add(socket.on("close", () => clients.delete(socket)).on("error", () => undefined));
     onFirstLine(socket, (line) => {
-      serve(line, socket, handle).catch((error: unknown) =>
+      serve(line, socket, stateDir, handle).catch((error: unknown) =>
         send(socket, { error: messageOf(error) }),
       );
     });
@@ -75,12 +81,23 @@ function onFirstLine(socket: Socket, handle: (line: string) => void): void {
   });
 }
 
-async function serve(line: string, socket: Socket, handle: ControlHandler): Promise<void> {
-  await handle(
-    JSON.parse(line) as ControlRequest,
-    (result) => send(socket, { result }),
-    (stop) => socket.on("close", stop),
-  );
+async function serve(
+  line: string,
+  socket: Socket,
+  stateDir: string,
+  handle: ControlHandler,
+): Promise<void> {
+  const request = JSON.parse(line) as ControlRequest;
+  const tell = (result: unknown): void => send(socket, { result });
+  if (request.command === "backup") tell(handOver(join(stateDir, request.file)));
+  else await handle(request, tell, (stop) => socket.on("close", stop));
+}
+
+/** Every role keeps its database locked, so a backup has to ask for it. */
+function handOver(file: string): string {
+  const image = imageOfOpen(file);
+  if (image) return image.toString("base64");
+  throw new Failure(`The running Hearth could not open ${file}. Its log says why.`);
 }
 
 function send(socket: Socket, reply: ControlReply): void {

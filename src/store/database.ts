@@ -2,14 +2,19 @@
 import { closeSync, openSync, rmSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname } from "node:path";
-import { crc32 } from "node:zlib";
 import type Sqlite from "better-sqlite3";
 import { codeOf, Failure, messageOf } from "../core/errors.js";
-import { APPLICATION_ID, migrate, MIGRATIONS, TABLES, versionOf } from "./format.js";
+import { faultOf } from "./faults.js";
+import { migrate, MIGRATIONS, versionOf } from "./format.js";
 import { hasDamagedHeader } from "./log-header.js";
 
 /** SQLite would otherwise cache 16 MB of a file that is read once. */
 const CACHE_KIB = 256;
+
+export const DATABASE_NAME = "hearth.db";
+
+/** The lock belongs to the process, which would lose it by opening and closing the file again. */
+const connections = new Map<string, Sqlite.Database>();
 
 export function anotherDaemon(stateDir: string): Failure {
   return new Failure(
@@ -19,9 +24,55 @@ export function anotherDaemon(stateDir: string): Failure {
 
 /** @throws Failure for a file that must not be used, and other errors for troubles that may pass. */
 export function openDatabase(file: string): Sqlite.Database {
+  const database = lockAndInspect(file, (locked) => {
+    locked.pragma("journal_mode = WAL");
+    locked.pragma("synchronous = NORMAL");
+    migrate(locked);
+  });
+  connections.set(file, database);
+  return database;
+}
+
+/** All that has been committed, as the bytes of one file, if this process has it open. */
+export function imageOfOpen(file: string): Buffer | undefined {
+  const database = connections.get(file);
+  return database?.open ? database.serialize() : undefined;
+}
+
+/** The same for a file that no daemon has. It keeps its format. @throws Failure */
+export function imageOfClosed(file: string): Buffer | undefined {
+  if (sizeOf(file) + sizeOf(`${file}-wal`) === 0) return undefined;
+  const database = lockAndInspect(file, () => undefined);
+  try {
+    return database.serialize();
+  } finally {
+    database.close();
+  }
+}
+
+/** Whether a daemon has it, even one that is still starting or has lost its socket. */
+export function isLocked(file: string): boolean {
+  if (sizeOf(file) === 0) return false;
+  let database: Sqlite.Database | undefined;
+  try {
+    database = connect(file, { readonly: true });
+    versionOf(database);
+    return false;
+  } catch (error) {
+    return isBusy(error);
+  } finally {
+    database?.close();
+  }
+}
+
+export function connect(source: string | Buffer, options: Sqlite.Options = {}): Sqlite.Database {
   const Database = createRequire(import.meta.url)("better-sqlite3") as typeof Sqlite;
+  return new Database(source, { ...options, timeout: 0 });
+}
+
+function lockAndInspect(file: string, prepare: typeof inspect): Sqlite.Database {
   const open = (options: Sqlite.Options, setUp: typeof inspect): Sqlite.Database => {
-    const database = new Database(file, { ...options, timeout: 0 });
+    const database = connect(file, options);
     try {
       setUp(database);
       return database;
@@ -50,9 +101,7 @@ export function openDatabase(file: string): Sqlite.Database {
       database.pragma("locking_mode = EXCLUSIVE");
       database.pragma(`cache_size = -${CACHE_KIB}`);
       inspect(database);
-      database.pragma("journal_mode = WAL");
-      database.pragma("synchronous = NORMAL");
-      migrate(database);
+      prepare(database);
       // The first look may have left this, and a locked file has no use for it.
       rmSync(`${file}-shm`, { force: true });
     });
@@ -67,41 +116,24 @@ function sizeOf(file: string): number {
 
 function inspect(database: Sqlite.Database): void {
   const { name: file } = database;
-  const tables = database
-    .prepare<[], string>("SELECT name FROM sqlite_schema WHERE type = 'table'")
-    .pluck()
-    .all();
-  const application = database.pragma("application_id", { simple: true });
-  if (application === 0 && tables.length === 0) return;
-  if (application !== APPLICATION_ID) throw damaged(file, "it is another program's database");
-
-  const version = versionOf(database);
-  if (version > MIGRATIONS.length) {
+  const fault = faultOf(database);
+  if (fault?.kind === "damaged") throw damaged(file, fault.how);
+  if (fault) {
     throw new Failure(
-      `${file} has format ${version}, and this Hearth reads up to format ${MIGRATIONS.length}. It has not been changed.\n` +
+      `${file} has format ${fault.version}, and this Hearth reads up to format ${MIGRATIONS.length}. It has not been changed.\n` +
         "Run the newer Hearth that wrote it, or pass --state-dir to start afresh.",
     );
   }
-  if (version === MIGRATIONS.length && !TABLES.every((table) => tables.includes(table))) {
-    throw damaged(file, "a table is missing");
-  }
-  if (database.pragma("quick_check(1)", { simple: true }) !== "ok") {
-    throw damaged(file, "its pages do not fit together");
-  }
-  for (const table of tables) {
-    const rows = database.prepare<[], { value: string; checksum: number }>(
-      `SELECT value, checksum FROM "${table.replaceAll('"', '""')}"`,
-    );
-    for (const { value, checksum } of rows.iterate()) {
-      if (crc32(value) !== checksum) throw damaged(file, "a row does not match its checksum");
-    }
-  }
+}
+
+function isBusy(error: unknown): boolean {
+  return codeOf(error)?.startsWith("SQLITE_BUSY") ?? false;
 }
 
 function explain(file: string, error: unknown): Failure | undefined {
   if (error instanceof Failure) return error;
   const code = codeOf(error) ?? "";
-  if (code.startsWith("SQLITE_BUSY")) return anotherDaemon(dirname(file));
+  if (isBusy(error)) return anotherDaemon(dirname(file));
   return /^SQLITE_(CORRUPT|NOTADB|ERROR)/.test(code) ? damaged(file, messageOf(error)) : undefined;
 }
 

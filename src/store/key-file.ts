@@ -40,7 +40,7 @@ export function keepKey(file: string): KeyObject {
 }
 
 /** For its owner only, and never half written. */
-export function writeWhole(file: string, content: string, putInPlace = renameSync): void {
+export function writeWhole(file: string, content: string | Buffer, putInPlace = renameSync): void {
   const draft = `${file}.${randomUUID()}`;
   try {
     writeFileSync(draft, content, { mode: 0o600, flush: true });

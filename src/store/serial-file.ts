@@ -21,7 +21,7 @@ export class SerialFile implements SerialCeilings {
   set(apex: Name, ceiling: number): void {
     const ceilings = new Map(this.#read()).set(apex.folded.toString(), ceiling);
     try {
-      writeWhole(this.file, `${JSON.stringify(Object.fromEntries(ceilings), null, 2)}\n`);
+      writeWhole(this.file, formatCeilings(ceilings));
     } catch (error) {
       throw new Failure(
         `Cannot write ${this.file} (${messageOf(error)}). Secondaries get no changes until that works.`,
@@ -44,7 +44,11 @@ export class SerialFile implements SerialCeilings {
   }
 }
 
-function parseCeilings(text: string): Map<string, number> {
+export function formatCeilings(ceilings: ReadonlyMap<string, number>): string {
+  return `${JSON.stringify(Object.fromEntries(ceilings), null, 2)}\n`;
+}
+
+export function parseCeilings(text: string): Map<string, number> {
   const isSerial = (entry: [string, unknown]): entry is [string, number] =>
     typeof entry[1] === "number" && entry[1] >>> 0 === entry[1];
   const document: unknown = JSON.parse(text);

@@ -7,7 +7,7 @@ import { codeOf, Failure, messageOf } from "../core/errors.js";
 import type { Platform } from "../core/platform.js";
 import type { Change, Store, Table } from "../core/store.js";
 import { Warnings } from "../core/warnings.js";
-import { openDatabase } from "./database.js";
+import { DATABASE_NAME, openDatabase } from "./database.js";
 import { TABLES } from "./format.js";
 import { type Boot, currentBoot, type Reading, resumeFrom } from "./lease-clock.js";
 
@@ -32,7 +32,7 @@ export class SqliteStore implements Store {
     private readonly platform: Pick<Platform, "clock" | "log">,
     private readonly boot: () => Boot = currentBoot,
   ) {
-    this.#file = join(stateDir, "hearth.db");
+    this.#file = join(stateDir, DATABASE_NAME);
     this.#warnings = new Warnings(platform.log);
     try {
       this.#database = openDatabase(this.#file);
@@ -124,7 +124,7 @@ function holdsAnything(database: Database): boolean {
   );
 }
 
-function apply(database: Database, [table, changes]: Write): void {
+export function apply(database: Database, [table, changes]: Write): void {
   for (const { key, value } of changes) {
     if (value === undefined) {
       database.prepare(`DELETE FROM ${table} WHERE key = ?`).run(key);
