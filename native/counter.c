@@ -72,6 +72,22 @@ static void note_in_sample(counter *k, const slot *s) {
   k->sample_bytes += 2 + s->length;
 }
 
+static void note_in_logbook(logbook *book, const slot *s, size_t name_bytes, const uint8_t *reply,
+                            span source, double now_ms) {
+  uint8_t outcome = reply[1] % OUTCOMES;
+  book->tally[outcome]++;
+  if (!book->recent) return;
+  logbook_entry *entry = &book->recent[book->next++];
+  book->next %= RECENT_QUERIES;
+  entry->at_ms = now_ms;
+  entry->outcome = outcome;
+  entry->rcode = reply[3] & 0xf;
+  entry->address_bytes = source.length == sizeof(client_key) ? 16 : 4;
+  entry->name_bytes = name_bytes;
+  memcpy(entry->address, source.data + offsetof(client_key, address), entry->address_bytes);
+  memcpy(entry->question, s->payload + HEADER_BYTES, name_bytes + 2);
+}
+
 /* Gives the length of the reply, or zero. */
 static size_t look_up(counter *k, reply_key *key, size_t name_bytes, double now_ms,
                       uint8_t reply[EDNS_UDP_BYTES]) {
@@ -100,6 +116,7 @@ static enum verdict answer(counter *k, slot *s, double now_ms) {
   size_t length = look_up(k, &key, name_bytes, now_ms, reply);
   if (!length) return NOT_SHELVED;
   note_in_sample(k, s);
+  note_in_logbook(&k->logbook, s, name_bytes, reply, source, now_ms);
   overwrite(s->payload, name_bytes, reply, length);
   s->length = length;
   return ANSWERED;
@@ -115,7 +132,6 @@ int counter_serve(counter *k, int fd, slot *slots, int count) {
     s->verdict = answer(k, s, now_ms);
     if (s->verdict == ANSWERED) replies[answered++] = s;
   }
-  k->served += answered;
   pthread_mutex_unlock(&k->lock);
 
   if (answered) send_batch(fd, replies, answered);
@@ -143,6 +159,7 @@ void counter_release(counter *k) {
   if (--k->users > 0) return;
   shelf_clear(&k->replies);
   shelf_clear(&k->clients);
+  free(k->logbook.recent);
   pthread_mutex_destroy(&k->lock);
   free(k);
 }
@@ -262,15 +279,33 @@ static napi_value js_forget(napi_env env, napi_callback_info info) {
   RETURN_LOCKED(c, k, (shelf_clear(&k->replies), shelf_clear(&k->clients), 0));
 }
 
-static napi_value js_served(napi_env env, napi_callback_info info) {
+static napi_value js_tally(napi_env env, napi_callback_info info) {
   call c = begin(env, info);
   counter *k = counter_at(&c, 0);
-  if (!c.valid) return integer(&c, -EINVAL);
-  napi_value served = NULL;
-  pthread_mutex_lock(&k->lock);
-  napi_create_int64(env, k->served, &served);
-  pthread_mutex_unlock(&k->lock);
-  return served;
+  bytes out = bytes_at(&c, 1);
+  c.valid &= out.length == sizeof k->logbook.tally;
+  RETURN_LOCKED(c, k, (memcpy(out.data, k->logbook.tally, out.length), 0));
+}
+
+static napi_value js_recent(napi_env env, napi_callback_info info) {
+  call c = begin(env, info);
+  counter *k = counter_at(&c, 0);
+  bytes out = bytes_at(&c, 1);
+  c.valid &= out.length == RECENT_QUERIES * sizeof(logbook_entry);
+  RETURN_LOCKED(c, k, k->logbook.recent && memcpy(out.data, k->logbook.recent, out.length));
+}
+
+static int keep_recent(logbook *book, bool keeps) {
+  free(book->recent);
+  book->recent = keeps ? calloc(RECENT_QUERIES, sizeof *book->recent) : NULL;
+  return keeps && !book->recent ? -ENOMEM : 0;
+}
+
+static napi_value js_keepRecent(napi_env env, napi_callback_info info) {
+  call c = begin(env, info);
+  counter *k = counter_at(&c, 0);
+  bool keeps = int_at(&c, 1);
+  RETURN_LOCKED(c, k, keep_recent(&k->logbook, keeps));
 }
 
 static int take_sample(counter *k, uint8_t *out) {
@@ -291,8 +326,8 @@ static napi_value js_sample(napi_env env, napi_callback_info info) {
 void export_counter(napi_env env, napi_value exports) {
   const napi_property_descriptor functions[] = {
       EXPORT(openCounter), EXPORT(shelve), EXPORT(fetch),  EXPORT(unshelve),
-      EXPORT(introduce),   EXPORT(forget), EXPORT(served), EXPORT(sample),
-      EXPORT(answer),
+      EXPORT(introduce),   EXPORT(forget), EXPORT(tally),  EXPORT(sample),
+      EXPORT(answer),      EXPORT(recent), EXPORT(keepRecent),
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
 }

@@ -3,6 +3,7 @@
 
 #include <pthread.h>
 
+#include "logbook.h"
 #include "shelf.h"
 #include "syscalls.h"
 
@@ -17,7 +18,7 @@ typedef struct {
   shelf replies;
   /* The audience of each source address on each interface, as the gate last gave it. */
   shelf clients;
-  uint64_t served;
+  logbook logbook;
   /* Queries that were answered, each after its length, until there is no more room. */
   size_t sample_bytes;
   uint8_t sample[SAMPLE_BYTES];

@@ -2,6 +2,7 @@
 import { CommanderError } from "commander";
 import { codeOf, Failure, InputError, traceOf } from "../core/errors.js";
 import { writeLine } from "../daemon/log.js";
+import { defineAdminCommands } from "./admin-commands.js";
 import { defineFarmCommands } from "./farm-commands.js";
 import { EXIT } from "./flags.js";
 import { defineHomeCommands } from "./home-commands.js";
@@ -12,6 +13,7 @@ import { defineSystemCommands } from "./system-commands.js";
 
 // These only define. A command is loaded when it runs: start-up time and memory count on a router.
 defineHomeCommands();
+defineAdminCommands();
 defineHostCommands();
 defineProviderCommands();
 defineFarmCommands();

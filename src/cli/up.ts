@@ -14,7 +14,7 @@ export async function up(flags: Flags): Promise<void> {
   );
 }
 
-function banner(status: Status, { facts, wanted }: Daemon): string[] {
+function banner(status: Status, { facts, wanted, admin }: Daemon): string[] {
   const { name, domain, port, tlsPort, httpsPort, listening, links } = status;
   const notes: string[] = [];
   if (wanted.port === DNS_PORT && port !== DNS_PORT) {
@@ -46,6 +46,9 @@ function banner(status: Status, { facts, wanted }: Daemon): string[] {
     `Hearth ${facts.version} is up as ${name}.${domain}, on port ${port}.`,
     ...(tlsPort === null ? [] : [`DNS over TLS and DNS Push are on port ${tlsPort}.`]),
     ...(httpsPort === null ? [] : [`DNS over HTTPS is on port ${httpsPort}, at ${DOH_PATH}.`]),
+    ...(admin.url === undefined
+      ? []
+      : [`The dashboard is at ${admin.url}. "hearth dashboard" prints a link that signs in.`]),
     ...(notes.length > 0 ? ["", ...notes] : []),
     "",
     ...describeLinks(status),

@@ -6,7 +6,7 @@ import { addressRecord } from "../dns/record.js";
 import type { PlacedRecord, SourceFile } from "../dns/zone-file.js";
 
 /** Short, so that an edit soon shows. */
-const HOSTS_TTL_SECONDS = 60;
+export const HOSTS_TTL_SECONDS = 60;
 
 const IP6_LOCALNET = Address.of("fe00::");
 

@@ -161,6 +161,10 @@ export function parseAddress(text: string): Address {
   return Address.parse(text) ?? refuse(text, "an IP address");
 }
 
+export function formatGrant({ link = "*", type }: Grant): string {
+  return type ? `${link}/${type}` : link;
+}
+
 export function parseGrant(text: string): Grant {
   const [, link, type] = /^([^\s/]+)(?:\/(_[\w-]{1,62}\._(?:tcp|udp)))?$/i.exec(text) ?? [];
   if (link === undefined) refuse(text, 'a grant such as "iot0", "iot0/_ipp._tcp" or "*/_ipp._tcp"');

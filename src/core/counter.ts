@@ -35,6 +35,11 @@ export interface Counter extends Shelf {
   answer(query: ByteString, audience: number): Buffer | undefined;
   /** How many queries it has answered at its sockets. */
   readonly served: number;
+  /** The same, by the number that each reply was shelved with in place of an ID. */
+  tally(): readonly number[];
+  /** Has it keep a ring of the last queries that it has answered, or drop that. */
+  keepRecent(keeps: boolean): void;
+  copyRecent(into: Buffer): void;
   /** The first few hundred of those that it has answered since this was last called. */
   takeSample(): ByteString[];
 }

@@ -15,7 +15,8 @@ export type Table =
   | "replica"
   | "public"
   | "subscribers"
-  | "holdings";
+  | "holdings"
+  | "adjustments";
 
 /** What outlives the process. */
 export interface Store {

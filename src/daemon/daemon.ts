@@ -12,6 +12,7 @@ import type { Blocklists } from "./blocklists.js";
 import { claimStateDir, serveControl } from "./control-server.js";
 import { FileWatcher } from "./file-watcher.js";
 import { guardedPlatform } from "./guarded-clock.js";
+import { HomeAdmin } from "./home-admin.js";
 import { type DaemonFacts, homeControl } from "./home-control.js";
 import { type HomeFiles, readHomeFiles } from "./home-files.js";
 import { readKeepsakes } from "./keepsakes.js";
@@ -33,6 +34,7 @@ interface Loaded {
 export class Daemon {
   readonly home: Home;
   readonly facts: DaemonFacts;
+  readonly admin: HomeAdmin;
   readonly #store: SqliteStore;
   readonly #stateDir: string;
   readonly #warnings: Warnings;
@@ -52,7 +54,11 @@ export class Daemon {
     const daemon = new Daemon(flags, log, loaded.config);
     try {
       await daemon.#apply(loaded);
-      daemon.#stopControl = await serveControl(stateDir, homeControl(daemon.home, daemon.facts));
+      const control = homeControl(daemon.home, daemon.facts);
+      daemon.#stopControl = await serveControl(stateDir, async (request, tell, untilClosed) => {
+        if (request.command === "dashboard") tell(daemon.admin.invite(request.renewsToken));
+        else await control(request, tell, untilClosed);
+      });
     } catch (error) {
       await daemon.stop();
       throw error;
@@ -71,6 +77,7 @@ export class Daemon {
     const keepsakes = readKeepsakes(this.#stateDir, log);
     this.#store = new SqliteStore(this.#stateDir, platform);
     this.home = new Home(platform, this.#store, config, keepsakes);
+    this.admin = new HomeAdmin(this.home, this.#stateDir);
     this.facts = { version: VERSION, pid: process.pid, sockets: platform.sockets };
     this.#warnings = new Warnings(log);
     this.#watcher = new FileWatcher(() => this.#inTurn(() => this.#rereadFiles()));
@@ -102,6 +109,7 @@ export class Daemon {
     this.#watcher.stop();
     this.#stopControl?.();
     await this.#work;
+    this.admin.stop();
     this.#leaseFiles?.stop();
     await this.#blocklists?.stop();
     await this.home.stop();
@@ -144,6 +152,7 @@ export class Daemon {
     };
     if (wanted ?? credentials ?? publicFiles)
       await this.home.configure({ ...this.home.config, credentials: wanted, publicFiles });
+    await this.admin.follow(settings.admin);
     await this.#followBlocklists(settings);
     this.#settings = settings;
     this.#watcher.watch(stamps);

@@ -1,17 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
-import type { AdminSettings } from "../config/admin-schema.js";
+import { healthOf, resolvingTroubles } from "../admin/health.js";
+import type { Site } from "../admin/site.js";
 import type { EtcdSettings, FarmSettings } from "../config/farm-schema.js";
 import { type Flags, loadSettings } from "../config/load.js";
 import { readTextFile } from "../config/text-file.js";
 import { formatEndpoint } from "../core/endpoint.js";
-import {
-  codeOf,
-  Failure,
-  formatProblem,
-  InputError,
-  messageOf,
-  type Problem,
-} from "../core/errors.js";
+import { Failure, formatProblem, InputError, messageOf, type Problem } from "../core/errors.js";
 import { Turns } from "../core/locks.js";
 import type { Log, Stop } from "../core/platform.js";
 import { FarmNode, type NodeConfig } from "../farm/node.js";
@@ -19,10 +13,10 @@ import { type FarmStatus, farmStatusOf } from "../farm/status.js";
 import { ownProviders } from "../home/providers.js";
 import { listAuthorities } from "../net/tls/authorities.js";
 import { SqliteStore } from "../store/sqlite-store.js";
+import { AdminServer } from "./admin-server.js";
 import { claimStateDir, serveControl } from "./control-server.js";
 import type { ControlRequest } from "./control.js";
 import { Enrolment, type EtcdStatus } from "./etcd.js";
-import { serveMetrics } from "./farm-metrics.js";
 import { FileWatcher } from "./file-watcher.js";
 import { guardedPlatform } from "./guarded-clock.js";
 import { readHomeFiles } from "./home-files.js";
@@ -50,8 +44,8 @@ export class FarmDaemon {
   readonly #watcher = new FileWatcher(() => this.reload());
   readonly #turns = new Turns();
   readonly #stops: Stop[] = [];
+  readonly #admin: AdminServer;
   #enrolment?: Enrolment;
-  #metrics: string | null = null;
 
   /** @throws InputError for faulty files, or Failure for a port or folder that cannot be had. */
   static async start(flags: Flags, log: Log): Promise<FarmDaemon> {
@@ -62,7 +56,7 @@ export class FarmDaemon {
     const daemon = new FarmDaemon(flags, log, loaded);
     try {
       await daemon.#apply(loaded);
-      await daemon.#serveMetrics(loaded.settings.admin);
+      await daemon.#admin.follow(loaded.settings.admin);
       await daemon.#join(farm);
       daemon.#stops.push(
         await serveControl(stateDir, (request, tell) =>
@@ -83,6 +77,7 @@ export class FarmDaemon {
   ) {
     const platform = guardedPlatform(log);
     this.#store = new SqliteStore(first.settings.stateDir, platform);
+    this.#admin = new AdminServer({ site: () => this.#site() }, log);
     this.#node = new FarmNode(platform, this.#store, first, () => {
       const { user, system } = process.cpuUsage();
       return (user + system) / 1000;
@@ -94,7 +89,7 @@ export class FarmDaemon {
     return {
       ...farmStatusOf(this.#node),
       etcd,
-      metrics: this.#metrics,
+      metrics: this.#admin.metricsUrl,
       version: VERSION,
       pid: process.pid,
     };
@@ -128,6 +123,7 @@ export class FarmDaemon {
   async stop(): Promise<void> {
     await this.#turns.take(() => Promise.all([this.#node.drain(), this.#enrolment?.stop()]));
     this.#watcher.stop();
+    this.#admin.stop();
     for (const stop of this.#stops) stop();
     await this.#store.close();
   }
@@ -139,16 +135,20 @@ export class FarmDaemon {
     for (const warning of warnings) this.log.warn(formatProblem(warning));
   }
 
-  async #serveMetrics({ listen, isUsual }: AdminSettings): Promise<void> {
-    if (!listen) return;
-    try {
-      this.#stops.push(await serveMetrics(listen, () => this.status));
-      this.#metrics = `http://${formatEndpoint(listen)}/metrics`;
-    } catch (error) {
-      const message = `Cannot serve metrics on ${formatEndpoint(listen)} (${codeOf(error) ?? messageOf(error)}). Set another admin.listen.`;
-      if (!isUsual) throw new Failure(message);
-      this.log.warn(message);
-    }
+  async #site(): Promise<Site> {
+    const { farmMetrics } = await import("../admin/metrics/farm.js");
+    const node = this.#node;
+    return {
+      // A balancer that goes by this sends no more to a node that is draining.
+      health: () =>
+        node.members.isLeaving
+          ? { status: "down", troubles: ["This node is leaving the farm."] }
+          : healthOf(node.listeners.endpoints, [
+              ...resolvingTroubles(node.resolver),
+              ...(this.#enrolment?.status.connected === false ? ["etcd cannot be reached."] : []),
+            ]),
+      metrics: () => farmMetrics(node, this.#enrolment?.status.connected ?? false),
+    };
   }
 
   /** It does not wait for etcd. */

@@ -1,3 +1,5 @@
+import { healthOf } from "../admin/health.js";
+import type { Site } from "../admin/site.js";
 import { type Flags, loadSettings } from "../config/load.js";
 import type { Settings } from "../config/settings.js";
 import { readTextFile } from "../config/text-file.js";
@@ -15,6 +17,7 @@ import {
   subscriberStatusOf,
 } from "../provider/status.js";
 import { SqliteStore } from "../store/sqlite-store.js";
+import { AdminServer } from "./admin-server.js";
 import { claimStateDir, serveControl } from "./control-server.js";
 import type { ControlRequest } from "./control.js";
 import { FileWatcher, stampOf } from "./file-watcher.js";
@@ -30,6 +33,7 @@ export class ProviderDaemon {
   readonly #store: SqliteStore;
   readonly #watcher: FileWatcher;
   readonly #turns = new Turns();
+  readonly #admin: AdminServer;
   #stopControl?: Stop;
 
   /** @throws InputError for faulty files, or Failure for a port or folder that cannot be had. */
@@ -60,11 +64,21 @@ export class ProviderDaemon {
     const keepsakes = readKeepsakes(stateDir, log);
     this.#store = new SqliteStore(stateDir, platform);
     this.provider = new ProviderRole(platform, this.#store, config, keepsakes);
+    this.#admin = new AdminServer({ site: () => this.#site() }, log);
     this.#watcher = new FileWatcher(() => this.reload());
   }
 
-  get status(): ProviderStatus & { readonly version: string; readonly pid: number } {
-    return { ...providerStatusOf(this.provider), version: VERSION, pid: process.pid };
+  get status(): ProviderStatus & {
+    readonly version: string;
+    readonly pid: number;
+    readonly metrics: string | null;
+  } {
+    return {
+      ...providerStatusOf(this.provider),
+      metrics: this.#admin.metricsUrl,
+      version: VERSION,
+      pid: process.pid,
+    };
   }
 
   /** Reads the settings and the certificate again. If anything is wrong with them, the old ones go on. */
@@ -86,6 +100,7 @@ export class ProviderDaemon {
     this.#stopControl?.();
     await this.#turns.take(() => this.provider.stop());
     this.#watcher.stop();
+    this.#admin.stop();
     await this.#store.close();
   }
 
@@ -102,8 +117,17 @@ export class ProviderDaemon {
     });
     const failure = failures.find(({ error }) => !isNotThereYet(error));
     if (failure) throw explainListenFailure(failure);
+    await this.#admin.follow(config.settings.admin);
     this.#watcher.watch(stamps);
     for (const warning of warnings) this.log.warn(formatProblem(warning));
+  }
+
+  async #site(): Promise<Site> {
+    const { providerMetrics } = await import("../admin/metrics/provider.js");
+    return {
+      health: () => healthOf(this.provider.listening),
+      metrics: () => providerMetrics(providerStatusOf(this.provider)),
+    };
   }
 
   async #serve(request: ControlRequest): Promise<unknown> {

@@ -38,6 +38,7 @@ import { Registry } from "../srp/registry.js";
 import { eitherOf } from "../transfer/server.js";
 import { Trust } from "../trust/trust.js";
 import { Addressing } from "./addressing.js";
+import { Adjustments, type Amendment } from "./adjustments.js";
 import { Authority, type Keepsakes } from "./authority.js";
 import { Beacon } from "./beacon.js";
 import { Company } from "./company.js";
@@ -90,6 +91,7 @@ export class Home {
   readonly company: Company;
   readonly publicName: PublicName;
   readonly beacon: Beacon;
+  readonly adjustments: Adjustments;
   /** This router's own. */
   readonly key: PublicKey;
   leftOut: readonly LeftOut[] = [];
@@ -100,7 +102,6 @@ export class Home {
   readonly #retry: Alarm;
   readonly #stopFollowing: Stop;
   #config: HomeConfig;
-  /** With the name and the domain that the routers have agreed on. */
   #settings: Settings;
   #providers: readonly Provider[] = [];
   #published?: readonly Entry[];
@@ -115,6 +116,7 @@ export class Home {
   ) {
     this.#config = config;
     this.trust = new Trust(platform, disk);
+    this.adjustments = new Adjustments(disk, platform.log);
     this.#settings = config.settings;
     this.#isStateless = config.settings.hncp.isStateless;
     const store = this.#isStateless ? forgetful(disk) : disk;
@@ -195,6 +197,19 @@ export class Home {
     return this.#config;
   }
 
+  /** As they are in force: with the adjustments, and the name and the domain that the routers have agreed on. */
+  get settings(): Settings {
+    return this.#settings;
+  }
+
+  /** Resolves once it is on disk and in force. @param plan Runs while nothing else can change. */
+  adjust(plan: () => Amendment): Promise<void> {
+    return this.#turns.take(async () => {
+      await this.adjustments.amend(plan(), this.#config.settings);
+      if (!this.#isStopped) await this.#apply();
+    });
+  }
+
   /** Starts, or changes over. Returns the addresses that it could not listen on, and keeps trying. */
   configure(config = this.#config): Promise<ListenFailure[]> {
     return this.#turns.take(() => {
@@ -241,7 +256,11 @@ export class Home {
   /** All in one turn, so that no query sees half of a change. */
   #publish(): void {
     const { settings: wanted, staticRecords, systemResolvers, tls, https } = this.#config;
-    const given = { ...wanted, hncp: { ...wanted.hncp, isStateless: this.#isStateless } };
+    this.adjustments.yieldTo(wanted);
+    const given = {
+      ...this.adjustments.over(wanted),
+      hncp: { ...wanted.hncp, isStateless: this.#isStateless },
+    };
     this.#warnings.set(
       "state",
       wanted.hncp.isStateless === this.#isStateless
@@ -258,12 +277,15 @@ export class Home {
     const { links, leftOut } = this.#chooser.choose(settings.links, interfaces);
     const providers = ownProviders(settings, systemResolvers);
     const layout = company.join(
-      { ...planLayout(settings, links, interfaces), formerDomain },
+      { ...planLayout(settings, this.adjustments.overLinks(links), interfaces), formerDomain },
       given,
       interfaces,
       providers,
     );
-    const placed = movedInto(layout.domain, given.domain, staticRecords);
+    const placed = [
+      ...movedInto(layout.domain, given.domain, staticRecords),
+      ...this.adjustments.recordsIn(layout.domain),
+    ];
     const statics = company.pool(placeStaticNames(placed, layout, settings.addresses), layout);
     this.#providers = allProviders(settings, providers, fellowship.census, layout);
     this.authority.notary.otherKeys = company.keys;
@@ -295,6 +317,7 @@ export class Home {
     this.blocker.configure(settings.blocking);
     this.beacon.learn(statics, settings, this.#providers);
     this.authority.primary.configure(settings.secondaries);
+    this.service.logbook.keepsRecent = settings.admin.keepsRecentQueries;
     this.service.codePoints = settings.tsr.codePoints;
     this.service.gate = makeGate(
       layout,
@@ -328,7 +351,7 @@ export class Home {
       settings: settings.resolver,
       providers: this.#providers,
     });
-    this.publicName.follow(this.#config);
+    this.publicName.follow({ ...this.#config, settings: this.adjustments.over(settings) });
     return failures;
   }
 

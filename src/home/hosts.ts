@@ -36,6 +36,10 @@ export interface Host {
 /** mDNS has no way to list hosts, so those that offer a service are drawn out by browsing. */
 export async function hostsOf(home: Home): Promise<Host[]> {
   await browse(operatorLookups(home), home.directory.layout.domain);
+  return knownHostsOf(home);
+}
+
+export function knownHostsOf(home: Home): Host[] {
   return devicesAmong(cluesIn(home), home.directory.layout)
     .filter((group) => group.some(isWorthShowing))
     .map((group) => rowOf(group, home.platform.clock.now()))

@@ -26,7 +26,7 @@ import { leadsInside, withoutInsideAddresses } from "./rebinding.js";
 import { newTask, type Source } from "./source.js";
 import { mannerOf } from "./topic.js";
 import { Anchors, BUILT_IN_ANCHORS } from "./validation/anchors.js";
-import { Validation } from "./validation/validation.js";
+import { Validation, type Verdicts } from "./validation/validation.js";
 
 /** Distinct questions out at once, each of which holds a few sockets. */
 const FLIGHT_LIMITS = { total: 1024, each: 256 };
@@ -62,6 +62,7 @@ export class Resolver {
   /** To be set before the first query. */
   colleagues?: Colleagues;
   readonly lender: Lender;
+  readonly verdicts: Verdicts = { secure: 0, insecure: 0, bogus: 0 };
   readonly #courier: Courier;
   readonly #anchors: Anchors;
   readonly #notices: Notices;
@@ -220,6 +221,7 @@ export class Resolver {
         : new Validation(platform, source, {
             anchors: this.#anchors,
             colleagues,
+            verdicts: this.verdicts,
             mayLapse: settings.validates === undefined && !trustAnchors && !isRecursive,
             onRecovery: () => {
               cache.clear();

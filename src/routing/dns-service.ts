@@ -19,6 +19,7 @@ import type { Transfers } from "../transfer/server.js";
 import { cookieOf, Cookies, OPTION_BYTES, withCookie } from "./cookies.js";
 import type { Admission, Gate } from "./gate.js";
 import { LISTING_RATE, listZone } from "./listing.js";
+import { Logbook, outcomeOf } from "./logbook.js";
 import { ReplyCache } from "./reply-cache.js";
 import { replyKey } from "./reply-key.js";
 import { objectionTo, readRequest } from "./request.js";
@@ -66,6 +67,8 @@ export class DnsService {
   divert?: (bytes: Uint8Array, client: Client, admission: Admission) => boolean;
   codePoints: CodePoints = CODE_POINTS;
 
+  readonly logbook: Logbook;
+
   readonly #counters = { queries: 0, updates: 0, outsiders: 0, malformed: 0 };
   readonly #replies: ReplyCache;
   readonly #cookies: Cookies;
@@ -76,6 +79,7 @@ export class DnsService {
     private readonly parts: ServiceParts,
   ) {
     this.#replies = new ReplyCache(platform, parts.shelfBytes);
+    this.logbook = new Logbook(platform.clock, this.counter);
     this.#cookies = new Cookies(platform);
     this.#listings = new Allowance(platform.clock, LISTING_RATE);
   }
@@ -199,7 +203,11 @@ export class DnsService {
     const ready = client.isNotShelved
       ? undefined
       : this.#replies.get(keyOf(), request.id, question.name);
-    if (ready) return ready;
+    const { address } = client.from;
+    if (ready) {
+      this.logbook.note(address, question, ready.outcome, rcodeIn(ready.reply));
+      return ready.reply;
+    }
 
     const answer = this.parts.router.lookUp({
       question: { ...question, class: Class.IN },
@@ -210,7 +218,9 @@ export class DnsService {
       pvd,
       staysHere: client.passedOn !== undefined,
     });
-    const finish = (found: Answer, mayKeep: boolean): Buffer => {
+    const finish = (found: Answer, mayKeep: boolean, since?: number): Buffer => {
+      const outcome = outcomeOf(found, since !== undefined);
+      this.logbook.note(address, question, outcome, found.rcode, since);
       const reply = respond(request, found, limit, choice);
       if (mayKeep && found.shelfLife) this.#replies.put(keyOf(), reply, found);
       return this.#aged(reply, found);
@@ -218,9 +228,11 @@ export class DnsService {
     if (!(answer instanceof Promise)) return finish(answer, true);
     // Our own zones may have changed during the wait, and so may the settings.
     const { clearings } = this.#replies;
-    return answer.then((late) =>
-      finish(late, late.shelfLife?.agesFrom !== undefined && clearings === this.#replies.clearings),
-    );
+    const since = this.platform.clock.now();
+    return answer.then((late) => {
+      const isCached = late.shelfLife?.agesFrom !== undefined;
+      return finish(late, isCached && clearings === this.#replies.clearings, since);
+    });
   }
 
   #aged(reply: Buffer, { shelfLife }: Answer): Buffer {
@@ -228,6 +240,10 @@ export class DnsService {
     if (ageMs >= 1000) lowerTtls(reply, ttlOffsets(reply), ageMs);
     return reply;
   }
+}
+
+function rcodeIn(reply: Buffer): number {
+  return reply.readUInt8(3) & 0xf;
 }
 
 function limitFor(request: Message, { transport }: Client): number {

@@ -6,6 +6,7 @@ import { type Viewer, viewerKey } from "../directory/policy.js";
 import type { Answer } from "../dns/answer.js";
 import type { Name } from "../dns/name.js";
 import { ttlOffsets } from "../dns/ttls.js";
+import { type Outcome, outcomeOf, OUTCOMES } from "./logbook.js";
 import { PortableShelf } from "./portable-shelf.js";
 import { spellQuestion } from "./respond.js";
 
@@ -45,12 +46,17 @@ export class ReplyCache {
     return audience;
   }
 
-  get(key: ByteString | undefined, id: number, asked: Name): Buffer | undefined {
+  get(
+    key: ByteString | undefined,
+    id: number,
+    asked: Name,
+  ): { reply: Buffer; outcome: Outcome } | undefined {
     const reply = key === undefined ? undefined : this.#shelf.get(key, this.#clock.now());
     if (!reply) return undefined;
+    const outcome = OUTCOMES[reply.readUInt16BE()] ?? "cached";
     reply.writeUInt16BE(id);
     spellQuestion(reply, asked);
-    return reply;
+    return { reply, outcome };
   }
 
   put(key: ByteString | undefined, reply: Buffer, answer: Answer): void {
@@ -61,7 +67,11 @@ export class ReplyCache {
     const earlier = this.#watches.get(key);
     if (earlier) this.#drop(earlier);
     const offsets = agesFrom === undefined ? [] : ttlOffsets(reply);
+    // A shelved reply has no use for its ID, so that is where the logbook's word for it is kept.
+    const id = reply.readUInt16BE();
+    reply.writeUInt16BE(OUTCOMES.indexOf(outcomeOf(answer)));
     this.#shelf.put(key, { bytes: reply, until, ttlOffsets: offsets, agesFrom: agesFrom ?? 0 });
+    reply.writeUInt16BE(id);
     if (!onSpoiled) return;
     const watch: Watch = { key, unsubscribe: onSpoiled(() => this.#drop(watch)) };
     const records = answer.answers.length + answer.additionals.length;

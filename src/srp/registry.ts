@@ -151,6 +151,17 @@ export class Registry {
     });
   }
 
+  /** Frees a name from its key, on the operator's word. A host's services go with it. @throws Refusal */
+  free(name: Name): Promise<void> {
+    return this.exclusively(
+      () => [name],
+      async () => {
+        const registration = this.find(name);
+        if (registration) await this.commit([this.stamped(without(registration, [name]))]);
+      },
+    );
+  }
+
   /** Moves every registration into the directory's domain. */
   followDomain(): void {
     for (const held of [...this.#hosts]) {

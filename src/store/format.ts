@@ -16,6 +16,7 @@ export const MIGRATIONS: readonly string[] = [
   `CREATE TABLE public (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
    CREATE TABLE subscribers (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
    CREATE TABLE holdings (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
+  `CREATE TABLE adjustments (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
 ];
 
 /** What the last step leaves. */
@@ -31,6 +32,7 @@ export const TABLES = [
   "public",
   "subscribers",
   "holdings",
+  "adjustments",
 ];
 
 export function versionOf(database: Database): number {

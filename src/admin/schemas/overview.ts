@@ -1,7 +1,7 @@
 /** The shape of the home: its routers, links and providers. */
 import * as z from "zod";
 
-const link = z.looseObject({
+const link = z.object({
   name: z.string(),
   zone: z.string(),
   role: z.enum(["home", "guest"]),
@@ -10,10 +10,10 @@ const link = z.looseObject({
   subnets: z.array(z.string()).readonly(),
   sees: z.array(z.string()).readonly(),
   proxy: z.string().describe("The router that speaks mDNS on it."),
-  dhcp: z.looseObject({ leases: z.int(), poolSize: z.int() }).nullable(),
+  dhcp: z.object({ leases: z.int(), poolSize: z.int() }).nullable(),
 });
 
-const router = z.looseObject({
+const router = z.object({
   name: z.string(),
   self: z.boolean(),
   role: z.enum(["primary", "secondary", "stateless", "other", "waiting"]),
@@ -23,14 +23,14 @@ const router = z.looseObject({
   trouble: z.string().optional(),
 });
 
-const upstream = z.looseObject({
+const upstream = z.object({
   address: z.string(),
   pvd: z.string().nullable().describe("The provider that it belongs to."),
   domains: z.array(z.string()).readonly().optional().describe("It is asked for these alone."),
   state: z.string(),
 });
 
-const blocklist = z.looseObject({
+const blocklist = z.object({
   name: z.string(),
   source: z.string(),
   entries: z.int(),
@@ -39,7 +39,7 @@ const blocklist = z.looseObject({
 });
 
 export const overviewSchema = z
-  .looseObject({
+  .object({
     version: z.string(),
     name: z.string(),
     domain: z.string(),
@@ -47,7 +47,7 @@ export const overviewSchema = z
     links: z.array(link).readonly().describe("This router's own."),
     leftOut: z.array(z.object({ interface: z.string(), reason: z.string() })).readonly(),
     routers: z.array(router).readonly(),
-    resolver: z.looseObject({ mode: z.enum(["forward", "recursive"]), validation: z.string() }),
+    resolver: z.object({ mode: z.enum(["forward", "recursive"]), validation: z.string() }),
     upstreams: z.array(upstream).readonly(),
     publicDomains: z.array(z.string()).readonly(),
     blocklists: z.array(blocklist).readonly(),
@@ -56,7 +56,7 @@ export const overviewSchema = z
 
 const identity = { name: z.string(), fingerprint: z.string() };
 
-export const standingSchema = z.looseObject({
+export const standingSchema = z.object({
   ...identity,
   verdict: z.string().nullable().describe("What the routers' verdicts come to."),
   configured: z.string().nullable().describe("This router's own verdict."),
@@ -66,11 +66,11 @@ export const standingSchema = z.looseObject({
 export const trustSchema = z
   .object({
     method: z.enum(["off", "consensus", "psk", "pki", "open"]),
-    self: z.looseObject(identity).nullable(),
+    self: z.object(identity).nullable(),
     certificates: z.array(standingSchema).readonly(),
     waiting: z
       .array(
-        z.looseObject({
+        z.object({
           name: z.string(),
           fingerprint: z.string().nullable(),
           trouble: z.string(),

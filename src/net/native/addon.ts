@@ -49,7 +49,9 @@ export interface Addon {
   answer(counter: CounterHandle, query: ByteString, audience: number, into: Buffer): number;
   unshelve(counter: CounterHandle, key: ByteString): number;
   forget(counter: CounterHandle): number;
-  served(counter: CounterHandle): number;
+  tally(counter: CounterHandle, into: Buffer): number;
+  recent(counter: CounterHandle, into: Buffer): number;
+  keepRecent(counter: CounterHandle, keeps: number): number;
   sample(counter: CounterHandle, into: Buffer): number;
 }
 

@@ -9,6 +9,8 @@ import type { RawDatagram } from "./batch-socket.js";
 import type { NativeUdp } from "./udp.js";
 
 const HASH_SECRET_BYTES = 16;
+/** As in native/logbook.h. */
+const OUTCOMES = 8;
 
 /** The other half of native/counter.c. */
 export class NativeCounter implements Counter {
@@ -52,7 +54,21 @@ export class NativeCounter implements Counter {
   }
 
   get served(): number {
-    return this.addon.served(this.#handle);
+    return this.tally().reduce((sum, count) => sum + count, 0);
+  }
+
+  tally(): number[] {
+    const counts = new Float64Array(OUTCOMES);
+    this.addon.tally(this.#handle, Buffer.from(counts.buffer));
+    return [...counts];
+  }
+
+  keepRecent(keeps: boolean): void {
+    this.addon.keepRecent(this.#handle, Number(keeps));
+  }
+
+  copyRecent(into: Buffer): void {
+    this.addon.recent(this.#handle, into);
   }
 
   takeSample(): ByteString[] {

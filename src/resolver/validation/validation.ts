@@ -29,7 +29,11 @@ export interface ValidationOptions {
   readonly colleagues?: Colleagues;
   readonly mayLapse: boolean;
   readonly onRecovery: () => void;
+  readonly verdicts: Verdicts;
 }
+
+/** How many fetched answers have come out each way. */
+export type Verdicts = Record<"secure" | "insecure" | "bogus", number>;
 
 /** Validated answers from one source, with all that is kept to make the next one cheap. */
 export class Validation {
@@ -37,14 +41,16 @@ export class Validation {
   /** For a clock that is wrong. It shares nothing with the other, which must not inherit its leniency. */
   readonly #undated: ValidatorParts;
   readonly #primer: Primer;
+  readonly #verdicts: Verdicts;
   readonly #notices: Notices;
   #undatedUntil = -Infinity;
 
   constructor(
     private readonly platform: Platform,
     source: Source,
-    { anchors, colleagues, mayLapse, onRecovery }: ValidationOptions,
+    { anchors, colleagues, mayLapse, onRecovery, verdicts }: ValidationOptions,
   ) {
+    this.#verdicts = verdicts;
     const { clock } = platform;
     const notices = (this.#notices = new Notices(platform));
     const refresh = (point: TrustPoint): void => this.refresh(point);
@@ -98,7 +104,9 @@ export class Validation {
   /** @param isForClock The answer is needed to set the clock, which cannot wait for a right one. @throws Fault */
   async fetch(question: Question, task: Task, isForClock: boolean): Promise<Answer> {
     try {
-      return await fetchValidated(this.#dated, question, task);
+      const answer = await fetchValidated(this.#dated, question, task);
+      this.#verdicts[answer.isAuthentic ? "secure" : "insecure"]++;
+      return answer;
     } catch (error) {
       const isUnset =
         error instanceof Untimely && error.isByAnchor && error.secondsEarly > UNSET_CLOCK_SECONDS;
@@ -131,6 +139,7 @@ export class Validation {
 
   async #fetchUndated(question: Question, task: Task): Promise<Answer> {
     const answer = await fetchValidated(this.#undated, question, task);
+    this.#verdicts.insecure++;
     this.#undatedUntil = this.platform.clock.now() + 1000 * UNDATED_TTL_SECONDS;
     const date = new Date(this.platform.clock.date()).toISOString().slice(0, 10);
     this.#notices.warn(
@@ -146,6 +155,7 @@ export class Validation {
   }
 
   #complain(name: Name, fault: Fault): void {
+    this.#verdicts.bogus++;
     const advice = fault instanceof Untimely ? " If all names fail, check the clock." : "";
     this.#notices.warn(
       "bogus",
