@@ -7,6 +7,7 @@ import { useCell } from "./cell.js";
 import { ActivityPage } from "./pages/activity.js";
 import { ChangesPage } from "./pages/changes.js";
 import { DevicesPage } from "./pages/devices.js";
+import { ExplainPage } from "./pages/explain.js";
 import { NamesPage } from "./pages/names.js";
 import { OverviewPage } from "./pages/overview.js";
 import { RoutersPage } from "./pages/routers.js";
@@ -32,6 +33,7 @@ const PAGES: readonly Entry[] = [
   { page: "devices", title: "Devices", icon: "device", View: DevicesPage },
   { page: "services", title: "Services", icon: "service", View: ServicesPage },
   { page: "visibility", title: "Who sees what", icon: "eye", View: VisibilityPage },
+  { page: "explain", title: "Explain", icon: "question", View: ExplainPage },
   { page: "activity", title: "Activity", icon: "pulse", View: ActivityPage },
   { page: "names", title: "Names", icon: "tag", View: NamesPage },
   { page: "routers", title: "Routers", icon: "router", View: RoutersPage },

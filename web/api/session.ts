@@ -22,7 +22,10 @@ function withStorage<Result>(use: (store: Storage) => Result): Result | null {
 export function signIn(text: string): void {
   const token = text.trim().replace(/^.*#token=/, "");
   // Anything else cannot be put in a header.
-  if (!/^[!-~]+$/.test(token)) return signOut({ wasRefused: true });
+  if (!/^[!-~]+$/.test(token)) {
+    signOut({ wasRefused: true });
+    return;
+  }
   withStorage((store) => store.setItem(KEY, token));
   session.set({ token });
 }

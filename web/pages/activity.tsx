@@ -2,14 +2,15 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { useResource } from "../api/resources.js";
 import type { Statistics } from "../api/shapes.js";
+import { barsOf } from "../bars.js";
 import { Card, Empty, Page, When } from "../parts/layout.js";
 import { Plot, type Series } from "../parts/plot.js";
 import { count, duration, figure, milliseconds, sum } from "../words.js";
 import { OUTCOMES, RecentQueriesCard } from "./recent-queries.js";
 
 const SPANS = [
-  { name: "hour", label: "Last hour", seconds: 3600 },
-  { name: "day", label: "Last 24 hours", seconds: 86_400 },
+  { name: "hour", label: "Last hour" },
+  { name: "day", label: "Last 24 hours" },
 ] as const;
 
 export function ActivityPage(): VNode {
@@ -26,7 +27,7 @@ export function ActivityPage(): VNode {
   );
   return (
     <Page title="Activity" about="What is being looked up, and how it goes." tools={switcher}>
-      <When loaded={statistics}>{(value) => <Plots {...value} spanSeconds={span.seconds} />}</When>
+      <When loaded={statistics}>{(value) => <Plots {...value} />}</When>
       <RecentQueriesCard />
     </Page>
   );
@@ -40,9 +41,11 @@ function latest(label: string, colour: Series["colour"], values: Series["values"
   return { label, colour, values, summary: values.findLast((value) => value !== null) ?? null };
 }
 
-function Plots(props: Statistics & { spanSeconds: number }): VNode {
-  const { queries, cachedAnswers, latencyMs, dnssec, times, stepSeconds, spanSeconds } = props;
-  const axis = { times, stepSeconds, spanSeconds };
+function Plots(props: Statistics): VNode {
+  const { queries, cachedAnswers, latencyMs, dnssec, times, stepSeconds } = props;
+  const { merge, ...steps } = barsOf(times, stepSeconds);
+  const bars = { shape: "bars", format: figure, ...steps } as const;
+  const curves = { shape: "lines", times, stepSeconds } as const;
   const total = sum(Object.values(queries).map(sum));
   if (total === 0) {
     return (
@@ -55,7 +58,7 @@ function Plots(props: Statistics & { spanSeconds: number }): VNode {
     );
   }
   const outcomes = (Object.keys(OUTCOMES) as (keyof typeof OUTCOMES)[]).map((outcome) =>
-    totalled(OUTCOMES[outcome].label, OUTCOMES[outcome].colour, queries[outcome]),
+    totalled(OUTCOMES[outcome].label, OUTCOMES[outcome].colour, merge(queries[outcome])),
   );
   const [hits, misses] = [sum(queries.cached), sum(queries.resolved)];
   const hitRate = Math.round((100 * hits) / Math.max(1, hits + misses));
@@ -63,25 +66,25 @@ function Plots(props: Statistics & { spanSeconds: number }): VNode {
     <>
       <Card
         title="Queries"
-        about={`${count(total, "query", "queries")}, in steps of ${duration(stepSeconds)}.`}
+        about={`${count(total, "query", "queries")}, in steps of ${duration(bars.stepSeconds)}.`}
       >
-        <Plot {...axis} label="queries" shape="bars" format={figure} series={outcomes} />
+        <Plot {...bars} label="queries" series={outcomes} />
       </Card>
       <div class="plots">
         <Card title="Cache" about={`It had ${hitRate}% of the internet’s answers.`}>
           <Plot
-            {...axis}
+            {...curves}
             label="the cache’s size"
-            shape="lines"
+
             format={figure}
             series={[latest("Answers kept", "green", cachedAnswers)]}
           />
         </Card>
         <Card title="Latency" about="Of the queries that had to wait.">
           <Plot
-            {...axis}
+            {...curves}
             label="latency"
-            shape="lines"
+
             format={milliseconds}
             series={[
               latest("Median", "blue", latencyMs.median),
@@ -91,14 +94,12 @@ function Plots(props: Statistics & { spanSeconds: number }): VNode {
         </Card>
         <Card title="DNSSEC" about="Bogus answers are kept from devices.">
           <Plot
-            {...axis}
+            {...bars}
             label="DNSSEC results"
-            shape="bars"
-            format={figure}
             series={[
-              totalled("Secure", "green", dnssec.secure),
-              totalled("Unsigned", "grey", dnssec.insecure),
-              totalled("Bogus", "red", dnssec.bogus),
+              totalled("Secure", "green", merge(dnssec.secure)),
+              totalled("Unsigned", "grey", merge(dnssec.insecure)),
+              totalled("Bogus", "red", merge(dnssec.bogus)),
             ]}
           />
         </Card>

@@ -8,7 +8,13 @@ export interface Concern {
   readonly page?: string;
 }
 
-const DOCTOR = "Run “hearth doctor” on the router to find out why.";
+export const UPSTREAM_FAULTS: Partial<Record<string, string>> = {
+  unresponsive: "not answering",
+  stripping: "stripping signatures",
+  looping: "looping back",
+};
+
+const DOCTOR = "Run “hearth doctor” on the router to see what to do.";
 
 /** What is wrong with the home, the worst first. */
 export function concernsOf(overview: Overview, conflicts: number): Concern[] {
@@ -25,7 +31,8 @@ export function concernsOf(overview: Overview, conflicts: number): Concern[] {
     add("Only the home’s own names resolve.", "Name a provider’s DNS server with --upstream.");
   }
   for (const { address, state } of upstreams) {
-    if (state === "down") add(`The upstream ${address} is not answering.`, DOCTOR);
+    const fault = UPSTREAM_FAULTS[state];
+    if (fault) add(`The upstream ${address} is ${fault}.`, DOCTOR);
   }
   for (const { name, state } of links) {
     if (state === "down") add(`The link ${name} is down.`, "Check its cable or its radio.");

@@ -5,8 +5,9 @@ import { change } from "../api/resources.js";
 import type { Device, DeviceChange } from "../api/shapes.js";
 import { useAction } from "../parts/action.js";
 import { Dialog } from "../parts/dialog.js";
-import { Audience, Facts, lines, Problem } from "../parts/layout.js";
+import { Facts, lines, Problem } from "../parts/layout.js";
 import { Records } from "../parts/records.js";
+import { SeenBy } from "../parts/seen-by.js";
 import { expiry, SOURCES } from "../words.js";
 
 export function DeviceSheet(props: {
@@ -29,7 +30,7 @@ export function DeviceSheet(props: {
           Link: link,
           Source: sources.map((source) => SOURCES[source]).join(", "),
           "Lease ends": lease && expiry(lease.secondsLeft),
-          "Seen by": <Audience links={visibleTo} />,
+          "Seen by": names.length > 0 && <SeenBy name={name} links={visibleTo} />,
         }}
       />
       <section class="stack">

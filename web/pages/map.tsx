@@ -5,6 +5,7 @@ import { Badge } from "../parts/layout.js";
 import { type Wire, Wires } from "../parts/wires.js";
 import { hrefOf } from "../route.js";
 import { count, figure, tally } from "../words.js";
+import { UPSTREAM_FAULTS } from "./concerns.js";
 
 type Router = Overview["routers"][number];
 
@@ -117,7 +118,7 @@ function ProviderNode({ name, upstreams }: Provider): VNode {
       {upstreams.length === 0 && <small>Asked directly</small>}
       {upstreams.map(({ address, state }) => (
         <small key={address}>
-          {address} {state === "down" && <Badge tone="bad">Down</Badge>}
+          {address} {UPSTREAM_FAULTS[state] && <Badge tone="warn">{UPSTREAM_FAULTS[state]}</Badge>}
         </small>
       ))}
     </Node>

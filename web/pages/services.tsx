@@ -7,6 +7,7 @@ import { Choice, NoMatch, Search, useMatches } from "../parts/filters.js";
 import { iconOfService } from "../parts/icon.js";
 import { Audience, Empty, Facts, lines, Page, When } from "../parts/layout.js";
 import { Records } from "../parts/records.js";
+import { SeenBy } from "../parts/seen-by.js";
 import { type Column, Subject, Table, useOpened } from "../parts/table.js";
 import { route } from "../route.js";
 import { count, expiry, inOrder, SOURCES, tally } from "../words.js";
@@ -120,7 +121,7 @@ function ServiceSheet(props: { service: Service; isGone: boolean; onClose: () =>
           Addresses: lines(addresses),
           Port: String(port),
           Link: link,
-          "Seen by": <Audience links={visibleTo} />,
+          "Seen by": <SeenBy name={id} links={visibleTo} />,
           Details: lines(txt),
         }}
       />

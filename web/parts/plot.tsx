@@ -19,13 +19,15 @@ export interface PlotProps {
   shape: "bars" | "lines";
   times: readonly number[];
   stepSeconds: number;
-  spanSeconds: number;
+
   series: readonly Series[];
   format: (value: number) => string;
 }
 
 const HEIGHT = 190;
+const SHORTEST_SECONDS = 300;
 const COMPACT = new Intl.NumberFormat("en", { notation: "compact" });
+const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720].map((minutes) => minutes * 60);
 const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6, 7].flatMap((n) => [1, 2, 5].map((m) => m * 10 ** n));
 
 // A canvas does not follow the styles, so it is drawn afresh when they change.
@@ -34,7 +36,7 @@ const isDark = new Cell(darkness.matches);
 darkness.addEventListener("change", ({ matches }) => isDark.set(matches));
 
 export function Plot(props: PlotProps): VNode {
-  const { label, series, times, format, spanSeconds } = props;
+  const { label, series, times, format } = props;
   const frame = useRef<HTMLDivElement>(null);
   const plot = useRef<uPlot>(null);
   const [pointed, point] = useState<number | null>(null);
@@ -56,7 +58,7 @@ export function Plot(props: PlotProps): VNode {
       observer.disconnect();
       drawn.destroy();
     };
-  }, [dark, spanSeconds]);
+  }, [dark]);
   useEffect(() => plot.current?.setData(dataOf(props)), [times]);
 
   const time = pointed === null ? undefined : times[pointed];
@@ -92,17 +94,22 @@ function dataOf({ shape, times, series, stepSeconds }: PlotProps): uPlot.Aligned
   return [steps, ...heights.reverse()];
 }
 
+/** With room for half a bar at each end, and no less than a few minutes just after a start. */
+function timeRange(times: ArrayLike<number>): [number, number] {
+  const [first = 0, last = 0] = [times[0], times[times.length - 1]];
+  const margin = Math.max(5, (last - first) / Math.max(1, times.length - 1) / 2);
+  return [Math.min(first - margin, last - SHORTEST_SECONDS), last + margin];
+}
+
 function optionsOf(
-  { shape, series, spanSeconds, stepSeconds }: PlotProps,
+  { shape, series }: PlotProps,
   element: HTMLElement,
   onPoint: (index: number | null) => void,
 ): uPlot.Options {
   const style = getComputedStyle(element);
   const paint = (name: string): string => style.getPropertyValue(`--${name}`);
   const axis = { stroke: paint("quiet"), font: `12px ${style.fontFamily}`, ticks: { show: false } };
-  const barWidth = (plot: uPlot): number => (0.72 * plot.bbox.width * stepSeconds) / spanSeconds;
-  const bars: uPlot.Series.PathBuilder = (plot, ...rest) =>
-    uPlot.paths.bars?.({ size: [1, barWidth(plot) / devicePixelRatio] })(plot, ...rest) ?? null;
+  const bars = uPlot.paths.bars?.({ size: [0.72, 28] });
   return {
     width: element.clientWidth,
     height: HEIGHT,
@@ -111,12 +118,7 @@ function optionsOf(
     cursor: { y: false, points: { show: false }, drag: { x: false, y: false } },
     hooks: { setCursor: [({ cursor }) => onPoint(cursor.idx ?? null)] },
     scales: {
-      x: {
-        range: ({ data: [steps] }) => {
-          const end = (steps[steps.length - 1] ?? Date.now() / 1000) + stepSeconds / 2;
-          return [end - spanSeconds, end];
-        },
-      },
+      x: { range: ({ data: [times] }) => timeRange(times) },
       y: { range: (_, __, most) => [0, Math.max(4, most * 1.1)] },
     },
     axes: [
@@ -124,6 +126,7 @@ function optionsOf(
         ...axis,
         size: 28,
         space: 80,
+        incrs: TIME_STEPS,
         grid: { show: false },
         values: (_, ticks) => ticks.map((tick) => timeOfDay(tick * 1000)),
       },
@@ -138,17 +141,15 @@ function optionsOf(
     ],
     series: [
       {},
-      ...series
-        .toReversed()
-        .map(({ colour }): uPlot.Series =>
-          shape === "bars"
-            ? { fill: paint(colour), width: 0, paths: bars, points: { show: false } }
-            : {
-                stroke: paint(colour),
-                width: 2,
-                points: { size: 5, space: 4, fill: paint(colour) },
-              },
-        ),
+      ...series.toReversed().map(({ colour }): uPlot.Series =>
+        shape === "bars"
+          ? { fill: paint(colour), width: 0, paths: bars, points: { show: false } }
+          : {
+              stroke: paint(colour),
+              width: 2,
+              points: { size: 5, space: 4, fill: paint(colour) },
+            },
+      ),
     ],
   };
 }
