@@ -5,6 +5,7 @@ import { House } from "../test/lab/house.js";
 import { Lab, labLacks } from "../test/lab/lab.js";
 import { measureDns } from "./answers.js";
 import { measureAnycast } from "./anycast.js";
+import { measureBlocklists } from "./blocklists.js";
 import { measureLeases, measureNaming } from "./dhcp.js";
 import { measureFarm, simulateFarms } from "./farm.js";
 import { measureChanges, measureProvider } from "./public.js";
@@ -36,6 +37,7 @@ const STANDALONE = {
   ...PUBLIC_MEASURES,
   ...FARM_MEASURES,
   anycast: measureAnycast,
+  blocklists: measureBlocklists,
 };
 
 const GROUPS = {

@@ -54,6 +54,8 @@ export class Blocker {
 
   /** Gives nothing for a name that no rule speaks of, and for the home's own. */
   ruleFor(name: Name, viewer: Viewer): Rule | undefined {
+    // Hearth's own look-ups, such as that of a list's server, are the operator's.
+    if (viewer.kind === "operator") return undefined;
     if (this.#settings.exemptLinks.some((link) => this.#isOn(link, viewer))) return undefined;
     const rule = this.#handRule(name, viewer) ?? this.#listRule(name, viewer);
     return rule && !this.isOwn(name, viewer) ? rule : undefined;

@@ -7,7 +7,8 @@ export interface ListRule {
   /** In lower-case ASCII, with no final dot. */
   readonly name: string;
   readonly rank: number;
-  readonly coversSubdomains: boolean;
+  /** Absent where the line does not say. */
+  readonly coversSubdomains?: boolean;
 }
 
 const MAX_NAME_LENGTH = 253;
@@ -17,9 +18,11 @@ const NAME = /^(?:[\w-]{1,63}\.)*(?!\d+$)[\w-]{1,63}$/;
 const ADBLOCK = /^(@@)?(\|\|?)([^|^$]+)(?:\^\|?|\|)(\$important)?$/;
 const HOSTS = /^(\S+)\s+(.+)/;
 
-/** `##` and its like, before a selector, hide part of a page and are no comment. */
-const COMMENT_LINE = /^(?:[!;]|#(?![#@?$%]+[.#[+\w])|\[adblock.*\]$)/;
-const COMMENT_AT_END = /\s[#;!].*|#(?![#@?$%]).*/;
+const COMMENT_LINE = /^(?:[!;#]|\[adblock.*\]$)/;
+const COMMENT_AT_END = /(?:\s[;!]|#).*/;
+
+/** `example.com##.banner` hides part of a page. Read as a name and a comment, it would block the site. */
+const HIDING_RULE = /^[^\s#]+#[@?$%]*#/;
 
 /** What a hosts file begins with, whatever it is for. */
 const PREAMBLE = /^(?:localhost(?:\.localdomain)?|local|broadcasthost|ip6-\w+|0\.0\.0\.0)$/;
@@ -28,18 +31,12 @@ const PREAMBLE = /^(?:localhost(?:\.localdomain)?|local|broadcasthost|ip6-\w+|0\
 export function parseListLine(raw: string): ListRule[] | undefined {
   const whole = raw.trim().toLowerCase();
   if (whole === "" || COMMENT_LINE.test(whole)) return [];
-  const line = whole.includes("##") || whole.includes("#@#") ? hidingRule(whole) : whole;
-  const text = line?.replace(COMMENT_AT_END, "").trimEnd();
-  if (!text) return undefined;
+  if (HIDING_RULE.test(whole)) return undefined;
+  const text = whole.replace(COMMENT_AT_END, "").trimEnd();
   if (text.startsWith("|") || text.startsWith("@")) return adblockRule(text);
   const hosts = HOSTS.exec(text);
   if (hosts) return hostsRules(hosts[1] ?? "", hosts[2] ?? "");
   return PREAMBLE.test(text) ? [] : domainRule(text);
-}
-
-/** Gives nothing for one, and else the line, whose `##` is then in a comment. */
-function hidingRule(line: string): string | undefined {
-  return /^\S*#@?#/.test(line) ? undefined : line;
 }
 
 function adblockRule(text: string): ListRule[] | undefined {
@@ -68,9 +65,9 @@ function leadsNowhere(text: string): boolean {
 function domainRule(text: string): ListRule[] | undefined {
   const coversSubdomains = text.startsWith("*.") || text.startsWith(".");
   const name = nameOf(coversSubdomains ? text.slice(text.indexOf(".") + 1) : text);
-  // A lone word is far more likely to be from an error message than to be a top-level domain.
-  if (name === undefined || (!coversSubdomains && !name.includes("."))) return undefined;
-  return [{ name, rank: Rank.BLOCK, coversSubdomains }];
+  // A lone word is more likely part of an error message or a URL than a top-level domain.
+  if (name === undefined || (!text.startsWith("*.") && !name.includes("."))) return undefined;
+  return [{ name, rank: Rank.BLOCK, coversSubdomains: coversSubdomains || undefined }];
 }
 
 function nameOf(written: string): string | undefined {

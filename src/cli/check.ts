@@ -1,3 +1,4 @@
+import type { ListStatus } from "../blocking/holding.js";
 import { loadCredentials } from "../config/credentials.js";
 import { loadSettings } from "../config/load.js";
 import { loadResolverFiles } from "../config/resolver-files.js";
@@ -7,6 +8,7 @@ import { loadManagerAuthorities, loadTlsFiles } from "../config/tls-files.js";
 import { formatProblem, InputError, type Problem } from "../core/errors.js";
 import { formatHex } from "../core/mac.js";
 import { readLeaseFile } from "../daemon/lease-files.js";
+import { checkBlocklists } from "../daemon/lists/check-lists.js";
 import { plainLog } from "../daemon/log.js";
 import { foldHostName } from "../dhcp/client-name.js";
 import { Scope } from "../dhcp/scope.js";
@@ -15,6 +17,7 @@ import { LinkChooser } from "../home/link-choice.js";
 import { planLayout } from "../home/plan-layout.js";
 import { placeStaticNames } from "../home/static-names.js";
 import { systemPlatform } from "../net/system.js";
+import { describeBlocklists } from "./blocklists.js";
 import { EXIT, type ReportFlags } from "./flags.js";
 import { count, print, printJson, table } from "./output.js";
 
@@ -38,12 +41,14 @@ interface Findings {
     readonly mac: string | null;
     readonly name: string | null;
   }[];
+  /** A URL is not fetched: its figures are those of the copy in the state folder. */
+  readonly blocklists: readonly ListStatus[];
   readonly warnings: readonly Problem[];
 }
 
-export function check(flags: ReportFlags): void {
+export async function check(flags: ReportFlags): Promise<void> {
   try {
-    const findings = examine(flags);
+    const findings = await examine(flags);
     if (flags.json) printJson({ ok: true, errors: [], ...findings });
     else describe(findings);
   } catch (error) {
@@ -54,7 +59,7 @@ export function check(flags: ReportFlags): void {
 }
 
 /** Does all that start-up does, short of opening a socket to the network. */
-function examine(flags: ReportFlags): Findings {
+async function examine(flags: ReportFlags): Promise<Findings> {
   const { settings, file = null, warnings } = loadSettings(flags);
   const statics = loadStaticFiles(settings, readTextFile);
   loadTlsFiles(settings, readTextFile);
@@ -81,6 +86,7 @@ function examine(flags: ReportFlags): Findings {
     .flatMap((link) => (link.dhcp ? new Scope(link, link.dhcp).warnings : []))
     .map((message) => ({ file: file ?? "", message }));
   const leaseFiles = settings.leaseFiles.map((path) => readLeaseFile(path).contents);
+  const blocking = await checkBlocklists(settings, layout, file ?? "");
   return {
     file,
     domain: layout.domain.toPlainString(),
@@ -95,8 +101,10 @@ function examine(flags: ReportFlags): Findings {
         mac: mac === undefined ? null : formatHex(mac),
         name: foldHostName(hostName) ?? null,
       })),
+    blocklists: blocking.lists,
     warnings: [
       ...warnings,
+      ...blocking.warnings,
       ...ofAnchors,
       ...absent,
       ...unserved,
@@ -107,12 +115,13 @@ function examine(flags: ReportFlags): Findings {
   };
 }
 
-function describe({ file, domain, links, records, warnings }: Findings): void {
+function describe({ file, domain, links, records, blocklists, warnings }: Findings): void {
   for (const warning of warnings) plainLog.warn(formatProblem(warning));
   const subject = file === null ? "There is no settings file, and the defaults are" : `${file} is`;
   const rows = links.map(({ name, zone, role }) => [name, zone, role]);
   print([
     `${subject} valid: ${domain}, ${count(links.length, "link")}, ${count(records.length, "static record")}.`,
     ...(rows.length > 0 ? ["", ...table([["LINK", "ZONE", "ROLE"], ...rows])] : []),
+    ...describeBlocklists(blocklists),
   ]);
 }

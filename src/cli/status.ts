@@ -2,6 +2,7 @@ import { groupBy } from "../core/collections.js";
 import { askDaemon } from "../daemon/control-client.js";
 import type { DaemonFacts } from "../daemon/home-control.js";
 import type { LinkStatus, Status } from "../home/status.js";
+import { describeBlocklists } from "./blocklists.js";
 import { type ReportFlags, stateDirOf } from "./flags.js";
 import { count, print, printJson, table } from "./output.js";
 
@@ -44,6 +45,7 @@ function describe(report: Status & DaemonFacts): string[] {
     ...describeRouters(report),
     "",
     ...describeUpstreams(report),
+    ...describeBlocklists(report.blocklists),
     "",
     ...table([
       ["Listening", `${ports} on ${listening.join(", ") || "no address yet"}`],

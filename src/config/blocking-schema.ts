@@ -3,8 +3,8 @@ import { domainToASCII } from "node:url";
 import * as z from "zod";
 import { TextError } from "../core/errors.js";
 import type { Name } from "../dns/name.js";
-import { oneOrMore, text, whole } from "./fields.js";
-import { parseAnyDomain, refuse } from "./values.js";
+import { oneOrMore, path, text, whole } from "./fields.js";
+import { parseAnyDomain } from "./values.js";
 
 export interface BlocklistSettings {
   readonly name: string;
@@ -49,7 +49,8 @@ function parseSource(input: string): string {
   if (input === "") throw new TextError("give a URL or the path of a file");
   if (!SCHEME.test(input)) return input;
   if (/^https?:/i.test(input) && URL.canParse(input)) return new URL(input).href;
-  return refuse(input, "an https:// or http:// URL, or the path of a file");
+  // Without the text, which may have a password in it.
+  throw new TextError("this must be an https:// or http:// URL, or the path of a file");
 }
 
 export const handNames = oneOrMore(parseHandName).default([]);
@@ -58,7 +59,7 @@ export const blockingSchema = z.strictObject({
   answer: z.enum(["zero", "nxdomain"], 'this must be "zero" or "nxdomain"').default("zero"),
   block: handNames,
   allow: handNames,
-  "tls-ca": z.string().min(1, "a path cannot be empty").optional(),
+  "tls-ca": path.optional(),
 });
 
 export const blocklistSchema = z.strictObject({
@@ -66,7 +67,7 @@ export const blocklistSchema = z.strictObject({
   links: oneOrMore((link) => link).optional(),
   subdomains: z.boolean().default(false),
   allowlist: z.boolean().default(false),
-  "refresh-hours": whole(1, 24 * 365).default(24),
+  "refresh-hours": whole(1, 24 * 14).default(24),
 });
 
 type HandTable = Readonly<Record<HandRule["action"], readonly Name[]>>;
@@ -79,7 +80,7 @@ interface Tables {
 
 export function blockingSettingsOf(
   { blocking, blocklists, links }: Tables,
-  besideFile: (path: string) => string,
+  besideFile: (file: string) => string,
 ): BlockingSettings {
   const rulesOf = (table: HandTable, link?: string): HandRule[] =>
     (["allow", "block"] as const).flatMap((action) =>

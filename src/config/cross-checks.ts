@@ -13,7 +13,7 @@ type Fault = readonly [message: string, ...keys: KeyPath];
 
 /** @param otherLinks Links named outside the file, which its grants may mention. */
 export function crossCheck(
-  { links, devices }: SettingsFile,
+  { links, devices, blocklists }: SettingsFile,
   otherLinks: readonly string[],
 ): Complaint[] {
   const names = [...Object.keys(links), ...otherLinks];
@@ -28,6 +28,7 @@ export function crossCheck(
       ),
     ),
     ...under(["devices"], faultsOfDevices(devices)),
+    ...under(["blocklists"], faultsOfBlocklists(blocklists, names)),
   ];
 }
 
@@ -42,11 +43,33 @@ function* faultsOfNames(
     yield [messageOf(error)];
   }
   for (const [index, { link }] of sees.entries()) {
-    // Another router's link, such as `iot0@cellar`, is not known until that router is.
-    if (link === undefined || names.includes(link) || /^[^@]{1,15}@[a-z0-9-]{1,63}$/.test(link))
-      continue;
-    const advice = `Add [links.${link}], or did you mean "${nearest(link, names)}"?`;
-    yield [`sees: there is no link "${link}". ${advice}`, "sees", index];
+    const fault = link && faultOfMention(link, names);
+    if (fault) yield [`sees: ${fault}`, "sees", index];
+  }
+}
+
+function faultOfMention(link: string, names: readonly string[]): string | undefined {
+  // Another router's link, such as `iot0@cellar`, is not known until that router is.
+  if (names.includes(link) || /^[^@]{1,15}@[a-z0-9-]{1,63}$/.test(link)) return undefined;
+  const advice = `Add [links.${link}], or did you mean "${nearest(link, names)}"?`;
+  return `there is no link "${link}". ${advice}`;
+}
+
+function* faultsOfBlocklists(
+  lists: SettingsFile["blocklists"],
+  names: readonly string[],
+): Iterable<Fault> {
+  for (const [name, { links }] of Object.entries(lists)) {
+    // It is part of a file's name, and of the text of an extended error.
+    if (!/^[\w-]{1,40}$/.test(name))
+      yield ["a list's name may have up to 40 letters, digits, hyphens and underscores", name];
+    if (links?.length === 0)
+      yield ["links: name at least one, or leave this out for every client", name, "links"];
+    // Links that are detected are not known yet.
+    for (const link of names.length > 0 ? (links ?? []) : []) {
+      const fault = faultOfMention(link, names);
+      if (fault) yield [`links: ${fault}`, name, "links"];
+    }
   }
 }
 

@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { TextDecoder } from "node:util";
 import { codeOf, InputError, messageOf } from "../core/errors.js";
 import type { SourceFile } from "../dns/zone-file.js";
 
@@ -41,17 +42,46 @@ function toText(bytes: Buffer): string {
 
 /** The text, if a mark or a zero in the first character shows that it is UTF-16. */
 export function fromUtf16(bytes: Buffer): string | undefined {
-  if (bytes.length < 2) return undefined;
-  const [first, second] = bytes;
+  const encoding = encodingOf(bytes);
+  if (encoding === "utf-8") return undefined;
   const pairs = bytes.subarray(0, bytes.length - (bytes.length % 2));
   const halfCharacter = pairs.length < bytes.length ? "\uFFFD" : "";
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) {
-    return pairs.toString("utf16le") + halfCharacter;
+  const littleEndian = encoding === "utf-16le" ? pairs : Buffer.from(pairs).swap16();
+  return littleEndian.toString("utf16le") + halfCharacter;
+}
+
+function encodingOf([first, second]: Buffer): "utf-8" | "utf-16le" | "utf-16be" {
+  if (second === undefined) return "utf-8";
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return "utf-16be";
+  return "utf-8";
+}
+
+/** Like `decodeText`, for a file too large to hold. Bytes that make no sense become U+FFFD. */
+export class PieceDecoder {
+  #decoder?: TextDecoder;
+  /** Too little to tell the encoding by. */
+  #head = Buffer.alloc(0);
+  #endedInCr = false;
+
+  decode(bytes: Buffer): string {
+    if (this.#decoder) return this.#withLfs(this.#decoder.decode(bytes, { stream: true }));
+    this.#head = Buffer.concat([this.#head, bytes]);
+    if (this.#head.length < 2) return "";
+    this.#decoder = new TextDecoder(encodingOf(this.#head));
+    return this.decode(this.#head);
   }
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) {
-    return Buffer.from(pairs).swap16().toString("utf16le") + halfCharacter;
+
+  end(): string {
+    return this.#withLfs(this.#decoder?.decode() ?? this.#head.toString());
   }
-  return undefined;
+
+  #withLfs(text: string): string {
+    if (text === "") return text;
+    const fresh = this.#endedInCr && text.startsWith("\n") ? text.slice(1) : text;
+    this.#endedInCr = text.endsWith("\r");
+    return fresh.replace(/\r\n?/g, "\n");
+  }
 }
 
 /** Cuts at a `#` or `;` that starts a word outside quotes. */
