@@ -4,6 +4,7 @@
  */
 #define _GNU_SOURCE
 #include <fcntl.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/socket.h>
@@ -59,14 +60,14 @@ static int serve_on_loop(sieve *self) {
 static void *serve_on_thread(void *self) {
   thread *t = self;
   listener *l = t->listener;
-  for (;;) {
+  while (!l->stopping) {
     int count = receive_batch(l->fd, t->batch, MSG_WAITFORONE);
-    if (l->stopping) return NULL;
     int left = count > 0 ? counter_serve(l->counter, l->fd, t->batch, count) : 0;
     /* When JavaScript is too far behind they are lost, as they would be at a full socket. */
     for (slot *s = t->batch; s < t->batch + left; s++)
       send(l->pair[1], s, offsetof(slot, payload) + s->length, MSG_NOSIGNAL);
   }
+  return NULL;
 }
 
 static int collect_from_threads(sieve *self) {
@@ -105,15 +106,33 @@ static int start_threads(listener *l, int count) {
   return 0;
 }
 
-static void stop(sieve *self) {
-  listener *l = (listener *)self;
+static void do_nothing(int signal) { (void)signal; }
+
+/* A signal wakes them, since shutting the socket down would leave it of no use to the next listener. */
+static void stop_threads(listener *l) {
   l->stopping = true;
-  /* It fails, since the socket has no peer, but Linux still wakes whoever waits in it. */
-  if (l->thread_count) shutdown(l->fd, SHUT_RD);
+  if (l->thread_count) sigaction(SIGURG, &(struct sigaction){.sa_handler = do_nothing}, NULL);
   for (thread *t = l->threads; t < l->threads + l->thread_count; t++) {
-    pthread_join(t->id, NULL);
+    /* One that comes just before the thread begins to wait is missed. */
+    while (pthread_tryjoin_np(t->id, NULL) == EBUSY) {
+      pthread_kill(t->id, SIGURG);
+      nanosleep(&(struct timespec){.tv_nsec = PAUSE_NS}, NULL);
+    }
     free(t->batch);
   }
+  l->thread_count = 0;
+  fcntl(l->fd, F_SETFL, O_NONBLOCK);
+}
+
+static int drain(sieve *self) {
+  listener *l = (listener *)self;
+  stop_threads(l);
+  return l->pair[0] < 0 ? 0 : collect_from_threads(self);
+}
+
+static void stop(sieve *self) {
+  listener *l = (listener *)self;
+  stop_threads(l);
   if (l->pair[0] >= 0) close(l->pair[0]), close(l->pair[1]);
   napi_delete_reference(l->env, l->batch_reference);
   counter_release(l->counter);
@@ -131,7 +150,7 @@ static napi_value js_serve(napi_env env, napi_callback_info info) {
 
   listener *l = malloc(sizeof *l + threads * sizeof(thread));
   if (!l) return integer(&c, -ENOMEM);
-  *l = (listener){.sieve = {threads ? collect_from_threads : serve_on_loop, stop, fd},
+  *l = (listener){.sieve = {threads ? collect_from_threads : serve_on_loop, drain, stop, fd},
                   .counter = k,
                   .fd = fd,
                   .batch = batch,

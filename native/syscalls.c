@@ -290,6 +290,15 @@ static napi_value js_unref(napi_env env, napi_callback_info info) {
   return integer(&c, 0);
 }
 
+static napi_value js_drain(napi_env env, napi_callback_info info) {
+  call c = begin(env, info);
+  watcher *w = NULL;
+  napi_value callback = function_at(&c, 0);
+  if (!c.valid || napi_unwrap(env, callback, (void **)&w) != napi_ok || !w->first)
+    return integer(&c, -EINVAL);
+  return integer(&c, w->first->drain(w->first));
+}
+
 static napi_value js_unwatch(napi_env env, napi_callback_info info) {
   call c = begin(env, info);
   watcher *w = NULL;
@@ -304,7 +313,7 @@ NAPI_MODULE_INIT() {
   const napi_property_descriptor functions[] = {
       EXPORT(socket), EXPORT(setsockopt), EXPORT(bind), EXPORT(connect), EXPORT(getsockname),
       EXPORT(close),  EXPORT(receive),    EXPORT(send), EXPORT(watch),   EXPORT(unwatch),
-      EXPORT(filter), EXPORT(disconnect), EXPORT(unref),
+      EXPORT(filter), EXPORT(disconnect), EXPORT(unref),   EXPORT(drain),
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
   export_counter(env, exports);

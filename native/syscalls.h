@@ -26,6 +26,8 @@ int send_batch(int fd, slot *const *slots, int count);
 typedef struct sieve {
   /* Gives the callback's argument, or zero if there is no need to call it. */
   int (*sift)(struct sieve *);
+  /* Reads the socket no more, and gives a batch of what it has already taken from it. */
+  int (*drain)(struct sieve *);
   /* The watcher has been stopped. */
   void (*release)(struct sieve *);
   /* What becomes readable when there is something to sift. */

@@ -8,7 +8,7 @@ import { print } from "./output.js";
 
 interface Service {
   /** Comes to false if the old settings go on. */
-  reload(): Promise<boolean> | void;
+  reload(): Promise<boolean>;
   stop(): Promise<void>;
 }
 
@@ -42,7 +42,7 @@ export async function serve<Role extends Service>(
   const reload = async (): Promise<void> => {
     const { role, supervisor } = await starting;
     await supervisor?.reloading();
-    const isRefused = (await role.reload()) === false;
+    const isRefused = !(await role.reload());
     await supervisor?.ready(isRefused ? REFUSED : (banner(role)[0] ?? ""));
   };
   // A role logs what goes wrong in a reload, and a failed start is thrown below.

@@ -28,9 +28,14 @@ export interface CounterService {
   readonly threads: number;
 }
 
+export interface CounterSocket extends BoundSocket {
+  /** The socket stays open, so no query is lost. If this throws, it has to be closed. */
+  setThreads(count: number): void;
+}
+
 /** A shelf that hands its replies to UDP clients by itself, with no JavaScript run. */
 export interface Counter extends Shelf {
-  bindUdp(local: Endpoint, service: CounterService): BoundSocket;
+  bindUdp(local: Endpoint, service: CounterService): CounterSocket;
   /** For a query that has come by another way. The bytes are good until the counter is next used. */
   answer(query: ByteString, audience: number): Buffer | undefined;
   /** How many queries it has answered at its sockets. */

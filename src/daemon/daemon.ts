@@ -44,7 +44,7 @@ export class Daemon {
   /** As the user gave them. The home's own copy has the ports that were really taken. */
   #settings: Settings;
   #stopControl?: Stop;
-  #work = Promise.resolve();
+  #work = Promise.resolve(true);
 
   /** @throws InputError for faulty files, or Failure for a port or folder that cannot be had. */
   static async start(flags: Flags, log: Log): Promise<Daemon> {
@@ -80,7 +80,7 @@ export class Daemon {
     this.admin = new HomeAdmin(this.home, this.#stateDir);
     this.facts = { version: VERSION, pid: process.pid, sockets: platform.sockets };
     this.#warnings = new Warnings(log);
-    this.#watcher = new FileWatcher(() => this.#inTurn(() => this.#rereadFiles()));
+    this.#watcher = new FileWatcher(() => void this.#inTurn(() => this.#rereadFiles()));
   }
 
   get wanted(): Settings["dns"] {
@@ -88,8 +88,8 @@ export class Daemon {
   }
 
   /** Reads the settings again. If anything is wrong with them, the old ones go on. */
-  reload(): void {
-    this.#inTurn(async () => {
+  reload(): Promise<boolean> {
+    return this.#inTurn(async () => {
       const before = this.home.config;
       const loaded = loadEverything(this.flags);
       try {
@@ -237,11 +237,17 @@ export class Daemon {
     this.log.info("Changed files have been read again.");
   }
 
-  #inTurn(change: () => Promise<void>): void {
-    this.#work = this.#work.then(change).catch((error: unknown) => {
-      for (const line of messageOf(error).split("\n")) this.log.error(line);
-      this.log.warn("Hearth goes on with the settings and names that it had.");
-    });
+  /** Tells whether the change was made. */
+  #inTurn(change: () => Promise<void>): Promise<boolean> {
+    this.#work = this.#work.then(change).then(
+      () => true,
+      (error: unknown) => {
+        for (const line of messageOf(error).split("\n")) this.log.error(line);
+        this.log.warn("Hearth goes on with the settings and names that it had.");
+        return false;
+      },
+    );
+    return this.#work;
   }
 }
 

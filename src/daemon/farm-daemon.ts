@@ -41,7 +41,7 @@ interface Loaded extends NodeConfig {
 export class FarmDaemon {
   readonly #node: FarmNode;
   readonly #store: SqliteStore;
-  readonly #watcher = new FileWatcher(() => this.reload());
+  readonly #watcher = new FileWatcher(() => void this.reload());
   readonly #turns = new Turns();
   readonly #stops: Stop[] = [];
   readonly #admin: AdminServer;
@@ -96,8 +96,8 @@ export class FarmDaemon {
   }
 
   /** Reads the settings and their files again. If anything is wrong with them, the old ones go on. */
-  reload(): void {
-    void this.#turns.take(async () => {
+  reload(): Promise<boolean> {
+    return this.#turns.take(async () => {
       const before = this.#node.config;
       try {
         const loaded = load(this.flags);
@@ -112,10 +112,12 @@ export class FarmDaemon {
         )
           this.log.warn("[farm], [admin] and state-dir change only at a restart.");
         this.log.info("The settings have been reloaded.");
+        return true;
       } catch (error) {
         for (const line of messageOf(error).split("\n")) this.log.error(line);
         await this.#node.configure(before);
         this.log.warn("Hearth goes on with the settings that it had.");
+        return false;
       }
     });
   }

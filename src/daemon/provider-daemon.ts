@@ -65,7 +65,7 @@ export class ProviderDaemon {
     this.#store = new SqliteStore(stateDir, platform);
     this.provider = new ProviderRole(platform, this.#store, config, keepsakes);
     this.#admin = new AdminServer({ site: () => this.#site() }, log);
-    this.#watcher = new FileWatcher(() => this.reload());
+    this.#watcher = new FileWatcher(() => void this.reload());
   }
 
   get status(): ProviderStatus & {
@@ -82,16 +82,18 @@ export class ProviderDaemon {
   }
 
   /** Reads the settings and the certificate again. If anything is wrong with them, the old ones go on. */
-  reload(): void {
-    void this.#turns.take(async () => {
+  reload(): Promise<boolean> {
+    return this.#turns.take(async () => {
       const before = this.provider.config;
       try {
         await this.#apply(load(this.flags));
         this.log.info("The settings have been reloaded.");
+        return true;
       } catch (error) {
         for (const line of messageOf(error).split("\n")) this.log.error(line);
         await this.provider.configure(before);
         this.log.warn("Hearth goes on with the settings that it had.");
+        return false;
       }
     });
   }

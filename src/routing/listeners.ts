@@ -1,3 +1,4 @@
+import type { CounterSocket } from "../core/counter.js";
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import { messageOf } from "../core/errors.js";
 import type { BoundSocket, Datagram, Network, SideDoor, TlsIdentity } from "../core/network.js";
@@ -30,6 +31,8 @@ export class Listeners {
 
   readonly #open = new Map<string, { readonly endpoint: ListenAddress; readonly close: Stop }>();
   readonly #doors = new Map<string | undefined, Door>();
+  readonly #counterSockets = new Map<string, CounterSocket>();
+  #threads = 1;
 
   constructor(
     private readonly network: Network,
@@ -59,15 +62,12 @@ export class Listeners {
   /** Closes and opens what it takes to be listening on just these. The rest are not disturbed. */
   async listenOn(addresses: readonly ListenAddress[], threads = 1): Promise<ListenFailure[]> {
     const keyOf = (each: ListenAddress): string =>
-      [
-        formatEndpoint(each),
-        each.interfaceIndex,
-        each.identity ? "tls" : threads,
-        each.isHttps,
-      ].join();
+      [formatEndpoint(each), each.interfaceIndex, each.identity !== undefined, each.isHttps].join();
     const wanted = new Map(addresses.map((each) => [keyOf(each), each]));
-    for (const [key, { close }] of this.#open) {
-      if (wanted.has(key)) continue;
+    const hasNewThreads = threads !== this.#threads;
+    this.#threads = threads;
+    for (const [key, { endpoint, close }] of this.#open) {
+      if (wanted.has(key) && (!hasNewThreads || this.#setThreadsAt(endpoint))) continue;
       close();
       this.#open.delete(key);
     }
@@ -76,11 +76,22 @@ export class Listeners {
       if (this.#open.has(key)) continue;
       const outcome = await (endpoint.identity
         ? this.#listenForTls(endpoint)
-        : this.#listen(endpoint, threads));
+        : this.#listen(endpoint));
       if (typeof outcome === "function") this.#open.set(key, { endpoint, close: outcome });
       else failures.push(outcome);
     }
     return failures;
+  }
+
+  /** Tells whether the socket is still of use. If not, opening it afresh shows what is wrong. */
+  #setThreadsAt(endpoint: ListenAddress): boolean {
+    try {
+      if (!endpoint.identity)
+        this.#counterSockets.get(formatEndpoint(endpoint))?.setThreads(this.#threads);
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   #listenForTls(endpoint: ListenAddress): Promise<Stop | ListenFailure> {
@@ -99,7 +110,7 @@ export class Listeners {
       .catch((error: unknown) => ({ endpoint, protocol: "tls", error }));
   }
 
-  async #bindUdp(endpoint: Endpoint, threads: number): Promise<Stop> {
+  async #bindUdp(endpoint: Endpoint): Promise<Stop> {
     const { service } = this;
     const door: Door = { key: formatEndpoint(endpoint), send: (bytes, to) => udp.send(bytes, to) };
     const receive = ({ bytes, from, arrivedOn }: Datagram, isNotShelved?: boolean): void => {
@@ -114,21 +125,26 @@ export class Listeners {
       else if (reply) udp.send(reply, from);
     };
     const audienceOf = (datagram: Datagram): number | undefined => service.audienceOf(datagram);
-    const udp: BoundSocket =
-      service.counter?.bindUdp(endpoint, { receive, audienceOf, threads }) ??
-      (await this.network.bindUdp(endpoint, receive));
+    const counted = service.counter?.bindUdp(endpoint, {
+      receive,
+      audienceOf,
+      threads: this.#threads,
+    });
+    const udp: BoundSocket = counted ?? (await this.network.bindUdp(endpoint, receive));
+    if (counted) this.#counterSockets.set(door.key, counted);
     this.#doors.set(door.key, door);
     return () => {
       this.#doors.delete(door.key);
+      this.#counterSockets.delete(door.key);
       udp.close();
     };
   }
 
-  async #listen(endpoint: Endpoint, threads: number): Promise<Stop | ListenFailure> {
+  async #listen(endpoint: Endpoint): Promise<Stop | ListenFailure> {
     const { network } = this;
     let closeUdp: Stop | undefined;
     try {
-      closeUdp = await this.#bindUdp(endpoint, threads);
+      closeUdp = await this.#bindUdp(endpoint);
       const closeTcp = await network.listenTcp(endpoint, (stream) =>
         this.connections.accept(stream, "tcp"),
       );

@@ -47,6 +47,8 @@ describeIfAvailable("reloading under load", lackingTools("dnsperf"), () => {
         { resolver: "cache-size = 8" },
         { dns: 'allow = ["10.9.0.0/16"]', link: "[links.absent0]" },
         { dns: 'listen = ["127.0.0.1", "127.0.0.2"]' },
+        { dns: "threads = 2" },
+        { dns: "threads = 3" },
         { top: "nonsense = true" },
         {},
       ];

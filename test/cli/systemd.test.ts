@@ -59,6 +59,20 @@ describeIfAvailable("notifications", lackingTools(PYTHON, "systemd-notify"), () 
     },
   );
 
+  test("after a reload it is ready once the new settings answer, and says if they were refused", async () => {
+    const { systemd, variable } = await listen();
+    const { daemon, addressesOf } = await upWith(variable);
+    settings('domain = "corner.example"');
+    daemon.signal("SIGHUP");
+    await systemd.untilStates(3);
+    expect(systemd.states()[2].STATUS).toContain("attic.corner.example");
+    settings("nonsense = 1");
+    daemon.signal("SIGHUP");
+    await systemd.untilStates(5);
+    expect(systemd.states()[4]).toEqual({ READY: "1", STATUS: expect.stringContaining("refused") });
+    expect(await addressesOf("localhost")).toEqual(["127.0.0.1"]);
+  });
+
   test("a daemon that cannot start is never ready", async () => {
     const { systemd, variable } = await listen();
     settings("nonsense = 1");

@@ -31,6 +31,8 @@ export interface Addon {
     counter: CounterHandle,
     threads: number,
   ): number;
+  /** Ends the threads of `serve`, and fills its batch from what they have left. Zero when that is all. */
+  drain(onLeft: (left: number) => void): number;
   introduce(
     counter: CounterHandle,
     source: Buffer,

@@ -122,12 +122,17 @@ export class BatchSocket {
     check(this.addon.watch(this.#fd ?? -1, onReadable));
   }
 
-  /** Like `listen`, for only what the counter does not answer. */
+  /** Like `listen`, for only what the counter does not answer. Called again, it takes over and loses nothing. */
   listenBehind(
     counter: CounterHandle,
     threads: number,
     handle: (datagram: RawDatagram) => void,
   ): void {
+    const former = this.#onReadable;
+    if (former) {
+      for (let left; (left = this.addon.drain(former)) > 0;) former(left);
+      this.addon.unwatch(former);
+    }
     this.#gathers = true;
     this.#onReadable = (left) => this.#handleBatch(incoming, left, handle);
     check(this.addon.serve(this.#fd ?? -1, this.#onReadable, incoming.bytes, counter, threads));

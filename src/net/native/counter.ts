@@ -1,8 +1,7 @@
 import { randomBytes } from "node:crypto";
 import type { ByteString } from "../../core/bytes.js";
-import type { Counter, CounterService, ShelvedReply } from "../../core/counter.js";
+import type { Counter, CounterService, CounterSocket, ShelvedReply } from "../../core/counter.js";
 import type { Endpoint } from "../../core/endpoint.js";
-import type { BoundSocket } from "../../core/network.js";
 import { MAX_MESSAGE_BYTES } from "../../dns/message.js";
 import { type Addon, type CounterHandle, systemError, Verdict } from "./addon.js";
 import type { RawDatagram } from "./batch-socket.js";
@@ -82,7 +81,7 @@ export class NativeCounter implements Counter {
     return queries;
   }
 
-  bindUdp(local: Endpoint, { receive, audienceOf, threads }: CounterService): BoundSocket {
+  bindUdp(local: Endpoint, { receive, audienceOf, threads }: CounterService): CounterSocket {
     const handle = (raw: RawDatagram): void => {
       const datagram = this.udp.read(raw);
       const audience = raw.verdict === Verdict.STRANGER ? audienceOf(datagram) : undefined;
@@ -90,9 +89,12 @@ export class NativeCounter implements Counter {
         this.addon.introduce(this.#handle, raw.address, raw.interfaceIndex, audience);
       receive(datagram, raw.verdict === Verdict.NOT_SHELVED);
     };
-    // One thread is Node's own, since handing a query over costs more than answering it.
-    return this.udp.bindWith(local, (socket) =>
-      socket.listenBehind(this.#handle, threads > 1 ? threads : 0, handle),
-    );
+    let setThreads: CounterSocket["setThreads"] = () => undefined;
+    const bound = this.udp.bindWith(local, (socket) => {
+      // One thread is Node's own, since handing a query over costs more than answering it.
+      setThreads = (count) => socket.listenBehind(this.#handle, count > 1 ? count : 0, handle);
+      setThreads(threads);
+    });
+    return { ...bound, setThreads };
   }
 }
