@@ -3,6 +3,7 @@ import { API_ROOT, type Operation, parameterOf } from "./operation.js";
 import { problemSchema } from "./schemas/activity.js";
 
 const JSON_TYPE = "application/json";
+const target = "openapi-3.0";
 
 export function openApiOf(operations: readonly Operation[], version: string): object {
   const paths: Record<string, object> = {};
@@ -11,7 +12,7 @@ export function openApiOf(operations: readonly Operation[], version: string): ob
     paths[path] = { ...paths[path], [each.method]: describe(each) };
   }
   return {
-    openapi: "3.1.0",
+    openapi: "3.0.3",
     info: { title: "Hearth", version },
     security: [{ token: [] }],
     paths,
@@ -54,7 +55,7 @@ function describe(operation: Operation): object {
 }
 
 function queryOf(schema: z.ZodType): object[] {
-  const { properties = {}, required = [] } = z.toJSONSchema(schema, { io: "input" });
+  const { properties = {}, required = [] } = z.toJSONSchema(schema, { target, io: "input" });
   return Object.entries(properties).map(([name, member]) => ({
     name,
     in: "query",
@@ -71,6 +72,6 @@ function contentOf(schema: z.ZodType, io: "input" | "output", type = JSON_TYPE):
       delete jsonSchema.additionalProperties;
   };
   return {
-    [type]: { schema: { ...z.toJSONSchema(schema, { io, override }), $schema: undefined } },
+    [type]: { schema: z.toJSONSchema(schema, { target, io, override }) },
   };
 }
