@@ -92,6 +92,8 @@ describeIfAvailable("DHCP with real clients", labLacks(...DHCP_TOOLS), () => {
       router: "192.168.20.254",
       fqdn: "smart-plug-7.home.arpa",
     });
+    // It writes its lease down after its script has run, and only then says this.
+    await dhclient.prints(/bound to /);
     await dhclient.stop();
     await plug.sh("ip -4 address flush dev eth0");
     const rebooted = startDhclient(plug, "");

@@ -30,8 +30,9 @@ describeIfAvailable("a farm", labLacks(...FARM_TOOLS, "etcdctl", "tcpdump", "cur
   /** Asks each of four nodes for the same names. Gives how often each went upstream, and which nodes replied. */
   async function askEverywhere(label: string) {
     const names = namesUnder(label, 40);
+    // Its buffer has to hold the whole test. With the usual sizes, a moment without the CPU overflows it.
     const tap = farm.client.start(
-      "tcpdump -Z root -i rack -enl --immediate-mode udp port 53".split(" "),
+      "tcpdump -Z root -i rack -enl --immediate-mode -s 1500 -B 8192 udp port 53".split(" "),
     );
     await tap.prints(/listening on/);
     for (const n of FOUR) {
@@ -41,6 +42,7 @@ describeIfAvailable("a farm", labLacks(...FARM_TOOLS, "etcdctl", "tcpdump", "cur
     await farm.dig(0, "the-end.example");
     await tap.prints(/the-end/);
     await tap.stop();
+    expect(tap.stderr).toMatch(/^0 packets dropped by kernel/m);
     const upstream = tap.stdout
       .split("\n")
       .filter((line) => / > 198\.51\.100\.\d+\.53:/.test(line));
@@ -59,8 +61,8 @@ describeIfAvailable("a farm", labLacks(...FARM_TOOLS, "etcdctl", "tcpdump", "cur
 
   test("four separate Unbounds ask upstream for each name four times", async () => {
     const unbounds = await Promise.all(FOUR.map((n) => farm.startUnbound(n)));
+    onTestFinished(async () => void (await Promise.all(unbounds.map((each) => each.stop()))));
     expect(await askEverywhere("apart")).toEqual({ times: new Set([4]), repliersToFirst: 1 });
-    await Promise.all(unbounds.map((each) => each.stop()));
   });
 
   test("four nodes ask once, and each home replies from the service address", async () => {
@@ -155,11 +157,10 @@ describeIfAvailable("a farm", labLacks(...FARM_TOOLS, "etcdctl", "tcpdump", "cur
     expect((await farm.dig(2, "early.shop.example")).data).toEqual(["198.51.101.1"]);
     await farm.startEtcd();
     await farm.untilTogether(0, 1, 2, 4);
-    await Promise.all([...[0, 1, 2, 4].map((n) => farm.nodes[n].daemon.stop())]);
-    await farm.etcd.stop();
   });
 
   test("etcd may want TLS, a client's certificate and a password, and a wrong one is told", async () => {
+    await farm.stopEverything();
     const { scratch } = farm.lab;
     const authority = await issue();
     const ca = scratch.write("ca.pem", authority.pem);

@@ -113,6 +113,12 @@ export class LabFarm {
     return node.daemon;
   }
 
+  /** Frees the nodes' ports and etcd's, in whatever state an earlier test has left them. */
+  async stopEverything() {
+    await Promise.all(this.nodes.map(({ daemon }) => daemon?.stop()));
+    await this.etcd.stop();
+  }
+
   /** One worker, with room for every name, and nothing logged or limited. */
   async startUnbound(n: number) {
     const config = this.lab.scratch.write(
