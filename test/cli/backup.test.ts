@@ -66,6 +66,7 @@ test("a running daemon's state comes back with its keys, and what it replaces is
   expect((await json("status")).registrations.hosts).toBe(1);
   expect(await json("trust-anchor")).toEqual(anchors);
   expect((await json("backup", saved())).files).toEqual(files);
+  expect((await json("backup", saved(), "--state-dir", replaced)).files).toEqual(files);
 });
 
 test("with no daemon, a backup has what a crash left in the log, and restores to a new folder", async () => {

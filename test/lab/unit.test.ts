@@ -31,13 +31,15 @@ describeIfAvailable("without root", labLacks(...TOOLS), () => {
   beforeAll(async () => {
     house = await House.build();
     chmodSync(house.lab.scratch.dir, 0o755);
-    // These mounts are the sandbox's own. /etc gets a layer, since /etc/hearth may not exist.
+    // These mounts are the sandbox's own. /etc is a copy, so that the tests can write to it.
     const { code, stderr } = await house.lab
       .start([
         ...["sh", "-ec"],
         `mkdir /run/etc ${INSTALLED}
          mount --bind ${ROOT} ${INSTALLED}
-         cp -a /etc/. /run/etc && mount --bind /run/etc /etc && mkdir -p /etc/hearth
+         cp -a /etc/. /run/etc
+         rm -rf /run/etc/hearth; mkdir /run/etc/hearth
+         mount --bind /run/etc /etc
          mount -t tmpfs state /var/lib
          install -d -m 700 -o ${USER} -g ${USER} /var/lib/hearth`,
       ])
@@ -133,6 +135,32 @@ describeIfAvailable("without root", labLacks(...TOOLS), () => {
     const finishAgain = await startUnit("hearth", settings);
     expect((await phone.dig("+tcp", "phone.home.arpa")).data).toEqual([address]);
     await finishAgain();
+  });
+
+  test("the container's entry script gives the daemon the unit's user and rights", async () => {
+    await house.router.sh(`
+      rm -f /run/etc/passwd /run/etc/group /run/etc/hearth/hearth.toml
+      echo hearth:x:${USER}:${USER}::/:/bin/false > /run/etc/passwd
+      echo hearth:x:${USER}: > /run/etc/group
+      mkdir /run/bin; ln -s ${INSTALLED}/dist/bin/hearth.js /run/bin/hearth`);
+    const daemon = house.router.start([
+      ...["setpriv", "--bounding-set=-net_admin", "env", `PATH=/run/bin:${process.env.PATH}`],
+      ...unitSetting("hearth", "Environment"),
+      ...[
+        `${INSTALLED}/packaging/container-entry.sh`,
+        "up",
+        "--link",
+        "lan0",
+        "--upstream",
+        UPSTREAM,
+      ],
+    ]);
+    onTestFinished(async () => void (await daemon.stop()));
+    await daemon.prints(/on port 53\./);
+    const status = readFileSync(`/proc/${daemon.pid}/status`, "utf8");
+    expect(status).toMatch(`Uid:\t${USER}\t${USER}`);
+    // Bit 10 is CAP_NET_BIND_SERVICE, and bit 13 CAP_NET_RAW.
+    expect(status).toMatch(/CapEff:\t0+2400\nCapBnd:\t0+2400\n/);
   });
 
   test("a provider serves its zone, and can be backed up", async () => {
