@@ -78,13 +78,15 @@ async function sendDatagram(addon: Addon, name: string, text: string): Promise<v
   const fd = check(addon.socket(AF_UNIX, SOCK_DGRAM, 0));
   try {
     check(addon.connect(fd, address));
-    for (const deadline = performance.now() + PATIENCE_MS; ; await sleep(RETRY_MS)) {
+    const deadline = performance.now() + PATIENCE_MS;
+    for (;;) {
       try {
         writeSync(fd, text);
         return;
       } catch (error) {
         // At boot, with every service reporting at once, systemd's queue can be full.
         if (codeOf(error) !== "EAGAIN" || performance.now() > deadline) throw error;
+        await sleep(RETRY_MS);
       }
     }
   } finally {

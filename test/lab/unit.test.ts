@@ -17,10 +17,23 @@ const TOOLS = ["setpriv", "strace", "systemd-analyze", "udhcpc", "rdisc6"];
 /** The user may have no way into the folder that the project is in. */
 const INSTALLED = "/run/hearthdns";
 
-function callsIn(group: string): string[] {
-  if (!group.startsWith("@")) return [group];
-  const listing = execFileSync("systemd-analyze", ["syscall-filter", group], { encoding: "utf8" });
-  return Array.from(listing.matchAll(/^ +([@\w-]+)$/gm), ([, each]) => each).flatMap(callsIn);
+const TRACED = ["execve", "socket"];
+
+function callsAllowedBy(unit: string) {
+  const listing = execFileSync("systemd-analyze", ["syscall-filter"], {
+    encoding: "utf8",
+    stdio: "pipe",
+  });
+  const callsIn = (name: string): string[] => {
+    if (!name.startsWith("@")) return [name];
+    const [members] = new RegExp(`^${name}\n( .*\n)+`, "m").exec(listing);
+    return Array.from(members.matchAll(/^ +([@\w-]+)$/gm), ([, each]) => each).flatMap(callsIn);
+  };
+  const groups = unitSetting(unit, "SystemCallFilter");
+  const barred = groups.flatMap((each) => (each.startsWith("~") ? callsIn(each.slice(1)) : []));
+  return groups
+    .flatMap((each) => (each.startsWith("~") ? [] : callsIn(each)))
+    .filter((call) => !barred.includes(call));
 }
 
 describeIfAvailable("without root", labLacks(...TOOLS), () => {
@@ -62,8 +75,12 @@ describeIfAvailable("without root", labLacks(...TOOLS), () => {
       ["-all", ...unitSetting(unit, key).map((name) => `+${name.slice(4).toLowerCase()}`)].join();
     const ambient = capabilities("AmbientCapabilities");
     const trace = scratch.path("trace");
+    // Stopping at every call would take a busy machine half a minute. A "?" lets strace not know a name.
+    const untraced = callsAllowedBy(unit).flatMap((call) =>
+      TRACED.includes(call) ? [] : `?${call}`,
+    );
     const daemon = house.router.start([
-      ...["strace", "-Dfqq", "-o", trace],
+      ...["strace", "-Dfqq", "--seccomp-bpf", "-o", trace, "-e", `trace=!${untraced.join()}`],
       ...["setpriv", `--reuid=${USER}`, `--regid=${USER}`, "--clear-groups", "--no-new-privs"],
       ...[`--inh-caps=${ambient}`, `--ambient-caps=${ambient}`],
       `--bounding-set=${capabilities("CapabilityBoundingSet")}`,
@@ -84,18 +101,12 @@ describeIfAvailable("without root", labLacks(...TOOLS), () => {
       await systemd.untilStates(4);
       expect(daemon.stderr).not.toMatch(/"level":"(warn|error)"/);
 
+      // What comes before Node is setpriv's doing.
       const text = readFileSync(trace, "utf8").replace(/^[^]*?execve\("[^"]*node"/, "");
       const used = (pattern: RegExp) => [
         ...new Set(Array.from(text.matchAll(pattern), ([, each]) => each)),
       ];
-      const groups = unitSetting(unit, "SystemCallFilter");
-      const barred = groups
-        .filter((each) => each.startsWith("~"))
-        .flatMap((each) => callsIn(each.slice(1)));
-      const allowed = groups.filter((each) => !each.startsWith("~")).flatMap(callsIn);
-      const calls = used(/^\d+ +(\w+)\(/gm);
-      expect(calls).toContain("bind");
-      expect(calls.filter((call) => barred.includes(call) || !allowed.includes(call))).toEqual([]);
+      expect(used(/^\d+ +(\w+)\(/gm).filter((call) => call !== "execve")).toEqual(["socket"]);
       expect(unitSetting(unit, "RestrictAddressFamilies")).toEqual(
         expect.arrayContaining(used(/ socket\((AF_\w+)/g)),
       );
