@@ -1,6 +1,8 @@
 /** How the API's values are put to a householder. */
 import type { Device } from "./api/shapes.js";
 
+export { kindOf } from "../src/admin/home/service-kinds.js";
+
 export const SOURCES: Record<Device["sources"][number], string> = {
   router: "This router",
   static: "Your settings",

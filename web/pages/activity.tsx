@@ -71,7 +71,7 @@ function Plots(props: Statistics): VNode {
         <Plot {...bars} label="queries" series={outcomes} />
       </Card>
       <div class="plots">
-        <Card title="Cache" about={`It had ${hitRate}% of the internet’s answers.`}>
+        <Card title="Cache" about={`${hitRate}% of lookups came from it.`}>
           <Plot
             {...curves}
             label="the cache’s size"
@@ -80,7 +80,7 @@ function Plots(props: Statistics): VNode {
             series={[latest("Answers kept", "green", cachedAnswers)]}
           />
         </Card>
-        <Card title="Latency" about="Of the queries that had to wait.">
+        <Card title="Latency" about="Milliseconds, for those that wait.">
           <Plot
             {...curves}
             label="latency"
@@ -92,7 +92,7 @@ function Plots(props: Statistics): VNode {
             ]}
           />
         </Card>
-        <Card title="DNSSEC" about="Bogus answers are kept from devices.">
+        <Card title="DNSSEC" about="No device gets a bogus answer.">
           <Plot
             {...bars}
             label="DNSSEC results"

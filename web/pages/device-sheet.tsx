@@ -38,7 +38,12 @@ export function DeviceSheet(props: {
           label="Name"
           verb="Rename"
           saved={device.givenName}
-          hint="Letters, digits and hyphens. Empty it to go back to the name that it had."
+          suggestion={device.hostLabel ?? undefined}
+          hint={
+            device.givenName === null
+              ? "Letters, digits and hyphens."
+              : "Empty it to go back to the name that it had."
+          }
           onSave={(text) => save({ name: text })}
         />
         <Setting
@@ -46,7 +51,11 @@ export function DeviceSheet(props: {
           verb="Reserve"
           saved={device.reservedAddress}
           suggestion={addresses.find((address) => !address.includes(":"))}
-          hint="It gets this address from its next renewal on. Empty it to let the address go."
+          hint={
+            device.reservedAddress === null
+              ? "None is reserved, so its address may change."
+              : "It gets this address from its next renewal on. Empty it to let the address go."
+          }
           obstacle={device.cannotReserve}
           onSave={(text) => save({ address: text })}
         />

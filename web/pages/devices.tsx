@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
-import { useResource } from "../api/resources.js";
+import { type Loaded, useResource } from "../api/resources.js";
 import type { Device } from "../api/shapes.js";
 import { Choice, NoMatch, Search, useMatches } from "../parts/filters.js";
 import { Audience, Badge, Empty, Page, When } from "../parts/layout.js";
@@ -9,8 +9,17 @@ import { route } from "../route.js";
 import { count, inOrder, SOURCES, tally } from "../words.js";
 import { DeviceSheet } from "./device-sheet.js";
 
+/** Without the router, which would be listed once for each of its links, and has the map. */
+export function useDevices(): Loaded<readonly Device[]> {
+  const { value, error } = useResource("/devices");
+  return {
+    value: useMemo(() => value?.filter(({ sources }) => !sources.includes("router")), [value]),
+    error,
+  };
+}
+
 export function DevicesPage(): VNode {
-  const devices = useResource("/devices");
+  const devices = useDevices();
   return (
     <Page title="Devices" about="Choose one to name it, reserve its address or publish it.">
       <When loaded={devices}>{(all) => <DeviceList all={all} />}</When>
@@ -72,7 +81,7 @@ const columns = (open: (device: Device) => void): Column<Device>[] => [
     title: "Device",
     cell: (device) => (
       <Subject
-        icon={device.sources.includes("router") ? "router" : "device"}
+        icon="device"
         name={device.name}
         onOpen={() => open(device)}
         detail={

@@ -6,7 +6,7 @@ import type { Explanation } from "../api/shapes.js";
 import { useAction } from "../parts/action.js";
 import { Icon } from "../parts/icon.js";
 import { Card, Empty, Facts, lines, Page, Problem } from "../parts/layout.js";
-import { route } from "../route.js";
+import { hrefOf, route } from "../route.js";
 
 const TYPES = ["A", "AAAA", "PTR", "SRV", "TXT", "HTTPS", "MX"];
 
@@ -96,6 +96,11 @@ function Finding({ name, type, from, answered, steps, reasons, answer }: Explana
             </span>
           </p>
         ))}
+        {steps.some(({ claims }) => claims.some(({ grant }) => grant !== null)) && (
+          <p>
+            You can allow it under <a href={hrefOf("visibility")}>Who sees what</a>.
+          </p>
+        )}
         <Facts
           of={{
             Route: lines(steps.map((step) => step.route.text)),

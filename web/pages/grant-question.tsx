@@ -1,30 +1,26 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { path } from "../api/client.js";
-import { change } from "../api/resources.js";
-import type { Service, Visibility } from "../api/shapes.js";
+import { change, useResource } from "../api/resources.js";
+import type { Visibility } from "../api/shapes.js";
 import { type Reach, regrant, type Viewer } from "../grants.js";
 import { announce } from "../parts/action.js";
 import { Question } from "../parts/dialog.js";
-import { figure, inOrder, tally } from "../words.js";
+import { figure, inOrder, kindOf, tally } from "../words.js";
 
 const EXTENTS = { none: "Nothing", some: "Only some kinds of service", all: "Everything" };
 type Extent = keyof typeof EXTENTS;
-
-/** The plain name of each type. */
-export function kindsOf(services: readonly Service[]): Map<string, string> {
-  return new Map(services.map(({ type, kind }) => [type, kind]));
-}
 
 interface GrantProps {
   links: Visibility["links"];
   viewer: Viewer;
   target: string;
-  services: readonly Service[];
+
   onClose: () => void;
 }
 
-export function GrantQuestion({ links, viewer, target, services, onClose }: GrantProps): VNode {
+export function GrantQuestion({ links, viewer, target, onClose }: GrantProps): VNode {
+  const services = useResource("/services").value ?? [];
   const before = viewer.reach[target] ?? [];
   const granted = before === "all" ? [] : before;
   const [extent, setExtent] = useState<Extent>(
@@ -33,8 +29,6 @@ export function GrantQuestion({ links, viewer, target, services, onClose }: Gran
   const [ticked, setTicked] = useState(granted);
   const [others, setOthers] = useState("");
 
-  const kinds = kindsOf(services);
-  const kindOf = (type: string): string => kinds.get(type) ?? type;
   const offered = tally(services, ({ link, type }) => (link === target ? type : null));
   const types = [...new Set([...offered.keys(), ...granted, ...ticked])].sort((a, b) =>
     inOrder(kindOf(a), kindOf(b)),

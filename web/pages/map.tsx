@@ -144,7 +144,13 @@ function LinkNode({ name, own, devices, services }: LinkProps): VNode {
   );
   return (
     <Node id={`link ${name}`} icon="link" name={name} badges={badges}>
-      {own && <small>{own.subnets.join(" · ")}</small>}
+      {own && (
+        <small class="subnets">
+          {own.subnets.map((subnet) => (
+            <span key={subnet}>{subnet}</span>
+          ))}
+        </small>
+      )}
       <small>
         <a href={hrefOf("devices", { link: name })}>{count(devices, "device")}</a> ·{" "}
         <a href={hrefOf("services", { link: name })}>{count(services, "service")}</a>

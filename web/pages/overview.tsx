@@ -7,6 +7,7 @@ import { type Column, Subject, Table } from "../parts/table.js";
 import { hrefOf } from "../route.js";
 import { duration, figure, sum } from "../words.js";
 import { concernsOf } from "./concerns.js";
+import { useDevices } from "./devices.js";
 import { HomeMap } from "./map.js";
 
 export function OverviewPage(): VNode {
@@ -23,7 +24,7 @@ export function OverviewPage(): VNode {
 }
 
 function Home({ overview }: { overview: Overview }): VNode {
-  const devices = useResource("/devices").value;
+  const devices = useDevices().value;
   const services = useResource("/services").value;
   const conflicts = useResource("/conflicts").value;
   const queries = useResource("/statistics", [["span", "day"]]).value?.queries;

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { path } from "../api/client.js";
-import { change, useResource } from "../api/resources.js";
+import { call, path } from "../api/client.js";
+import { refresh, useResource } from "../api/resources.js";
 import type { Overview, Trust } from "../api/shapes.js";
 import { announce } from "../parts/action.js";
 import { Question } from "../parts/dialog.js";
@@ -68,17 +68,18 @@ const MEMBER_COLUMNS: readonly Column<Overview["routers"][number]>[] = [
   { title: "Links", kind: "extra", cell: ({ links }) => links.join(", ") || "–" },
 ];
 
+function standingOf(verdict: string | null): Candidate["standing"] {
+  if (verdict?.endsWith("distrust")) return "revoked";
+  return verdict?.endsWith("trust") ? "trusted" : "waiting";
+}
+
 function candidatesOf({ certificates, waiting, self }: Trust): Candidate[] {
   const judged = certificates
     .filter(({ fingerprint }) => fingerprint !== self?.fingerprint)
     .map(({ name, fingerprint, verdict }): Candidate => ({
       name: name || "A router with no name",
       fingerprint,
-      standing: verdict?.endsWith("distrust")
-        ? "revoked"
-        : verdict?.endsWith("trust")
-          ? "trusted"
-          : "waiting",
+      standing: standingOf(verdict),
       detail: waiting.find((each) => each.fingerprint === fingerprint)?.trouble,
     }));
   const strangers = waiting
@@ -157,7 +158,13 @@ function Ruling(props: Case & { self: Trust["self"]; onClose: () => void }): VNo
   const { router, ruling, self, onClose } = props;
   const fingerprint = router.fingerprint ?? "";
   const rule = async (): Promise<void> => {
-    await change("PUT", path`/trust/${fingerprint}`, { ruling });
+    const reply = await call("PUT", path`/trust/${fingerprint}`, { ruling });
+    await refresh();
+    if (
+      ruling === "allow" &&
+      standingOf((reply as Trust["certificates"][number]).verdict) === "revoked"
+    )
+      throw new Error("It is still revoked, by another router or by hncp.revoked. Allow it there.");
     announce(`${ruling === "allow" ? "Approved" : "Revoked"} ${router.name}.`);
   };
   return (

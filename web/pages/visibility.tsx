@@ -2,16 +2,17 @@ import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { path } from "../api/client.js";
 import { change, useResource } from "../api/resources.js";
-import type { Service, Visibility } from "../api/shapes.js";
+import type { Visibility } from "../api/shapes.js";
 import type { Reach, Viewer } from "../grants.js";
 import { announce, useAction } from "../parts/action.js";
 import { Icon } from "../parts/icon.js";
 import { Badge, Empty, Page, Problem, When } from "../parts/layout.js";
-import { GrantQuestion, kindsOf } from "./grant-question.js";
+import { kindOf } from "../words.js";
+import { GrantQuestion } from "./grant-question.js";
 
 export function VisibilityPage(): VNode {
   const visibility = useResource("/visibility");
-  const services = useResource("/services").value ?? [];
+
   return (
     <Page
       title="Who sees what"
@@ -27,7 +28,7 @@ export function VisibilityPage(): VNode {
               </Empty>
             </div>
           ) : (
-            <Grid {...value} services={services} />
+            <Grid {...value} />
           )
         }
       </When>
@@ -35,10 +36,10 @@ export function VisibilityPage(): VNode {
   );
 }
 
-function Grid({ links, viewers, services }: Visibility & { services: readonly Service[] }): VNode {
+function Grid({ links, viewers }: Visibility): VNode {
   const [editing, edit] = useState<{ viewer: string; target: string }>();
   const { run, error } = useAction();
-  const kinds = kindsOf(services);
+
   const edited = viewers.find(({ link }) => link === editing?.viewer);
   const reset = ({ link }: Viewer): void =>
     run(async () => {
@@ -77,7 +78,7 @@ function Grid({ links, viewers, services }: Visibility & { services: readonly Se
                     <Square
                       viewer={viewer}
                       target={name}
-                      kinds={kinds}
+
                       onEdit={() => edit({ viewer: viewer.link, target: name })}
                     />
                   </td>
@@ -96,7 +97,7 @@ function Grid({ links, viewers, services }: Visibility & { services: readonly Se
           links={links}
           viewer={edited}
           target={editing.target}
-          services={services}
+
           onClose={() => edit(undefined)}
         />
       )}
@@ -107,16 +108,16 @@ function Grid({ links, viewers, services }: Visibility & { services: readonly Se
 interface SquareProps {
   viewer: Viewer;
   target: string;
-  kinds: ReadonlyMap<string, string>;
+
   onEdit: () => void;
 }
 
-function Square({ viewer, target, kinds, onEdit }: SquareProps): VNode {
+function Square({ viewer, target, onEdit }: SquareProps): VNode {
   const heading = <span class="target">{target}</span>;
   if (viewer.link === target && viewer.role === "home") {
     return <div class="square own">{heading} Its own link</div>;
   }
-  const { look, text } = describe(viewer.reach[target] ?? [], kinds);
+  const { look, text } = describe(viewer.reach[target] ?? []);
   return (
     <button
       class={`square ${look}`}
@@ -129,13 +130,10 @@ function Square({ viewer, target, kinds, onEdit }: SquareProps): VNode {
   );
 }
 
-function describe(
-  reach: Reach,
-  kinds: ReadonlyMap<string, string>,
-): { look: "check" | "some" | "none"; text: string } {
+function describe(reach: Reach): { look: "check" | "some" | "none"; text: string } {
   if (reach === "all") return { look: "check", text: "Everything" };
   if (reach.length === 0) return { look: "none", text: "Nothing" };
-  const names = [...new Set(reach.map((type) => kinds.get(type) ?? type))];
+  const names = [...new Set(reach.map(kindOf))];
   const shown = names.length > 3 ? [...names.slice(0, 2), `${names.length - 2} more`] : names;
   return { look: "some", text: shown.join(", ") };
 }

@@ -25,7 +25,7 @@ export function Dialog(props: DialogProps & { isSheet?: boolean }): VNode {
       ref={element}
       class={isSheet ? "sheet" : "question"}
       aria-labelledby={id}
-      onClose={onClose}
+      onClose={() => element.current && onClose()}
       onMouseDown={({ target }) => target === element.current && onClose()}
     >
       <div>
