@@ -37,6 +37,11 @@ export function defineHomeCommands(): void {
   withHomeFlags(report("check", "check the settings, and the files that they name")).action(
     async (_: unknown, self: Command) => (await import("./check.js")).check(flagsOf(self)),
   );
+  withHomeFlags(
+    report("doctor", "look for what is wrong with the machine and its networks"),
+  ).action(async (_: unknown, self: Command) =>
+    (await import("./doctor.js")).doctor(flagsOf(self)),
+  );
   report("status", "show links, zones, routers and upstreams").action(
     async (_: unknown, self: Command) => (await import("./status.js")).status(flagsOf(self)),
   );

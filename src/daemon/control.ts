@@ -20,7 +20,7 @@ export function controlPath(stateDir: string): string {
 
 /** The client sends one request as a line of JSON, and reads such lines until the daemon closes. */
 export type ControlRequest =
-  | { readonly command: "status" | "hosts" | "trust-anchors" | "trust" | "public" }
+  | { readonly command: "status" | "hosts" | "trust-anchors" | "trust" | "public" | "find-loops" }
   | { readonly command: "provider-status" | "subscribers" | "kea" | "farm-status" }
   | { readonly command: "dashboard"; readonly renewsToken?: boolean }
   | { readonly command: "explain"; readonly query: ExplainRequest }

@@ -1,4 +1,5 @@
 /** What the command line may ask of the home role. */
+import { formatServer } from "../config/values.js";
 import { Failure } from "../core/errors.js";
 import { browse } from "../dnssd/browse.js";
 import { parseServiceType } from "../dnssd/names.js";
@@ -11,6 +12,9 @@ import { statusOf } from "../home/status.js";
 import { pair } from "../trust/pairing.js";
 import { giveVerdict, rollOf } from "../trust/roll.js";
 import type { ControlHandler } from "./control-server.js";
+
+/** Ample for a query to go round a loop. */
+const LOOP_MS = 1000;
 
 /** What `hearth status --json` has beyond the home's own status. */
 export interface DaemonFacts {
@@ -47,6 +51,9 @@ export function homeControl(home: Home, facts: DaemonFacts): ControlHandler {
       case "hosts":
         tell(await hostsOf(home));
         break;
+      case "find-loops":
+        tell(await findLoops(home));
+        break;
       case "explain":
         tell(await (await import("../home/explain.js")).explain(home, request.query));
         break;
@@ -64,6 +71,15 @@ export function homeControl(home: Home, facts: DaemonFacts): ControlHandler {
         );
     }
   };
+}
+
+/** Left alone, the resolver looks for a loop only when an upstream is new or has fallen silent. */
+async function findLoops({ resolver: { forwarder }, platform }: Home): Promise<string[]> {
+  for (const upstream of forwarder.upstreams.all) forwarder.loops.probe(upstream);
+  await new Promise<void>((resolve) => platform.clock.after(LOOP_MS, resolve));
+  return forwarder.upstreams.all
+    .filter(({ state }) => state === "looping")
+    .map(({ endpoint }) => formatServer(endpoint));
 }
 
 function checkLink({ directory }: Home, link?: string): void {

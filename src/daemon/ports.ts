@@ -1,9 +1,8 @@
-import { formatEndpoint } from "../core/endpoint.js";
 import { codeOf, Failure, messageOf } from "../core/errors.js";
 import { DNS_PORT, DNS_TLS_PORT } from "../dns/codes.js";
 import { OWN_HTTPS_PORT } from "../dns/https.js";
+import { adviseOnPort, isPlain } from "../doctor/port-advice.js";
 import type { Home, HomeConfig } from "../home/home.js";
-import { findPortHolder } from "../net/port-holder.js";
 import type { ListenFailure } from "../routing/listeners.js";
 
 /** For when the usual port is not ours to take. They are easy to remember, and clear of mDNS's 5353. */
@@ -11,13 +10,6 @@ const FALLBACKS = { dns: 5300, tls: 8530, count: 20 };
 
 /** Port 0 picks among these, which are below the ones that Linux gives to outgoing sockets. */
 const ANY_PORT = { first: 20_000, count: 12_000, tries: 20 };
-
-const ADVICE: Record<string, string> = {
-  dnsmasq: "Stop dnsmasq, set port=0 in its configuration to keep its DHCP, or pass --port.",
-  "systemd-resolve": "Take that address out of its DNSStubListenerExtra, or pass --port.",
-};
-
-const FLAGS = { udp: "--port", tcp: "--port", tls: "--tls-port", https: "--https-port" };
 
 /** Configures the home with a port, and returns its failures there. */
 type Attempt = (port: number) => Promise<ListenFailure[]>;
@@ -74,10 +66,6 @@ export function withPort(config: HomeConfig, port: number): HomeConfig {
   return { ...config, settings: { ...settings, dns: { ...settings.dns, port } } };
 }
 
-function isPlain(protocol: ListenFailure["protocol"]): boolean {
-  return protocol === "udp" || protocol === "tcp";
-}
-
 function portsFrom(first: number): number[] {
   return Array.from({ length: FALLBACKS.count }, (_, index) => first + index);
 }
@@ -108,25 +96,7 @@ export function isNotThereYet(error: unknown): boolean {
   return ["EADDRNOTAVAIL", "ENODEV", "EAFNOSUPPORT"].includes(codeOf(error) ?? "");
 }
 
-export function explainListenFailure({ endpoint, protocol, error }: ListenFailure): Failure {
-  const opening = `Cannot listen on ${formatEndpoint(endpoint)}`;
-  const flag = FLAGS[protocol];
-  if (codeOf(error) === "EACCES") {
-    return new Failure(
-      `${opening}: this user has no right to that port.\nRun as root, or pass a ${flag} above 1023.`,
-    );
-  }
-  if (codeOf(error) !== "EADDRINUSE") return new Failure(`${opening}: ${messageOf(error)}`);
-
-  const holder = findPortHolder(endpoint, protocol === "udp" ? "udp" : "tcp");
-  if (!holder) {
-    const command = `sudo ss -lnp${protocol === "udp" ? "u" : "t"} sport = :${endpoint.port}`;
-    return new Failure(
-      `${opening}: another user's program has it.\n"${command}" shows which. Stop it, or pass ${flag}.`,
-    );
-  }
-  const advice =
-    (isPlain(protocol) ? ADVICE[holder.program] : undefined) ??
-    `Stop ${holder.program}, or pass ${flag}.`;
-  return new Failure(`${opening}: ${holder.program} (pid ${holder.pid}) has it.\n${advice}`);
+export function explainListenFailure(failure: ListenFailure): Failure {
+  const { summary, advice } = adviseOnPort(failure);
+  return new Failure(advice === undefined ? summary : `${summary}\n${advice}`);
 }

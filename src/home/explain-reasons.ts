@@ -1,4 +1,5 @@
 /** Why an answer is what it is, in words. */
+import type { Rule } from "../blocking/blocker.js";
 import { distinct } from "../core/collections.js";
 import { type Layout, locate } from "../directory/layout.js";
 import { isForbidden } from "../directory/ownership.js";
@@ -6,6 +7,7 @@ import type { Answer } from "../dns/answer.js";
 import { Rcode } from "../dns/codes.js";
 import { Why } from "../dns/extended-error.js";
 import type { Question } from "../dns/message.js";
+import type { Name } from "../dns/name.js";
 import { inHomeDomain } from "../dnssd/names.js";
 import { LOCAL } from "../mdns/packet.js";
 import type { Claim } from "./explain-claims.js";
@@ -93,6 +95,17 @@ export function whyEmpty(question: Question, step: Step, answer: Answer, layout:
       ? reason("denied", `${who ?? ""} has no such name.`)
       : reason("no-such-type", `${who ?? ""} has no ${question.type} record at ${name}.`),
   ];
+}
+
+/** @param matched The name itself, or where its aliases lead. */
+export function whyRuled({ action, list, rule }: Rule, name: Name, matched: Name): Reason {
+  const [asked, by] = [name.toPlainString(), `the rule ${rule} of ${list}`];
+  if (action === "allow") return reason("excepted", `${asked} is let through by ${by}.`);
+  const subject = matched.equals(name)
+    ? asked
+    : `${asked} is an alias of ${matched.toPlainString()}, which`;
+  const advice = `To let it through, add "${asked}" to allow under [blocking].`;
+  return reason("blocked", `${subject} is blocked by ${by}.`, advice);
 }
 
 /** For what the resolver has to say, which it does by an extended error (RFC 8914). */

@@ -3,7 +3,7 @@ import { locate } from "../directory/layout.js";
 import { SHORT_PATIENCE_MS } from "../discovery/broker.js";
 import type { Answer } from "../dns/answer.js";
 import { formatRcode } from "../dns/codes.js";
-import type { ExtendedError } from "../dns/extended-error.js";
+import { type ExtendedError, Why } from "../dns/extended-error.js";
 import type { Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { ofType } from "../dns/record.js";
@@ -11,7 +11,14 @@ import { formatRecord } from "../dns/record-text.js";
 import { inHomeDomain } from "../dnssd/names.js";
 import type { Query } from "../routing/router.js";
 import { claimsAt } from "./explain-claims.js";
-import { type Reason, type Step, whyEmpty, whyTroubled, withheldAt } from "./explain-reasons.js";
+import {
+  type Reason,
+  type Step,
+  whyEmpty,
+  whyRuled,
+  whyTroubled,
+  withheldAt,
+} from "./explain-reasons.js";
 import { type ExplainRequest, readRequest } from "./explain-request.js";
 import { wayOf } from "./explain-route.js";
 import type { Home } from "./home.js";
@@ -25,7 +32,7 @@ export interface Explanation {
   readonly type: string;
   /** Null for the router itself. */
   readonly from: string | null;
-  /** Whether the client gets a record of the type. */
+  /** Whether the client gets a record of the type. A blocklist's made-up address does not count. */
   readonly answered: boolean;
   readonly steps: readonly Step[];
   /** Empty for an answer from which nothing was kept back. */
@@ -51,10 +58,17 @@ export async function explain(home: Home, request: ExplainRequest): Promise<Expl
     question: { ...question, name },
   }));
   const steps = await Promise.all(queries.map((each) => stepOf(home, each)));
-  const answered = answer.answers.some(({ type }) => [type, "ANY"].includes(question.type));
   const [last, lastStep] = [queries.at(-1) ?? query, steps.at(-1) as Step];
-  const trouble = whyTroubled(answer, lastStep.name);
-  const isPlainDenial = !answered && trouble.every(({ id }) => id === "unvalidated");
+  const ruling = await blocklistsOn(home, last, answer);
+  const isBlocked = ruling?.id === "blocked";
+  const trouble = [
+    ...(ruling ? [ruling] : []),
+    ...(isBlocked ? [] : whyTroubled(answer, lastStep.name)),
+  ];
+  const answered =
+    !isBlocked && answer.answers.some(({ type }) => [type, "ANY"].includes(question.type));
+  const isPlainDenial =
+    !answered && trouble.every(({ id }) => id === "unvalidated" || id === "excepted");
   return {
     name: question.name.toPlainString(),
     type: question.type,
@@ -76,6 +90,23 @@ async function namesOnTheWay({ router }: Home, query: Query): Promise<Name[]> {
   if (type === "CNAME" || type === "ANY") return [name];
   const { answers } = await router.lookUpOwn(query);
   return [name, ...ofType(answers, "CNAME").map(({ data }) => data.target)];
+}
+
+/** A name is also blocked for being an alias of one that is, which a blocked answer does not show. */
+async function blocklistsOn(
+  home: Home,
+  query: Query,
+  { error }: Answer,
+): Promise<Reason | undefined> {
+  const { name } = query.question;
+  const direct = home.blocker.ruleFor(name, query.viewer);
+  if (direct) return whyRuled(direct, name, name);
+  if (error?.code !== Why.BLOCKED) return undefined;
+  for (const { data } of ofType((await home.resolver.lookUp(query)).answers, "CNAME")) {
+    const rule = home.blocker.ruleFor(data.target, query.viewer);
+    if (rule?.action === "block") return whyRuled(rule, name, data.target);
+  }
+  return undefined;
 }
 
 async function stepOf(home: Home, query: Query): Promise<Step> {

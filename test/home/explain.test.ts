@@ -202,6 +202,28 @@ describe("no answer", () => {
   });
 });
 
+describe("blocking", () => {
+  const RULES = '[blocking]\nblock = ["many.example"]\nallow = ["fine.many.example"]';
+
+  test("names the rule, and the exception to it", async () => {
+    const { why } = await setUp(RULES);
+    expect(await why("ads.many.example", "lan")).toMatchObject({
+      answered: false,
+      reasons: [{ id: "blocked", text: expect.stringContaining("many.example of blocking.block") }],
+    });
+    const { answered, ids } = await why("fine.many.example", "lan");
+    expect([answered, ids[0]]).toEqual([true, "excepted"]);
+  });
+
+  test("an alias of a blocked name is not taken for rebinding", async () => {
+    const { why, upstream } = await setUp(RULES);
+    upstream.add("cloak.example. 300 CNAME ads.many.example.");
+    expect((await why("cloak.example", "lan")).reasons).toMatchObject([
+      { id: "blocked", text: expect.stringContaining("alias of ads.many.example") },
+    ]);
+  });
+});
+
 describe("a request", () => {
   test.each([
     [{ name: "nas", from: "cellar" }, 'no link "cellar". It has lan, iot, guest'],
