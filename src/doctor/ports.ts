@@ -48,6 +48,7 @@ export async function holdPorts(patient: Patient, hear: Receiver): Promise<HeldP
     observations: [
       ...distinct(failures.filter(isTaken), holderOf).map(taken),
       ...Array.from(untried, (skipped) => ({ skipped })),
+      ...(await checkAdminPort(patient)),
       ...unusual(patient),
     ],
     hearsAll: held.length > 0 && failures.every(({ protocol }) => protocol !== "udp"),
@@ -105,6 +106,23 @@ function taken(failure: ListenFailure): Finding {
   return REPLACEABLE[protocol] === endpoint.port
     ? warning("port-taken", subject, `${summary} Hearth will take another port.`, advice)
     : problem("port-taken", subject, summary, advice);
+}
+
+async function checkAdminPort({ settings, platform, daemon }: Patient): Promise<Observation[]> {
+  const { listen: endpoint, isUsual } = settings.admin;
+  if (!endpoint || daemon) return [];
+  const socket = { endpoint, protocol: "tcp" } as const;
+  try {
+    (await open(platform.network, socket, () => undefined))();
+    return [];
+  } catch (error) {
+    const failure = { ...socket, error };
+    if (codeOf(error) !== "EADDRINUSE") return [{ skipped: whyUntried(failure) }];
+    const { summary } = adviseOnPort(failure);
+    const advice =
+      "The dashboard needs that port. Stop the other program, or set listen under [admin].";
+    return [(isUsual ? warning : problem)("port-taken", formatEndpoint(endpoint), summary, advice)];
+  }
 }
 
 function unusual({ settings, daemon }: Patient): Finding[] {

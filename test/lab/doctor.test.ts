@@ -97,7 +97,8 @@ describeIfAvailable("the doctor", labLacks(...INTERNET_TOOLS, "unbound", "nft", 
         "--dhcp-range=192.168.10.50,192.168.10.60",
         "--leasefile-ro",
       );
-      await startDnsmasq(house.router, "--interface=lan0", "--port=853");
+      for (const port of [853, 8053])
+        await startDnsmasq(house.router, "--interface=lan0", `--port=${port}`);
       await house.router.sh(`chmod -R a+rX ${house.lab.scratch.dir}`);
       const flags = flagsFor(WITH_DHCP);
       const root = await examine(flags);
@@ -105,6 +106,7 @@ describeIfAvailable("the doctor", labLacks(...INTERNET_TOOLS, "unbound", "nft", 
       expect(root.found).toEqual([
         "problem port-taken 127.0.0.1:53",
         "warning port-taken 127.0.0.1:853",
+        "warning port-taken 127.0.0.1:8053",
         "problem other-dhcp-server lan0",
       ]);
       for (const { summary } of root.findings)
