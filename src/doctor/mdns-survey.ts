@@ -27,9 +27,12 @@ export class LinkSurvey {
   readonly echoed = new Set<Family>();
   /** Who has repeated another link's question here, by that link's name. */
   readonly reflected = new Map<string, Endpoint>();
-  /** The devices that have answered by unicast, each with a type of service that it offers. */
+  /** The devices that have answered by unicast, each with a service that it offers. */
   readonly witnesses = new Map<string, Name>();
   hasHeardOthers = false;
+  /** The witnesses have been asked for their services by multicast. */
+  hasSummoned = false;
+  readonly #questioned = new Set<string>();
   /** It is not in `.local`, so a Hearth does not ask other links for it, as a reflector does. */
   readonly mark: Name;
 
@@ -45,8 +48,8 @@ export class LinkSurvey {
     return this.taps.filter(({ family }) => !this.echoed.has(family));
   }
 
-  /** A device is there and speaks mDNS, but nothing comes from it by multicast. */
-  get isCutOff(): boolean {
+  /** A device is there and speaks mDNS, but nothing has come from it by multicast so far. */
+  get seemsCutOff(): boolean {
     return this.witnesses.size > 0 && !this.hasHeardOthers;
   }
 
@@ -69,8 +72,15 @@ export class LinkSurvey {
       // Of its own machine's queries, Avahi reflects only this kind.
       tap.askAsResolver(this.mark);
       if (this.hasHeardOthers) continue;
-      // A device keeps quiet about a type that Hearth has just listed, but not about its own services.
-      tap.askGroup(distinct([TYPES, ...this.witnesses.values()], ({ key }) => key));
+      tap.askGroup([TYPES]);
+      // A device keeps quiet about a list when Hearth, from this same address, has shown that it knows it.
+      if (this.witnesses.size > 0) {
+        tap.askGroup(
+          distinct([...this.witnesses.values()], ({ key }) => key),
+          "SRV",
+        );
+        this.hasSummoned = true;
+      }
       tap.askAsResolver(TYPES);
       for (const host of this.#neighbours(tap.family)) tap.askAsResolver(TYPES, host);
     }
@@ -87,23 +97,32 @@ export class LinkSurvey {
   }
 
   #overhear({ questions }: Message, from: Endpoint): void {
-    if (!this.#isOwn(from.address.toString())) this.hasHeardOthers = true;
+    if (!this.#isOwn(from.address)) this.hasHeardOthers = true;
     const origin = this.all.find(({ mark }) => questions.some(({ name }) => name.equals(mark)));
     if (origin === this) this.echoed.add(from.address.family);
     else if (origin && !this.reflected.has(origin.link.name))
       this.reflected.set(origin.link.name, from);
   }
 
-  #hearReply({ answers }: Message, from: string): void {
+  /** From a device's types to one of its services. */
+  #hearReply({ answers }: Message, from: Address): void {
     const [listed] = ofType(answers, "PTR");
-    if (listed && !this.#isOwn(from) && this.witnesses.size < MAX_WITNESSES)
-      this.witnesses.set(from, listed.data.target);
+    if (!listed || this.#isOwn(from)) return;
+    const host = from.toString();
+    if (!listed.name.equals(TYPES)) {
+      if (this.#questioned.has(host)) this.witnesses.set(host, listed.data.target);
+    } else if (!this.#questioned.has(host) && this.#questioned.size < MAX_WITNESSES) {
+      this.#questioned.add(host);
+      this.taps
+        .find(({ family }) => family === from.family)
+        ?.askAsResolver(listed.data.target, from);
+    }
   }
 
-  #isOwn(host: string): boolean {
+  #isOwn(host: Address): boolean {
     return this.platform.network
       .interfaces()
-      .some(({ addresses }) => addresses.some(({ address }) => address.toString() === host));
+      .some(({ addresses }) => addresses.some(({ address }) => address.equals(host)));
   }
 }
 
@@ -119,7 +138,7 @@ export async function survey(
     for (let round = 0; round < MAX_ROUNDS && all.length > 0; round++) {
       for (const each of all) each.ask();
       await sleep(ROUND_MS);
-      if (all.every(({ isCutOff, deafTaps }) => !isCutOff && deafTaps.length === 0)) break;
+      if (all.every(({ seemsCutOff, deafTaps }) => !seemsCutOff && deafTaps.length === 0)) break;
     }
   } finally {
     for (const tap of all.flatMap(({ taps }) => taps)) tap.close();

@@ -2,8 +2,9 @@
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import type { Address, Family } from "../core/address.js";
-import { type Endpoint, endpointOn, formatHost } from "../core/endpoint.js";
+import { type Endpoint, endpointOn, formatHost, parseEndpoint } from "../core/endpoint.js";
 import type { Datagram, Membership, Network } from "../core/network.js";
+import type { RecordType } from "../dns/codes.js";
 import { decodeMessage } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";
 import { makeMessage, makeQuestion, type Message } from "../dns/message.js";
@@ -16,7 +17,7 @@ export interface TapEvents {
   /** What came to the group. */
   overhear(message: Message, from: Endpoint): void;
   /** What came back by unicast. */
-  hearReply(message: Message, from: string): void;
+  hearReply(message: Message, from: Address): void;
 }
 
 export class Tap {
@@ -46,7 +47,8 @@ export class Tap {
     const membership = await network.joinGroup(group, link.interface, overhear);
     const resolver = createSocket(`udp${family}`).on("message", (bytes, { address }) => {
       const message = read(bytes);
-      if (message) events.hearReply(message, address.replace(/%.*/, ""));
+      const from = parseEndpoint(address, MDNS_PORT);
+      if (message && from) events.hearReply(message, from.address);
     });
     const tap = new Tap(link, family, membership, resolver);
     try {
@@ -62,14 +64,14 @@ export class Tap {
   }
 
   /** From port 5353, so that answers go to the group. */
-  askGroup(names: readonly Name[]): void {
-    this.membership.send(queryFor(names));
+  askGroup(names: readonly Name[], type: RecordType = "PTR"): void {
+    this.membership.send(queryFor(names, type));
   }
 
   /** From another port, so that answers come straight back. It goes to the group unless a host is named. */
   askAsResolver(name: Name, host?: Address): void {
     const to = endpointOn(this.link.name, host ?? MDNS_GROUPS[this.family], MDNS_PORT);
-    this.resolver.send(queryFor([name]), to.port, formatHost(to), (error) => {
+    this.resolver.send(queryFor([name], "PTR"), to.port, formatHost(to), (error) => {
       if (error && !host) this.refusal = error;
     });
   }
@@ -80,8 +82,8 @@ export class Tap {
   }
 }
 
-function queryFor(names: readonly Name[]): Buffer {
-  return encodeMessage(makeMessage({ questions: names.map((name) => makeQuestion(name, "PTR")) }));
+function queryFor(names: readonly Name[], type: RecordType): Buffer {
+  return encodeMessage(makeMessage({ questions: names.map((name) => makeQuestion(name, type)) }));
 }
 
 function read(bytes: Uint8Array): Message | undefined {

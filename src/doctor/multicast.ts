@@ -17,7 +17,7 @@ export function checkMulticast(surveys: readonly LinkSurvey[]): Observation[] {
     }
     if (each.failures.length > 0) return [unopened(name, each.failures[0])];
     if (each.deafTaps.length > 0) return [filteredHere(each)];
-    if (each.isCutOff) return [filteredOnTheWay(each)];
+    if (each.seemsCutOff && each.hasSummoned) return [filteredOnTheWay(each)];
     const skipped = `no device on ${name} spoke mDNS, so only this machine's side was checked there`;
     return each.hasHeardOthers ? [] : [{ skipped }];
   });
