@@ -20,6 +20,13 @@ export function count(value: number, noun: string, plural = `${noun}s`): string 
   return `${figure(value)} ${value === 1 ? noun : plural}`;
 }
 
+/** For the daemon's remarks, which are written to follow a colon. */
+export function sentence(remark: string): string {
+  return remark
+    .replace(/^[a-z]+ /, (word) => word.charAt(0).toUpperCase() + word.slice(1))
+    .replace(/\.?$/, ".");
+}
+
 export function duration(seconds: number): string {
   if (seconds < 90) return count(Math.max(0, Math.round(seconds)), "second");
   if (seconds < 90 * 60) return count(Math.round(seconds / 60), "minute");

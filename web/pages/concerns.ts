@@ -1,5 +1,5 @@
 import type { Overview } from "../api/shapes.js";
-import { count } from "../words.js";
+import { count, sentence } from "../words.js";
 
 export interface Concern {
   readonly what: string;
@@ -49,7 +49,7 @@ export function concernsOf(overview: Overview, conflicts: number): Concern[] {
     if (role === "waiting") add(`The router ${name} is waiting to join.`, "Review it", "routers");
   }
   for (const { name, error } of blocklists) {
-    if (error !== null) add(`The blocklist ${name} could not be updated.`, error);
+    if (error !== null) add(`The blocklist ${name} could not be updated.`, sentence(error));
   }
   if (conflicts > 0) {
     add(`${count(conflicts, "name is", "names are")} in conflict.`, "See who has what", "names");

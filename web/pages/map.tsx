@@ -1,10 +1,11 @@
 import type { ComponentChildren, VNode } from "preact";
+import { useResource } from "../api/resources.js";
 import type { Device, Overview, Service } from "../api/shapes.js";
 import { Emblem, type IconName } from "../parts/icon.js";
 import { Badge } from "../parts/layout.js";
 import { type Wire, Wires } from "../parts/wires.js";
 import { hrefOf } from "../route.js";
-import { count, figure, tally } from "../words.js";
+import { count, figure } from "../words.js";
 import { UPSTREAM_FAULTS } from "./concerns.js";
 
 type Router = Overview["routers"][number];
@@ -28,15 +29,19 @@ interface MapProps {
   services?: readonly Service[];
 }
 
-export function HomeMap({ overview, devices = [], services = [] }: MapProps): VNode {
+export function HomeMap({ overview, devices, services }: MapProps): VNode {
+  // A link that two routers share has a name at each, and this lists it under one alone.
+  const distinct = useResource("/visibility").value?.links.map(({ name }) => name) ?? [];
   const providers = providersOf(overview);
   const routers = overview.routers
     .toSorted((a, b) => Number(b.self) - Number(a.self))
-    .map((router) =>
-      router.self ? { ...router, links: overview.links.map(({ name }) => name) } : router,
-    );
-  const devicesOn = tally(devices, ({ link }) => link);
-  const servicesOn = tally(services, ({ link }) => link);
+    .map((router) => ({
+      ...router,
+      links: router.self
+        ? overview.links.map(({ name }) => name)
+        : router.links.filter((link) => distinct.includes(link)),
+    }));
+
   const wires: Wire[] = [
     ...providers.map(({ name }) => ({ from: `provider ${name}`, to: "router 0" })),
     ...routers.flatMap(({ links }, at) => [
@@ -67,8 +72,8 @@ export function HomeMap({ overview, devices = [], services = [] }: MapProps): VN
                 <LinkNode
                   name={link}
                   own={overview.links.find((each) => each.name === link)}
-                  devices={devicesOn.get(link) ?? 0}
-                  services={servicesOn.get(link) ?? 0}
+                  devices={devices?.filter((each) => each.link === link).length}
+                  services={services?.filter((each) => each.link === link).length}
                 />
               </li>
             ))}
@@ -129,8 +134,9 @@ interface LinkProps {
   name: string;
   /** Absent for another router's. */
   own?: Overview["links"][number];
-  devices: number;
-  services: number;
+  /** Both are absent until they are known. */
+  devices?: number;
+  services?: number;
 }
 
 function LinkNode({ name, own, devices, services }: LinkProps): VNode {
@@ -152,8 +158,13 @@ function LinkNode({ name, own, devices, services }: LinkProps): VNode {
         </small>
       )}
       <small>
-        <a href={hrefOf("devices", { link: name })}>{count(devices, "device")}</a> ·{" "}
-        <a href={hrefOf("services", { link: name })}>{count(services, "service")}</a>
+        <a href={hrefOf("devices", { link: name })}>
+          {devices === undefined ? "Devices" : count(devices, "device")}
+        </a>{" "}
+        ·{" "}
+        <a href={hrefOf("services", { link: name })}>
+          {services === undefined ? "Services" : count(services, "service")}
+        </a>
         {own?.dhcp && ` · ${figure(own.dhcp.leases)} of ${figure(own.dhcp.poolSize)} leased`}
       </small>
     </Node>

@@ -34,7 +34,10 @@ function Home({ overview }: { overview: Overview }): VNode {
   return (
     <>
       <ul class="concerns" aria-label="Health">
-        {concerns.length === 0 && (
+        {concerns.length === 0 && !conflicts && (
+          <li class="notice plain loading">Looking around…</li>
+        )}
+        {concerns.length === 0 && conflicts && (
           <li class="notice good">
             <Icon name="check" />
             <strong>Nothing needs your attention.</strong>

@@ -7,6 +7,7 @@ import { announce } from "../parts/action.js";
 import { Question } from "../parts/dialog.js";
 import { Badge, Card, Empty, Page, type Tone, When } from "../parts/layout.js";
 import { type Column, Subject, Table } from "../parts/table.js";
+import { sentence } from "../words.js";
 import { ROLES } from "./map.js";
 
 const METHODS: Record<Trust["method"], string> = {
@@ -97,7 +98,10 @@ function Approvals({ trust }: { trust: Trust }): VNode {
   const [asked, ask] = useState<Case>();
   const rows = candidatesOf(trust);
   const columns: Column<Candidate>[] = [
-    { title: "Router", cell: ({ name, detail }) => <Subject name={name} detail={detail} /> },
+    {
+      title: "Router",
+      cell: ({ name, detail }) => <Subject name={name} detail={detail && sentence(detail)} />,
+    },
     {
       title: "Fingerprint",
       kind: "extra",
