@@ -3,6 +3,7 @@
  * Arguments: FOLDER [SECONDS], which is how long the devices make queries first, to fill the plots.
  * The picture in docs/ is its dashboard.png.
  */
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Page } from "playwright-core";
@@ -14,7 +15,7 @@ import { ALL_ZONES_SERVER, startInternet } from "../test/lab/internet.js";
 import { startAvahi } from "../test/lab/peers.js";
 import { LabRouter } from "../test/lab/routers.js";
 
-const [folder = "screenshots", querySeconds = "20"] = process.argv.slice(2);
+const [folder = join(tmpdir(), "hearth-screenshots"), querySeconds = "20"] = process.argv.slice(2);
 
 const SETTINGS = `
 resolver.trust-anchors = "anchors.ds"
@@ -134,7 +135,7 @@ try {
 
   const pairings = [cellar.run("pair"), house.router.hearth("pair", ...hearth.flags)];
   await Promise.all(pairings.map(({ exited }) => exited));
-  const { page } = await openPage(browser, link, { viewport: { width: 1280, height: 800 } });
+  const { page } = await openPage(browser, link, { viewport: { width: 1280, height: 782 } });
   await page.getByText("attic0@cellar").waitFor();
   await page.getByRole("link", { name: /^Services 5$/ }).waitFor();
   await page.screenshot({ path: join(folder, "dashboard.png") });
