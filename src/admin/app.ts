@@ -1,6 +1,5 @@
 /** A site's routes, as a function from a request to a response. */
 import { type Context, Hono } from "hono";
-import { bodyLimit } from "hono/body-limit";
 import { Failure, TextError, traceOf } from "../core/errors.js";
 import type { Log } from "../core/platform.js";
 import { ownOriginOnly, strictHeaders, tokenOnly } from "./guards.js";
@@ -18,8 +17,11 @@ const FILE_TYPES: Record<string, string> = {
   svg: "image/svg+xml",
 };
 
+class TooLarge extends Error {}
+
 export function appOf(site: Site, version: string, log: Log): Hono {
-  const app = new Hono().use(strictHeaders);
+  const app = new Hono();
+  app.use(strictHeaders);
   const { dashboard } = site;
   if (dashboard) app.use(ownOriginOnly(dashboard));
 
@@ -49,9 +51,7 @@ export function appOf(site: Site, version: string, log: Log): Hono {
 }
 
 function addApi(app: Hono, dashboard: Dashboard): void {
-  const onError = (context: Context): Response =>
-    context.json({ error: `A request may have ${MAX_BODY_BYTES} bytes.` }, 413);
-  app.use(`${API_ROOT}/*`, tokenOnly(dashboard), bodyLimit({ maxSize: MAX_BODY_BYTES, onError }));
+  app.use(`${API_ROOT}/*`, tokenOnly(dashboard));
   for (const operation of dashboard.operations) {
     const path = API_ROOT + operation.path.replace(/\{(\w+)\}/, ":$1");
     app.on(operation.method, path, async (context) => {
@@ -92,16 +92,31 @@ async function inputOf({ method, takes }: Operation, { req }: Context): Promise<
       ? Object.fromEntries(
           Object.entries(req.queries()).map(([key, all]) => [key, all.length > 1 ? all : all[0]]),
         )
-      : await req.json<unknown>().catch(() => {
-          throw new TextError("the body is not JSON");
-        });
+      : await jsonIn(req.raw);
   const { data, error } = takes.safeParse(given, { jitless: true });
   if (!error) return data;
-  const [{ path = [], message = "" } = {}] = error.issues;
-  throw new TextError(path.length > 0 ? `"${path.join(".")}": ${message}` : message);
+  const complaints = error.issues.map(({ path, message }) =>
+    path.length > 0 ? `"${path.join(".")}": ${message}` : message,
+  );
+  throw new TextError(complaints[0]);
 }
 
-function statusFor(error: Error): 400 | 404 | 409 | undefined {
+async function jsonIn({ body }: Request): Promise<unknown> {
+  let bytes = Buffer.alloc(0);
+  try {
+    for await (const chunk of (body ?? []) as AsyncIterable<Uint8Array>) {
+      bytes = Buffer.concat([bytes, chunk]);
+      if (bytes.length > MAX_BODY_BYTES)
+        throw new TooLarge(`a request may have ${MAX_BODY_BYTES} bytes`);
+    }
+    return JSON.parse(bytes.toString());
+  } catch (error) {
+    throw error instanceof TooLarge ? error : new TextError("the body is not JSON");
+  }
+}
+
+function statusFor(error: Error): 400 | 404 | 409 | 413 | undefined {
+  if (error instanceof TooLarge) return 413;
   if (error instanceof TextError) return 400;
   if (error instanceof NotFound) return 404;
   return error instanceof Failure ? 409 : undefined;

@@ -48,10 +48,10 @@ export class AdminServer {
       if (listen) await this.#listen(listen);
       this.#wanted = wanted;
     } catch (error) {
-      const message = `Cannot serve HTTP on ${wanted ?? ""} (${codeOf(error) ?? messageOf(error)}). Set another admin.listen.`;
-      if (isUsual) return this.log.warn(message);
+      const message = `HTTP is not served on ${wanted ?? ""} (${codeOf(error) ?? messageOf(error)}). Set another admin.listen.`;
       if (before) await this.#listen(before).catch(() => undefined);
-      throw new Failure(message);
+      if (!isUsual) throw new Failure(message);
+      this.log.warn(message);
     }
   }
 

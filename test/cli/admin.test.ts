@@ -95,6 +95,23 @@ test("a port that the settings name has to be free, and a reload that cannot mov
   });
 });
 
+test("a body may come in chunks, and a DELETE may come with no length", async () => {
+  settings(ANY_PORT);
+  await up();
+  const api = await signIn();
+  const put = async (text: string) =>
+    (
+      await api.request("/visibility/lo", {
+        method: "PUT",
+        body: new Blob([text]).stream(),
+        duplex: "half",
+      })
+    ).status;
+  expect([await put('{"sees": []}'), await put(" ".repeat(70_000))]).toEqual([204, 413]);
+  expect((await api.request("/visibility/lo", { method: "DELETE" })).status).toBe(204);
+  expect(await api.get("/adjustments")).toEqual([]);
+});
+
 test("garbage gets HTTP's own refusal, and a page that leaves frees its stream", async () => {
   settings(ANY_PORT);
   await up();

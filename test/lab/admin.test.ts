@@ -57,7 +57,7 @@ describeIfAvailable("who reaches the dashboard", labLacks("curl"), () => {
     ]);
     await holder.prints(/held/);
     const { daemon } = await house.startHearth({ settings: LINKS });
-    await daemon.prints(/Cannot serve HTTP on 127.0.0.1:8053 \(EADDRINUSE\)/);
+    await daemon.prints(/HTTP is not served on 127.0.0.1:8053 \(EADDRINUSE\)/);
     expect((await laptop.dig("attic.home.arpa")).data).toContain("192.168.10.1");
     await Promise.all([daemon.stop(), holder.stop()]);
   });

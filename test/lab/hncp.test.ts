@@ -70,7 +70,9 @@ describeIfAvailable("HNCP on real sockets", labLacks("tcpdump"), () => {
     // The dissector sees only a datagram's first fragment.
     await Promise.all([hall.sh("ip link set up0 mtu 9000"), attic.sh("ip link set eth0 mtu 9000")]);
     const tcpdump = keep(
-      attic.start("tcpdump -Z root -i eth0 -n -l -vvv --immediate-mode udp".split(" ")),
+      attic.start(
+        "tcpdump -Z root -s 9100 -B 16384 -i eth0 -n -l -vvv --immediate-mode udp".split(" "),
+      ),
     );
     await tcpdump.prints(/listening/);
     const [first] = [attic, hall].map((host) => start(host));

@@ -56,7 +56,7 @@ describeIfAvailable("three routers in a row", lacking, () => {
     async function speakersOnSpine(type: string) {
       const filter = "udp src port 5353 and (ip multicast or ip6 multicast)";
       const tap = tablet.start([
-        ..."tcpdump -Z root -i eth0 -nl --immediate-mode".split(" "),
+        ..."tcpdump -Z root -s 9100 -B 16384 -i eth0 -nl --immediate-mode".split(" "),
         filter,
       ]);
       await tap.prints(/listening/);
@@ -132,7 +132,9 @@ describeIfAvailable("three routers in a row", lacking, () => {
 
     test("and one serves DHCP", async () => {
       const host = await row.addDevice("phone", "spine", "cellar");
-      const tap = host.start("tcpdump -Z root -nl --immediate-mode -i eth0 src port 67".split(" "));
+      const tap = host.start(
+        "tcpdump -Z root -s 9100 -B 16384 -nl --immediate-mode -i eth0 src port 67".split(" "),
+      );
       await tap.prints(/listening/);
       phone = startUdhcpc(host, "-x", "hostname:phone");
       lease = await phone.told("bound");

@@ -3,6 +3,7 @@ import { Alarm } from "../../core/alarm.js";
 import { Failure } from "../../core/errors.js";
 import type { Stop } from "../../core/platform.js";
 import { browse } from "../../dnssd/browse.js";
+import type { Lookups } from "../../dnssd/fetcher.js";
 import { watchServices } from "../../dnssd/watch-services.js";
 import type { Home } from "../../home/home.js";
 import { operatorLookups } from "../../home/operator.js";
@@ -12,6 +13,8 @@ import type { Change } from "../schemas/activity.js";
 
 const MAX_STREAMS = 16;
 const TICK_MS = 500;
+const FRESH_MS = 10_000;
+const SLICE_MS = 5;
 
 /** The neighbour table and the ends of leases move with nothing to say so. */
 const AT_LEAST_EVERY_MS = { activity: 2000, names: 15_000 };
@@ -22,8 +25,12 @@ const REST_FACTOR = 10;
 export class Lookout {
   readonly #streams = new Set<ReadableStreamDefaultController<Uint8Array>>();
   readonly #alarm: Alarm;
+  readonly #lookups: Lookups;
   #stops: Stop[] = [];
   #browsing?: Promise<unknown>;
+  #browsedAt = -Infinity;
+  #breathing?: Promise<void>;
+  #breathedAt = -Infinity;
   #overview = "";
   #hasNewNames = false;
   #toldAt = { activity: 0, names: 0 };
@@ -31,19 +38,27 @@ export class Lookout {
 
   constructor(private readonly home: Home) {
     this.#alarm = new Alarm(home.platform.clock, () => this.#tick());
+    const lookups = operatorLookups(home);
+    const lookUp: Lookups["lookUp"] = async (question) => {
+      for (let breath; (breath = this.#breath());) await breath;
+      return lookups.lookUp(question);
+    };
+    this.#lookups = { ...lookups, lookUp };
   }
 
-  /** mDNS is known only as far as it has been asked. So every service is drawn out, and then this is read. */
-  async surveyed<Result>(read: (home: Home) => Result): Promise<Result> {
-    const { home } = this;
-    const { clock } = home.platform;
-    await (this.#browsing ??= browse(operatorLookups(home), home.directory.layout.domain).finally(
-      () => (this.#browsing = undefined),
-    ));
+  /** mDNS is known only as far as it has been asked. So every service is drawn out, and then the list is made. */
+  async surveyed<Item>(list: (home: Home) => Iterable<Item>): Promise<Item[]> {
+    const { clock } = this.home.platform;
+    // While a page is open the watch finds what is new, and a browse has only to keep the rest fresh.
+    if (this.#streams.size === 0 || clock.now() >= this.#browsedAt + FRESH_MS) await this.#browse();
     const start = clock.now();
-    const result = read(home);
+    const items: Item[] = [];
+    for (const item of list(this.home)) {
+      items.push(item);
+      await this.#breath();
+    }
     this.#restsUntil = Math.max(this.#restsUntil, start + REST_FACTOR * (clock.now() - start));
-    return result;
+    return items;
   }
 
   /** @throws Failure */
@@ -61,11 +76,30 @@ export class Lookout {
     });
   }
 
+  #browse(): Promise<unknown> {
+    const { directory, platform } = this.home;
+    return (this.#browsing ??= browse(this.#lookups, directory.layout.domain).finally(() => {
+      [this.#browsing, this.#browsedAt] = [undefined, platform.clock.now()];
+    }));
+  }
+
+  /** Thousands of answers that are all ready would otherwise keep every client's query waiting. */
+  #breath(): Promise<void> | undefined {
+    const { clock } = this.home.platform;
+    if (clock.now() < this.#breathedAt + SLICE_MS) return undefined;
+    return (this.#breathing ??= new Promise((resolve) =>
+      clock.after(0, () => {
+        [this.#breathing, this.#breathedAt] = [undefined, clock.now()];
+        resolve();
+      }),
+    ));
+  }
+
   #start(): void {
     const { directory, platform } = this.home;
     const { domain } = directory.layout;
     this.#stops = [
-      watchServices(platform.clock, operatorLookups(this.home), { domain }, () => undefined),
+      watchServices(platform.clock, this.#lookups, { domain }, () => undefined),
       directory.onChange("any", () => {
         this.#hasNewNames = true;
       }),

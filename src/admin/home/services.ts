@@ -10,11 +10,21 @@ import { Audit } from "./audit.js";
 import { kindOf } from "./service-kinds.js";
 
 /** All that are known, and so also those that no link is shown: a user has to be able to see why. */
-export function servicesOf(home: Home): Service[] {
+export function* servicesOf(home: Home): Iterable<Service> {
   const audit = new Audit(home);
-  const services = home.directory.all().flatMap((entry) => serviceOf(entry, audit) ?? []);
-  const order = ({ name, id }: Service): string => `${name}\0${id}`.toLowerCase();
-  return distinct(services, ({ id }) => id).sort((a, b) => (order(a) < order(b) ? -1 : 1));
+  const found = home.directory
+    .all()
+    .filter(({ record }) => record.type === "SRV")
+    .map((entry) => ({
+      entry,
+      order: `${entry.record.name.folded.first}\0${audit.nameOf(entry).key}`,
+    }));
+  for (const { entry } of distinct(found, ({ order }) => order).sort((a, b) =>
+    a.order < b.order ? -1 : 1,
+  )) {
+    const service = serviceOf(entry, audit);
+    if (service) yield service;
+  }
 }
 
 function serviceOf(entry: Entry, audit: Audit): Service | undefined {
