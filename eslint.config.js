@@ -12,6 +12,8 @@ const LAYERS = [
   "signing",
   "transfer",
   "ip",
+  "esp",
+  "ike",
   "x509",
   "delegation",
   "dncp",
@@ -39,6 +41,7 @@ const LAYERS = [
   "discover",
   "service",
   "outsourcing",
+  "away",
   "home",
   "provider",
   "placing",
@@ -56,6 +59,9 @@ const MAY_DO_IO = ["net", "store", "config", "dnsmasq", "doctor", "daemon", "cli
 
 const MAY_USE_CRYPTO = [
   "dnssec",
+  "esp",
+  "ike",
+  "away",
   "x509",
   "delegation",
   "hncp",

@@ -6,6 +6,7 @@ import type { LinkLayer } from "./link-layer.js";
 import type { Mac } from "./mac.js";
 import type { Stop } from "./platform.js";
 import type { Prefix } from "./prefix.js";
+import type { Tunnels } from "./tunnels.js";
 
 export interface InterfaceAddress {
   readonly address: Address;
@@ -163,6 +164,8 @@ export interface Network {
   readonly linkLayer?: LinkLayer;
   /** Absent without the addon. */
   readonly addresses?: AddressKeeper;
+  /** Absent without the addon. */
+  readonly tunnels?: Tunnels;
   /** Absent without the addon. The capacity is a power of two. */
   readonly openCounter?: (capacityBytes: number) => Counter;
   interfaces(): readonly NetworkInterface[];

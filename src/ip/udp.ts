@@ -2,13 +2,12 @@
 import { fromByteString } from "../core/bytes.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { checksum, pseudoHeader } from "./checksum.js";
+import { ipHeader, IPV4_HEADER_BYTES } from "./header.js";
 import { IPV6_HEADER_BYTES } from "./icmpv6.js";
 
-const IPV4_HEADER_BYTES = 20;
 const UDP_HEADER_BYTES = 8;
 export const UDP_OVERHEAD_BYTES = IPV4_HEADER_BYTES + UDP_HEADER_BYTES;
 export const PROTOCOL_UDP = 17;
-const HOP_LIMIT = 64;
 
 export function udpPacket(from: Endpoint, to: Endpoint, payload: Uint8Array): Buffer {
   const addresses = fromByteString(from.address.bytes + to.address.bytes);
@@ -18,25 +17,7 @@ export function udpPacket(from: Endpoint, to: Endpoint, payload: Uint8Array): Bu
   datagram.writeUInt16BE(datagram.length, 4);
   const sum = checksum(...pseudoHeader(addresses, PROTOCOL_UDP, datagram.length), datagram);
   datagram.writeUInt16BE(sum || 0xffff, 6);
-  const header = (to.address.family === 4 ? ipv4Header : ipv6Header)(addresses, datagram.length);
-  return Buffer.concat([header, datagram]);
-}
-
-function ipv4Header(addresses: Buffer, length: number): Buffer {
-  const header = Buffer.concat([
-    Buffer.of(0x45, 0, 0, 0, 0, 0, 0, 0, HOP_LIMIT, PROTOCOL_UDP, 0, 0),
-    addresses,
-  ]);
-  header.writeUInt16BE(IPV4_HEADER_BYTES + length, 2);
-  header.writeUInt16BE(checksum(header), 10);
-  return header;
-}
-
-function ipv6Header(addresses: Buffer, length: number): Buffer {
-  return Buffer.concat([
-    Buffer.of(0x60, 0, 0, 0, length >> 8, length & 0xff, PROTOCOL_UDP, HOP_LIMIT),
-    addresses,
-  ]);
+  return Buffer.concat([ipHeader(addresses, PROTOCOL_UDP, datagram.length), datagram]);
 }
 
 /**

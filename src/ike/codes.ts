@@ -1,0 +1,65 @@
+/** IKEv2's numbers (RFC 7296 §3, RFC 4555 §4, RFC 8598 §4). */
+export const IKE_PORT = 500;
+export const NAT_PORT = 4500;
+
+export const Exchange = { INIT: 34, AUTH: 35, CREATE_CHILD_SA: 36, INFORMATIONAL: 37 } as const;
+
+export const Kind = {
+  SA: 33,
+  KEY_EXCHANGE: 34,
+  INITIATOR_ID: 35,
+  RESPONDER_ID: 36,
+  AUTH: 39,
+  NONCE: 40,
+  NOTIFY: 41,
+  DELETE: 42,
+  VENDOR: 43,
+  INITIATOR_TS: 44,
+  RESPONDER_TS: 45,
+  ENCRYPTED: 46,
+  CONFIGURATION: 47,
+  /** The last that RFC 7296 defines. */
+  EAP: 48,
+} as const;
+
+export const SaProtocol = { IKE: 1, AH: 2, ESP: 3 } as const;
+
+export const Notice = {
+  UNSUPPORTED_CRITICAL_PAYLOAD: 1,
+  INVALID_IKE_SPI: 4,
+  INVALID_MAJOR_VERSION: 5,
+  INVALID_SYNTAX: 7,
+  NO_PROPOSAL_CHOSEN: 14,
+  INVALID_KE_PAYLOAD: 17,
+  AUTHENTICATION_FAILED: 24,
+  SINGLE_PAIR_REQUIRED: 34,
+  NO_ADDITIONAL_SAS: 35,
+  INTERNAL_ADDRESS_FAILURE: 36,
+  FAILED_CP_REQUIRED: 37,
+  TS_UNACCEPTABLE: 38,
+  UNACCEPTABLE_ADDRESSES: 40,
+  UNEXPECTED_NAT_DETECTED: 41,
+  TEMPORARY_FAILURE: 43,
+  CHILD_SA_NOT_FOUND: 44,
+  INITIAL_CONTACT: 16_384,
+  NAT_DETECTION_SOURCE_IP: 16_388,
+  NAT_DETECTION_DESTINATION_IP: 16_389,
+  COOKIE: 16_390,
+  USE_TRANSPORT_MODE: 16_391,
+  REKEY_SA: 16_393,
+  MOBIKE_SUPPORTED: 16_396,
+  ADDITIONAL_IP4_ADDRESS: 16_397,
+  ADDITIONAL_IP6_ADDRESS: 16_398,
+  NO_ADDITIONAL_ADDRESSES: 16_399,
+  UPDATE_SA_ADDRESSES: 16_400,
+  COOKIE2: 16_401,
+  NO_NATS_ALLOWED: 16_402,
+} as const;
+
+export function isError(notice: number): boolean {
+  return notice < Notice.INITIAL_CONTACT;
+}
+
+export function nameOfNotice(notice: number): string {
+  return Object.entries(Notice).find(([, code]) => code === notice)?.[0] ?? `error ${notice}`;
+}
