@@ -93,6 +93,7 @@ export const fileSchema = z.strictObject({
       "template-option": whole(256, 0xffff).default(CODE_POINTS["template-option"]),
       "sync-option": whole(256, 0xffff).default(CODE_POINTS["sync-option"]),
       "reverse-sync-option": whole(256, 0xffff).default(CODE_POINTS["reverse-sync-option"]),
+      "mobike-x-notify": whole(40_960, 0xffff - 7).default(CODE_POINTS["mobike-x-notify"]),
       "tsr-type": whole(256, 0xffff)
         .refine((code) => typeOfCode(code).startsWith("TYPE"), "another type has this number")
         .default(CODE_POINTS["tsr-type"]),

@@ -25,8 +25,8 @@ export interface Traffic {
 }
 
 export interface Steering extends Traffic {
-  /** It goes into the tunnel, from this address of the tunnel's. Absent for it to go as it otherwise would. */
-  readonly source?: Address;
+  /** It goes into the tunnel from this address of the tunnel's, or is refused at once. Absent for it to go as it otherwise would. */
+  readonly source?: Address | "nowhere";
 }
 
 export interface TunAddress {

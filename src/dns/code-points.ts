@@ -17,6 +17,8 @@ export const CODE_POINTS = {
   "template-option": 65_281,
   "sync-option": 65_282,
   "reverse-sync-option": 65_283,
+  /** The first of eight IKEv2 notification types, for MOBIKE-X. */
+  "mobike-x-notify": 41_000,
 };
 
 export type CodePoints = Readonly<typeof CODE_POINTS>;

@@ -54,7 +54,7 @@ export class Attendant implements Handler {
   }
 
   answered(_: IkeSa, objection?: Objection): void {
-    if (objection?.type === Notice.INVALID_SYNTAX) this.session.end("it has sent a faulty request");
+    if (objection?.isFatal) this.session.end("it has sent a faulty request");
     for (const action of this.#afterwards.splice(0)) action();
   }
 

@@ -28,6 +28,11 @@ export class Objection extends Error {
     super(nameOfNotice(type));
   }
 
+  /** Both ends drop the IKE SA (RFC 7296 §2.21.3). */
+  get isFatal(): boolean {
+    return this.type === Notice.INVALID_SYNTAX;
+  }
+
   get isTemporary(): boolean {
     return this.type === Notice.TEMPORARY_FAILURE;
   }

@@ -99,7 +99,7 @@ export class Session implements Rider {
     return this.#turns
       .take(async () => (this.isOver ? undefined : work()))
       .catch((error: unknown) => {
-        if (error instanceof Objection && error.type !== Notice.INVALID_SYNTAX) throw error;
+        if (error instanceof Objection && !error.isFatal) throw error;
         if (error instanceof Silence) this.end("it does not answer");
         else if (error instanceof WireError || error instanceof Objection)
           this.close(`an exchange was faulty (${error.message})`);
