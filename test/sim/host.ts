@@ -20,6 +20,7 @@ import { httpClientOn, httpConnectionOn } from "./http.js";
 import { SimLinkLayer } from "./link-layer.js";
 import { acceptMutualTls, connectMutualTls, listenMutualTls } from "./mutual-tls.js";
 import { SimStream } from "./stream.js";
+import { SimTunnels } from "./tunnels.js";
 import type { SimLink, World } from "./world.js";
 
 const HANDSHAKE_MS = 4;
@@ -56,6 +57,7 @@ export class SimHost implements Platform, Network {
   readonly network = this;
   readonly linkLayer = new SimLinkLayer(this);
   addresses = new SimAddresses(this);
+  tunnels = new SimTunnels(this);
   readonly logged: string[] = [];
   readonly log = {
     info: (message) => this.logged.push(message),
