@@ -318,5 +318,6 @@ NAPI_MODULE_INIT() {
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
   export_counter(env, exports);
   export_listener(env, exports);
+  export_tun(env, exports);
   return exports;
 }

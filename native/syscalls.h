@@ -36,3 +36,5 @@ typedef struct sieve {
 
 /* Gives zero or a negative errno. `first` may be NULL. */
 int start_watcher(napi_env env, int fd, napi_value callback, sieve *first);
+
+void export_tun(napi_env env, napi_value exports);

@@ -8,6 +8,7 @@ import { netlinkAddresses } from "./native/addresses.js";
 import { NativeCounter } from "./native/counter.js";
 import { netlinkInterfaces } from "./native/interfaces.js";
 import { NativeLinkLayer } from "./native/link-layer.js";
+import { NativeTunnels } from "./native/tunnels.js";
 import { NativeUdp } from "./native/udp.js";
 import { polledInterfaces } from "./portable/interfaces.js";
 import { bindUdp, connectUdp, joinGroup } from "./portable/udp.js";
@@ -72,6 +73,7 @@ function nativeNetwork(addon: Addon, log: Log): Network {
     joinGroup: (group, on, receive, options) =>
       promised(() => udp.join(group, on, receive, options)),
     addresses: netlinkAddresses(addon),
+    tunnels: new NativeTunnels(addon, udp, log),
     openCounter: (capacityBytes) => new NativeCounter(addon, udp, capacityBytes),
     linkLayer: new NativeLinkLayer(addon, udp, () => monitor.current, log),
   };

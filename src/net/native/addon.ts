@@ -22,6 +22,11 @@ export interface Addon {
   unref(onReadable: (left: number) => void): number;
   unwatch(onReadable: (left: number) => void): number;
 
+  /** @param name Sixteen bytes, which are given the name that the kernel has settled on. */
+  openTun(name: Buffer): number;
+  readPackets(fd: number, batch: Buffer): number;
+  writePacket(fd: number, packet: Uint8Array): number;
+
   openCounter(capacityBytes: number, secret: Buffer, originMs: number): CounterHandle | number;
   /** With no threads, Node's own loop does the work. */
   serve(

@@ -52,6 +52,7 @@ const requested = new Inbox();
 export class BatchSocket {
   static #queued = 0;
   static #queuedBy?: BatchSocket;
+  static #isHolding = false;
   #fd: number | undefined;
   #onReadable?: (left: number) => void;
   #onError?: (error: Error) => void;
@@ -68,6 +69,18 @@ export class BatchSocket {
     protocol = 0,
   ) {
     this.#fd = check(addon.socket(domain, type, protocol));
+  }
+
+  /** Handles a batch that `fill` reads from something else. What any socket sends meanwhile leaves together. */
+  static relay(fill: (batch: Buffer) => number, handle: (payload: Buffer) => void): void {
+    const count = fill(incoming.bytes);
+    BatchSocket.#isHolding = true;
+    try {
+      for (let index = 0; index < count; index++) handle(incoming.at(index).payload);
+    } finally {
+      BatchSocket.#isHolding = false;
+      BatchSocket.#flush();
+    }
   }
 
   /** Runs the set-up, and closes the socket if that fails. */
@@ -140,6 +153,7 @@ export class BatchSocket {
 
   /** Handles one batch of what is waiting, and returns how many there were. */
   receive(handle: (datagram: RawDatagram) => void): number {
+    if (BatchSocket.#queuedBy === this) BatchSocket.#flush();
     const count = this.#read(requested);
     this.#handleBatch(requested, count, handle);
     return count;
@@ -154,9 +168,9 @@ export class BatchSocket {
     outgoing.writeUInt32LE(address.length, slot + SLOT.addressLength);
     outgoing.set(address, slot + SLOT.address);
     outgoing.set(payload, slot + SLOT.payload);
-    if (BatchSocket.#queued === BATCH_SLOTS || !(this.#handling || this.#gathers))
-      BatchSocket.#flush();
-    else if (BatchSocket.#queued === 1 && !this.#handling) setImmediate(() => BatchSocket.#flush());
+    const isInBatch = this.#handling || BatchSocket.#isHolding;
+    if (BatchSocket.#queued === BATCH_SLOTS || !(isInBatch || this.#gathers)) BatchSocket.#flush();
+    else if (BatchSocket.#queued === 1 && !isInBatch) setImmediate(() => BatchSocket.#flush());
   }
 
   close(): void {

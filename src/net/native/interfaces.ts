@@ -7,15 +7,24 @@ import { readSystemFile } from "../system-file.js";
 import type { Addon } from "./addon.js";
 import { attributesOf, dump, type Row, subscribe, TABLES } from "./netlink.js";
 
-const IFF = { up: 0x1, loopback: 0x8, pointToPoint: 0x10, running: 0x40, multicast: 0x1000 };
-const IFLA = { mac: 1, name: 3, mtu: 4, linkInfo: 18, kind: 1 };
+export const IFF = { up: 0x1, loopback: 0x8, pointToPoint: 0x10, running: 0x40, multicast: 0x1000 };
+export const IFLA = { mac: 1, name: 3, mtu: 4, linkInfo: 18, kind: 1 };
 export const IFA = { address: 1, local: 2, lifetimes: 6 };
 const IFA_FLAGS = { temporary: 0x01, deprecated: 0x20, notYetUsable: 0x40 | 0x08 };
 const FOR_EVER = 0xffffffff;
 const ARPHRD_ETHER = 1;
-const RTA = { destination: 1, interface: 4, gateway: 5, multipath: 9 };
-const RTN_UNICAST = 1;
-const MAIN_TABLE = 254;
+export const RTA = {
+  destination: 1,
+  interface: 4,
+  gateway: 5,
+  metric: 6,
+  source: 7,
+  multipath: 9,
+  table: 15,
+  nextHop: 30,
+};
+export const RTN_UNICAST = 1;
+export const MAIN_TABLE = 254;
 
 /** Links, the addresses and routes of both families, and whether IPv6 is forwarded. */
 const NEWS_GROUPS = 0x1 | 0x10 | 0x40 | 0x100 | 0x400 | 0x1000000;
@@ -89,8 +98,12 @@ function usable({ fixed, attributes }: Row): InterfaceAddress[] {
   ];
 }
 
-function defaultRouteInterfaces({ fixed, attributes }: Row): number[] {
-  if (fixed.readUInt8(1) !== 0 || fixed.readUInt8(7) !== RTN_UNICAST) return [];
+function defaultRouteInterfaces(route: Row): number[] {
+  return route.fixed.readUInt8(1) === 0 ? interfacesOf(route) : [];
+}
+
+export function interfacesOf({ fixed, attributes }: Row): number[] {
+  if (fixed.readUInt8(7) !== RTN_UNICAST) return [];
   const indexes = [attributes.get(RTA.interface)?.readUInt32LE() ?? 0];
   const hops = attributes.get(RTA.multipath) ?? Buffer.alloc(0);
   for (let at = 0; at + 8 <= hops.length; at += Math.max(8, hops.readUInt16LE(at))) {

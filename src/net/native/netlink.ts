@@ -8,6 +8,7 @@ const HEADER_BYTES = 16;
 const NLMSG_ERROR = 2;
 const REQUEST = 0x1;
 const DUMP = 0x300;
+export const CREATE_OR_REPLACE = 0x400 | 0x100;
 
 /** The request for each table, and the size of the fixed part of its rows. */
 export const TABLES = {
@@ -15,6 +16,7 @@ export const TABLES = {
   addresses: { request: 22, fixedBytes: 8 },
   routes: { request: 26, fixedBytes: 12 },
   neighbours: { request: 30, fixedBytes: 12 },
+  rules: { request: 34, fixedBytes: 12 },
 } as const;
 
 type Table = (typeof TABLES)[keyof typeof TABLES];
@@ -83,6 +85,11 @@ function rowsAmong(messages: readonly Part[], { request, fixedBytes }: Table): R
     if (type !== newRow || body.length < fixedBytes) return [];
     return [{ fixed: body, attributes: attributesOf(body.subarray(fixedBytes)) }];
   });
+}
+
+export function attribute(type: number, value: Uint8Array): Buffer {
+  const padding = Buffer.alloc(-value.length & 3);
+  return Buffer.concat([ints((4 + value.length) | (type << 16)), value, padding]);
 }
 
 export function attributesOf(bytes: Buffer): Map<number, Buffer> {

@@ -63,7 +63,7 @@ export class NativeUdp {
   bindWith(
     local: Endpoint,
     listen: (socket: BatchSocket) => void,
-    only?: NetworkInterface,
+    only?: Pick<NetworkInterface, "name">,
   ): BoundSocket {
     const socket = this.#open(local).configure((socket) => {
       if (only) {
