@@ -5,7 +5,7 @@ import * as values from "../config/values.js";
 import { parseServiceType } from "../dnssd/names.js";
 import type { BrowseFlags } from "./browse.js";
 import type { DiscoverFlags, StubFlags } from "./discover.js";
-import { checked, many, one, parseWaitSeconds, report } from "./program.js";
+import { checked, command, many, one, parseWaitSeconds, report } from "./program.js";
 import type { RegisterFlags } from "./register.js";
 import type { ServiceFlags } from "./service.js";
 
@@ -14,6 +14,9 @@ export function defineHostCommands(): void {
   defineRegister();
   defineDiscover();
   defineService();
+  command("connect", "reach the home from outside, until stopped")
+    .argument("<file>", 'the profile, as "hearth away add" writes it')
+    .action(async (file: string) => (await import("./connect.js")).connectCommand(file));
 }
 
 function defineBrowse(): void {

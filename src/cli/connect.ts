@@ -1,0 +1,121 @@
+/** `hearth connect`: be a device that is away from home. */
+import { lookup } from "node:dns/promises";
+import { statSync } from "node:fs";
+import { type Machine, Traveller } from "../away/traveller.js";
+import type { Profile } from "../config/profile.js";
+import { parseProfile } from "../config/profile-file.js";
+import { readTextFile } from "../config/text-file.js";
+import { Address } from "../core/address.js";
+import { formatEndpoint } from "../core/endpoint.js";
+import { codeOf, Failure, messageOf } from "../core/errors.js";
+import type { Platform } from "../core/platform.js";
+import type { Tunnels } from "../core/tunnels.js";
+import { plainLog } from "../daemon/log.js";
+import { prefixesOf } from "../esp/selector.js";
+import { ResolverSettings } from "../net/resolver-settings.js";
+import { systemPlatform } from "../net/system.js";
+import { print, table } from "./output.js";
+
+const NEEDS_RIGHTS = "Run it as root, or with the capability CAP_NET_ADMIN.";
+const NEEDS_DRIVER = 'Run "modprobe tun", or give the container /dev/net/tun.';
+const TUN_ADVICE: Record<string, string> = {
+  EPERM: NEEDS_RIGHTS,
+  EACCES: NEEDS_RIGHTS,
+  ENOENT: NEEDS_DRIVER,
+  ENODEV: NEEDS_DRIVER,
+};
+
+const MOBILITIES = {
+  "mobike-x": "soft and hard, by MOBIKE-X",
+  mobike: "hard, by MOBIKE",
+  none: "by connecting again, since the gateway has no MOBIKE",
+};
+
+export async function connectCommand(file: string): Promise<void> {
+  const profile = parseProfile(readTextFile(file));
+  const stats = statSync(file);
+  if (stats.isFile() && stats.mode & 0o044)
+    plainLog.warn(`Other users can read ${file}, and the key in it. Run "chmod 600" on it.`);
+
+  // Leaving early would leave the resolver settings behind.
+  process.stdout.removeAllListeners("error").on("error", () => undefined);
+  const stopRequested = new Promise<"stop">((resolve) => {
+    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => resolve("stop"));
+  });
+  const traveller = travellerFor(systemPlatform(plainLog), profile);
+  try {
+    if ((await Promise.race([traveller.start(), stopRequested])) === "stop") return;
+    print(describe(traveller, profile));
+    await stopRequested;
+  } catch (error) {
+    throw error instanceof Failure
+      ? new Failure(`${error.message}\n${adviceOn(error, file)}`)
+      : error;
+  } finally {
+    traveller.stop();
+  }
+  plainLog.info("Disconnected. Routes and resolver settings are as they were.");
+}
+
+function travellerFor(platform: Platform, profile: Profile): Traveller {
+  const { tunnels } = platform.network;
+  if (!tunnels) {
+    throw new Failure(
+      "A tunnel needs Linux and Hearth's native addon, which is not in use.\nInstall a C compiler and run \"node native/build.js\" in Hearth's folder, and leave HEARTH_SOCKETS unset.",
+    );
+  }
+  try {
+    return new Traveller(platform, machineWith(tunnels), profile);
+  } catch (error) {
+    const code = codeOf(error);
+    if (code === undefined) throw error;
+    throw new Failure(
+      `Cannot make a tunnel interface (${messageOf(error)}). ${TUN_ADVICE[code] ?? ""}`.trim(),
+    );
+  }
+}
+
+function machineWith(tunnels: Tunnels): Machine {
+  const settings = new ResolverSettings(plainLog);
+  return {
+    tunnels,
+    async lookUp(name) {
+      const found = await lookup(name.toPlainString(), { all: true });
+      return found.flatMap(({ address }) => Address.parse(address) ?? []);
+    },
+    resolveBy(assignment, interfaceName) {
+      if (!assignment?.resolvers.length) return settings.restore();
+      settings.use(interfaceName, {
+        servers: assignment.resolvers.map(String),
+        domains: assignment.domains.map((domain) => domain.toPlainString()),
+      });
+    },
+  };
+}
+
+function adviceOn({ message }: Failure, file: string): string {
+  if (/no interface|no address\.$/.test(message))
+    return `Check that this machine is online, and "gateway" in ${file}.`;
+  if (message.includes("does not answer"))
+    return `Check "gateway" in ${file}, and that UDP reaches it on that port, which is 4500 unless another is given.`;
+  return `Check "id", "psk" and "gateway-id" in ${file} against the gateway's settings. Its log may say more.`;
+}
+
+function describe({ gateway, tun }: Traveller, { id, peerId }: Profile): string[] {
+  const { session, assignment, firstTerms } = gateway;
+  if (!session || !assignment) return [];
+  const { addresses, resolvers, domains, subnets } = assignment;
+  const networks = subnets.length > 0 ? subnets : (firstTerms?.remote.flatMap(prefixesOf) ?? []);
+  const rows = [
+    ["Gateway", formatEndpoint(session.path.remote)],
+    ["Addresses", addresses.join(", ")],
+    ["Networks", networks.join(", ")],
+    ["Resolvers", resolvers.join(", ")],
+    ["Domains", domains.map((domain) => domain.toPlainString()).join(", ")],
+    ["Handovers", MOBILITIES[session.mobility]],
+  ];
+  return [
+    `The tunnel to ${peerId} is up as ${id}, on ${tun.name}.`,
+    ...table(rows.filter(([, value]) => value)).map((line) => `  ${line}`),
+  ];
+}
