@@ -13,6 +13,7 @@ import { plainLog } from "../daemon/log.js";
 import { foldHostName } from "../dhcp/client-name.js";
 import { Scope } from "../dhcp/scope.js";
 import { formatRecord } from "../dns/record-text.js";
+import { doubtsAboutAway } from "../home/away-plan.js";
 import { LinkChooser } from "../home/link-choice.js";
 import { planLayout } from "../home/plan-layout.js";
 import { placeStaticNames } from "../home/static-names.js";
@@ -43,6 +44,8 @@ interface Findings {
   }[];
   /** A URL is not fetched: its figures are those of the copy in the state folder. */
   readonly blocklists: readonly ListStatus[];
+  /** Null while it is off. The devices are those of the settings. */
+  readonly away: { readonly id: string; readonly pools: readonly string[]; readonly devices: readonly string[] } | null;
   readonly warnings: readonly Problem[];
 }
 
@@ -73,18 +76,20 @@ async function examine(flags: ReportFlags): Promise<Findings> {
   const interfaces = systemPlatform(plainLog).network.interfaces();
   const layout = planLayout(
     settings,
-    new LinkChooser().choose(settings.links, interfaces).links,
+    new LinkChooser().choose(settings.links, interfaces, settings.away?.link).links,
     interfaces,
   );
   const absent = layout.links
-    .filter((link) => !link.interface && !link.relayedSubnets)
+    .filter((link) => !link.interface && !link.relayedSubnets && !link.isAway)
     .map(({ name }) => ({
       file: file ?? "--link",
       message: `there is no interface ${name} at the moment`,
     }));
   const unserved = layout.links
     .flatMap((link) => (link.dhcp ? new Scope(link, link.dhcp).warnings : []))
+    .concat(doubtsAboutAway(settings, layout))
     .map((message) => ({ file: file ?? "", message }));
+  const { away } = settings;
   const leaseFiles = settings.leaseFiles.map((path) => readLeaseFile(path).contents);
   const blocking = await checkBlocklists(settings, layout, file ?? "");
   return {
@@ -102,6 +107,7 @@ async function examine(flags: ReportFlags): Promise<Findings> {
         name: foldHostName(hostName) ?? null,
       })),
     blocklists: blocking.lists,
+    away: away ? { id: away.id, pools: away.pools.map(String), devices: away.devices.map(({ id }) => id) } : null,
     warnings: [
       ...warnings,
       ...blocking.warnings,
@@ -115,7 +121,7 @@ async function examine(flags: ReportFlags): Promise<Findings> {
   };
 }
 
-function describe({ file, domain, links, records, blocklists, warnings }: Findings): void {
+function describe({ file, domain, links, records, blocklists, away, warnings }: Findings): void {
   for (const warning of warnings) plainLog.warn(formatProblem(warning));
   const subject = file === null ? "There is no settings file, and the defaults are" : `${file} is`;
   const rows = links.map(({ name, zone, role }) => [name, zone, role]);
@@ -123,5 +129,6 @@ function describe({ file, domain, links, records, blocklists, warnings }: Findin
     `${subject} valid: ${domain}, ${count(links.length, "link")}, ${count(records.length, "static record")}.`,
     ...(rows.length > 0 ? ["", ...table([["LINK", "ZONE", "ROLE"], ...rows])] : []),
     ...describeBlocklists(blocklists),
+    ...(away ? ["", `Away devices know the gateway as ${away.id}, and have addresses in ${away.pools.join(" and ")}.`] : []),
   ]);
 }

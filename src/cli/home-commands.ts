@@ -1,9 +1,11 @@
 /** The commands that are run on a router. */
 import { type Command, Option } from "commander";
+import { parseAwayDevice, parseAwayHost } from "../config/away-names.js";
 import * as values from "../config/values.js";
 import type { Name } from "../dns/name.js";
 import { parseQueryType, parseSubject } from "../home/explain-request.js";
 import { parseFingerprintStart } from "../x509/fingerprint.js";
+import type { AddFlags } from "./away.js";
 import type { ImportFlags } from "./import.js";
 import type { PairFlags } from "./pair.js";
 import { checked, command, flagsOf, many, one, parseWaitSeconds, report } from "./program.js";
@@ -27,6 +29,32 @@ function withHomeFlags(base: Command): Command {
       "--https-port <number>",
       "the same for HTTPS, or false for none",
       one(values.parsePortOrFalse),
+    );
+}
+
+function defineAwayCommands(): void {
+  const away = report("away", "show the devices that may connect from outside, or change that");
+  away
+    .command("list", { isDefault: true })
+    .description("show them, and which are connected")
+    .action(async (_: unknown, self: Command) =>
+      (await import("./away.js")).listDevices(flagsOf(self)),
+    );
+  away
+    .command("add")
+    .description("admit a device, and write its profiles")
+    .argument("<device>", "its name", one(parseAwayDevice))
+    .option("--output <dir>", "write the profiles in this folder", ".")
+    .option("--address <host>", "what it is to dial, if not away.address", one(parseAwayHost))
+    .action(async (device: string, _: unknown, self: Command) =>
+      (await import("./away.js")).addDevice(device, self.optsWithGlobals<AddFlags>()),
+    );
+  away
+    .command("revoke")
+    .description("end a device's tunnels, and refuse its key")
+    .argument("<device>", "its name", one(parseAwayDevice))
+    .action(async (device: string, _: unknown, self: Command) =>
+      (await import("./away.js")).revokeDevice(device, flagsOf(self)),
     );
 }
 
@@ -95,6 +123,8 @@ export function defineHomeCommands(): void {
         (await import("./trust.js")).giveVerdict(ruling, router, flagsOf(self)),
       );
   }
+
+  defineAwayCommands();
 
   report("public", "show the public names, and what is published").action(
     async (_: unknown, self: Command) => (await import("./public.js")).showPublic(flagsOf(self)),

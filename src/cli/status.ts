@@ -1,6 +1,7 @@
 import { groupBy } from "../core/collections.js";
 import { askDaemon } from "../daemon/control-client.js";
 import type { DaemonFacts } from "../daemon/home-control.js";
+import type { AwayStatus } from "../home/away-status.js";
 import type { LinkStatus, Status } from "../home/status.js";
 import { describeBlocklists } from "./blocklists.js";
 import { type ReportFlags, stateDirOf } from "./flags.js";
@@ -46,6 +47,7 @@ function describe(report: Status & DaemonFacts): string[] {
     "",
     ...describeUpstreams(report),
     ...describeBlocklists(report.blocklists),
+    ...(report.away ? ["", ...describeAway(report.away)] : []),
     "",
     ...table([
       ["Listening", `${ports} on ${listening.join(", ") || "no address yet"}`],
@@ -71,6 +73,16 @@ function describe(report: Status & DaemonFacts): string[] {
       ["DNSSEC", VALIDATION[report.resolver.validation]],
       ["Cache", count(counters.cachedAnswers, "answer")],
     ]),
+  ];
+}
+
+export function describeAway({ address, listening, devices, troubles }: AwayStatus): string[] {
+  const admitted = devices.filter(({ revoked }) => !revoked).length;
+  const connected = devices.filter(({ connected }) => connected).length;
+  const where = listening.join(", ") || "no address";
+  return [
+    `Away devices dial ${address}, and are awaited on ${where}: ${count(admitted, "device")}, ${connected} connected.`,
+    ...troubles,
   ];
 }
 

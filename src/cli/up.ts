@@ -4,7 +4,7 @@ import { DNS_PORT, DNS_TLS_PORT } from "../dns/codes.js";
 import { DOH_PATH, OWN_HTTPS_PORT } from "../dns/https.js";
 import { type Status, statusOf } from "../home/status.js";
 import { serve, spareMemory } from "./serve.js";
-import { describeLinks, describeUpstreams } from "./status.js";
+import { describeAway, describeLinks, describeUpstreams } from "./status.js";
 
 export async function up(flags: Flags): Promise<void> {
   spareMemory();
@@ -54,6 +54,7 @@ function banner(status: Status, { facts, wanted, admin }: Daemon): string[] {
     ...describeLinks(status),
     "",
     ...describeUpstreams(status),
+    ...(status.away ? ["", ...describeAway(status.away)] : []),
     "",
     `Try: ${dig} ${links.length > 0 ? `_services._dns-sd._udp.${domain} PTR` : `${name}.${domain}`}`,
   ];

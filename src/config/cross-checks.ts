@@ -2,21 +2,25 @@
 import type { Address } from "../core/address.js";
 import { foldCase } from "../core/bytes.js";
 import { messageOf } from "../core/errors.js";
+import { AWAY_LINK } from "./away-names.js";
 import { type Complaint, nearest } from "./complaints.js";
 import type { SettingsFile } from "./schema.js";
 import type { AddressRange } from "./settings.js";
 import type { KeyPath } from "./toml-lines.js";
 import { parseInterfaceName } from "./values.js";
 
+const SOUND_KEY_BYTES = 20;
+
 type LinkTable = SettingsFile["links"][string];
 type Fault = readonly [message: string, ...keys: KeyPath];
 
 /** @param otherLinks Links named outside the file, which its grants may mention. */
 export function crossCheck(
-  { links, devices, blocklists }: SettingsFile,
+  { links, devices, blocklists, away }: SettingsFile,
   otherLinks: readonly string[],
 ): Complaint[] {
-  const names = [...Object.keys(links), ...otherLinks];
+  const named = [...Object.keys(links), ...otherLinks];
+  const names = away && named.length > 0 ? [...named, AWAY_LINK] : named;
   const tables = Object.values(links);
   const under = (table: KeyPath, faults: Iterable<Fault>): Complaint[] =>
     Array.from(faults, ([message, ...keys]) => ({ path: [...table, ...keys], message }));
@@ -29,12 +33,30 @@ export function crossCheck(
     ),
     ...under(["devices"], faultsOfDevices(devices)),
     ...under(["blocklists"], faultsOfBlocklists(blocklists, names)),
+    ...(away ? under(["away"], faultsOfAway(away, named)) : []),
   ];
+}
+
+/** Whoever plays the gateway to a device once can guess at its key offline (RFC 7296 §2.15). */
+export function weakKeysIn({ away }: SettingsFile): Complaint[] {
+  return Object.entries(away?.devices ?? {})
+    .filter(([, { psk }]) => psk.length < SOUND_KEY_BYTES)
+    .map(([name]) => ({
+      path: ["away", "devices", name, "psk"],
+      message: `the key of ${name} is short enough to be guessed. Give it ${SOUND_KEY_BYTES} random characters or more, or use "hearth away add"`,
+    }));
+}
+
+function* faultsOfAway({ sees }: Pick<LinkTable, "sees">, named: readonly string[]): Iterable<Fault> {
+  if (named.includes(AWAY_LINK))
+    yield [`${AWAY_LINK} is the link of the away devices. Describe it here, and not among the links`];
+  // Links that are detected are not known yet.
+  if (named.length > 0) yield* faultsOfNames(AWAY_LINK, { sees }, [...named, AWAY_LINK]);
 }
 
 function* faultsOfNames(
   name: string,
-  { sees = [] }: LinkTable,
+  { sees = [] }: Pick<LinkTable, "sees">,
   names: readonly string[],
 ): Iterable<Fault> {
   try {

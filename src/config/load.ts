@@ -6,6 +6,8 @@ import { OWN_HTTPS_PORT } from "../dns/https.js";
 import { Name } from "../dns/name.js";
 import type { SourceFile } from "../dns/zone-file.js";
 import { adminSettingsOf } from "./admin-schema.js";
+import { AWAY_LINK } from "./away-names.js";
+import { awaySettingsOf } from "./away-schema.js";
 import { blockingSettingsOf } from "./blocking-schema.js";
 import { farmSettingsOf } from "./farm-schema.js";
 import { hncpSettingsOf } from "./hncp-schema.js";
@@ -77,7 +79,8 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     return [name, link ? linkSettingsOf(link) : { role: "home" }];
   });
 
-  const { dns, mdns, srp } = contents;
+  const { dns, mdns, srp, away } = contents;
+  const everyLink = { ...contents.links, ...(away && { [AWAY_LINK]: away }) };
   const upstreams = contents.upstreams.map(({ source: sources, ...rest }) => ({
     ...rest,
     sources,
@@ -124,7 +127,7 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     },
     tsr: { forms: mdns["send-tsr"], codePoints: contents["code-points"] },
     resolver: resolverSettingsOf(contents.resolver, besideFile),
-    blocking: blockingSettingsOf(contents, besideFile),
+    blocking: blockingSettingsOf({ ...contents, links: everyLink }, besideFile),
     links: new Map(links),
     devices: contents.devices.map(knownDeviceOf),
     secondaries: contents.secondaries.map((table) => secondaryOf(table, contents.domain)),
@@ -133,6 +136,7 @@ export function settingsFrom(source: SourceFile, flags: Flags): Omit<LoadedSetti
     provider: providerSettingsOf(contents.provider),
     farm: farmSettingsOf(contents.farm, besideFile),
     admin: adminSettingsOf(contents.admin),
+    away: away && awaySettingsOf(away, contents["code-points"]["mobike-x-notify"]),
     pvds: upstreams.flatMap(({ pvd, prefixes }) =>
       pvd === undefined ? [] : [{ id: Name.parse(pvd), prefixes }],
     ),

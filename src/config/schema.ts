@@ -3,6 +3,7 @@ import { CODE_POINTS, FREE_OPCODES, isFreeOpcode } from "../dns/code-points.js";
 import { DNS_PORT, DNS_TLS_PORT, typeOfCode } from "../dns/codes.js";
 import { Name } from "../dns/name.js";
 import { adminSchema } from "./admin-schema.js";
+import { awaySchema } from "./away-schema.js";
 import { blockingSchema, blocklistSchema } from "./blocking-schema.js";
 import { farmSchema } from "./farm-schema.js";
 import { oneOrMore, orFalse, parsed, path, text, whole } from "./fields.js";
@@ -17,9 +18,6 @@ import * as values from "./values.js";
 
 const seconds = whole(1, 2 ** 31 - 1);
 const OR_FALSE = ", or false for no TLS";
-
-/** Keys kept for parts of Hearth that this version lacks. They are accepted, with a warning. */
-const reserved = z.unknown().optional();
 
 const provider = z.strictObject({
   pvd: text((input) => Name.parse(input).toPlainString()).optional(),
@@ -111,9 +109,9 @@ export const fileSchema = z.strictObject({
   anycast: anycastSchema.prefault({}),
   public: publicSchema.prefault({}),
   admin: adminSchema.prefault({}),
-  away: reserved,
   provider: providerSchema.prefault({}),
   farm: farmSchema.prefault({}),
+  away: awaySchema.optional(),
 });
 
 export type SettingsFile = z.output<typeof fileSchema>;
@@ -122,7 +120,6 @@ export interface KnownKey {
   /** `*` is any name or index. */
   readonly table: readonly string[];
   readonly key: string;
-  readonly isReserved: boolean;
 }
 
 export const KNOWN_KEYS = keysOf(fileSchema, []);
@@ -136,14 +133,14 @@ export function keysInTable(path: readonly PropertyKey[]): KnownKey[] {
 }
 
 function keysOf(schema: z.core.$ZodType, table: string[]): KnownKey[] {
-  if (schema instanceof z.ZodDefault || schema instanceof z.ZodPrefault) {
+  if (schema instanceof z.ZodDefault || schema instanceof z.ZodPrefault || schema instanceof z.ZodOptional) {
     return keysOf(schema.unwrap(), table);
   }
   if (schema instanceof z.ZodArray) return keysOf(schema.element, [...table, "*"]);
   if (schema instanceof z.ZodRecord) return keysOf(schema.valueType, [...table, "*"]);
   if (!(schema instanceof z.ZodObject)) return [];
   return Object.entries<z.core.$ZodType>(schema.shape).flatMap(([key, member]) => [
-    { table, key, isReserved: member === reserved },
+    { table, key },
     ...keysOf(member, [...table, key]),
   ]);
 }

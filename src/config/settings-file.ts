@@ -2,10 +2,10 @@ import { parse, TomlError } from "smol-toml";
 
 import { InputError, type Problem } from "../core/errors.js";
 import type { SourceFile } from "../dns/zone-file.js";
-import { type Complaint, complaintsAbout, formatPath } from "./complaints.js";
-import { crossCheck } from "./cross-checks.js";
-import { fileSchema, keysInTable, type SettingsFile } from "./schema.js";
-import { type KeyPath, lineOf } from "./toml-lines.js";
+import { type Complaint, complaintsAbout } from "./complaints.js";
+import { crossCheck, weakKeysIn } from "./cross-checks.js";
+import { fileSchema, type SettingsFile } from "./schema.js";
+import { lineOf } from "./toml-lines.js";
 
 /**
  * @param otherLinks Links named outside the file, which its grants may mention.
@@ -27,7 +27,7 @@ export function parseSettingsFile(
   }
   const complaints = crossCheck(data, otherLinks);
   if (complaints.length > 0) throw new InputError(place(complaints));
-  return { contents: data, warnings: place(reservedKeysIn(document, [])) };
+  return { contents: data, warnings: place(weakKeysIn(data)) };
 }
 
 export function parseToml({ file, text }: SourceFile): unknown {
@@ -38,14 +38,4 @@ export function parseToml({ file, text }: SourceFile): unknown {
     const [summary = ""] = error.message.replace(/^Invalid TOML document: /, "").split("\n");
     throw new InputError([{ file, line: error.line, message: `this is not TOML: ${summary}` }]);
   }
-}
-
-function reservedKeysIn(value: unknown, path: KeyPath): Complaint[] {
-  if (keysInTable(path.slice(0, -1)).find(({ key }) => key === path.at(-1))?.isReserved) {
-    return value === false
-      ? []
-      : [{ path, message: `${formatPath(path)} has no effect in this version` }];
-  }
-  if (typeof value !== "object" || value === null) return [];
-  return Object.entries(value).flatMap(([name, member]) => reservedKeysIn(member, [...path, name]));
 }

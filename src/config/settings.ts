@@ -9,6 +9,7 @@ import type { Label, Name } from "../dns/name.js";
 import type { PlacedRecord } from "../dns/zone-file.js";
 import type { Secondary } from "../transfer/secondary.js";
 import type { AdminSettings } from "./admin-schema.js";
+import type { AwaySettings } from "./away-schema.js";
 import type { BlockingSettings } from "./blocking-schema.js";
 import type { FarmSettings } from "./farm-schema.js";
 import type { HncpSettings } from "./hncp-schema.js";
@@ -40,6 +41,8 @@ export interface LinkSettings {
   readonly slaacNames?: boolean;
   /** No other router is looked for on it (RFC 7788 §5.1). */
   readonly isLeaf?: boolean;
+  /** Its hosts are at the far ends of tunnels, so nothing is multicast on it. */
+  readonly isAway?: boolean;
 }
 
 /** IPv4, with both ends in it. */
@@ -167,6 +170,8 @@ export interface Settings {
   readonly anycast: AnycastSettings;
   readonly farm: FarmSettings;
   readonly admin: AdminSettings;
+  /** Absent while it is off. */
+  readonly away?: AwaySettings;
   readonly dns: {
     readonly port: number;
     readonly threads: number;

@@ -16,7 +16,8 @@ export type Table =
   | "public"
   | "subscribers"
   | "holdings"
-  | "adjustments";
+  | "adjustments"
+  | "away";
 
 /** What outlives the process. */
 export interface Store {

@@ -23,6 +23,8 @@ export type ControlRequest =
   | { readonly command: "status" | "hosts" | "trust-anchors" | "trust" | "public" | "find-loops" }
   | { readonly command: "provider-status" | "subscribers" | "kea" | "farm-status" }
   | { readonly command: "dashboard"; readonly renewsToken?: boolean }
+  | { readonly command: "away" }
+  | { readonly command: "away-add" | "away-revoke"; readonly device: string }
   | { readonly command: "explain"; readonly query: ExplainRequest }
   | { readonly command: "backup"; readonly file: string }
   | { readonly command: "add-subscriber"; readonly subscriber: NewSubscriber }

@@ -1,9 +1,11 @@
 /** What the command line may ask of the home role. */
+import { parseAwayDevice } from "../config/away-names.js";
 import { formatServer } from "../config/values.js";
 import { Failure } from "../core/errors.js";
 import { browse } from "../dnssd/browse.js";
 import { parseServiceType } from "../dnssd/names.js";
 import { watchServices } from "../dnssd/watch-services.js";
+import type { Away } from "../home/away.js";
 import type { Home } from "../home/home.js";
 import { hostsOf } from "../home/hosts.js";
 import { operatorLookups } from "../home/operator.js";
@@ -48,6 +50,15 @@ export function homeControl(home: Home, facts: DaemonFacts): ControlHandler {
         checkLink(home, request.terms.link);
         untilClosed(pair(home.trust, request.terms, tell));
         break;
+      case "away":
+        tell(awayOf(home).status);
+        break;
+      case "away-add":
+        tell(await awayOf(home).add(parseAwayDevice(request.device)));
+        break;
+      case "away-revoke":
+        tell(await awayOf(home).revoke(parseAwayDevice(request.device)));
+        break;
       case "hosts":
         tell(await hostsOf(home));
         break;
@@ -80,6 +91,13 @@ async function findLoops({ resolver: { forwarder }, platform }: Home): Promise<s
   return forwarder.upstreams.all
     .filter(({ state }) => state === "looping")
     .map(({ endpoint }) => formatServer(endpoint));
+}
+
+function awayOf({ away, settings }: Home): Away {
+  if (away && settings.away) return away;
+  throw new Failure(
+    'Remote access is off. Add [away] to the settings, with an id such as "home.example", and reload.',
+  );
 }
 
 function checkLink({ directory }: Home, link?: string): void {

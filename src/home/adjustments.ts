@@ -1,4 +1,5 @@
 /** What has been changed through the API. It lies over the settings, whose file is never written. */
+import { AWAY_LINK } from "../config/away-names.js";
 import { parseMac } from "../config/dhcp-values.js";
 import { HOSTS_TTL_SECONDS } from "../config/hosts-file.js";
 import type { KnownDevice, LinkSettings, Settings } from "../config/settings.js";
@@ -155,7 +156,7 @@ function wordOf(settings: Settings, adjustment: Adjustment): string {
   const { subject } = adjustment;
   switch (adjustment.kind) {
     case "sees": {
-      const { role = "home", sees } = settings.links.get(subject) ?? {};
+      const { role = "home", sees } = settings.links.get(subject) ?? (subject === AWAY_LINK ? settings.away?.link : undefined) ?? {};
       return `${role} ${sees?.map(formatGrant).join() ?? "default"}`;
     }
     case "device":

@@ -40,6 +40,7 @@ import { Trust } from "../trust/trust.js";
 import { Addressing } from "./addressing.js";
 import { Adjustments, type Amendment } from "./adjustments.js";
 import { Authority, type Keepsakes } from "./authority.js";
+import type { Away } from "./away.js";
 import { Beacon } from "./beacon.js";
 import { Company } from "./company.js";
 import { designations } from "./designations.js";
@@ -95,6 +96,8 @@ export class Home {
   /** This router's own. */
   readonly key: PublicKey;
   leftOut: readonly LeftOut[] = [];
+  /** Absent until the settings have asked for it. */
+  away?: Away;
   readonly #isStateless: boolean;
   readonly #connections: Connections;
   readonly #chooser = new LinkChooser();
@@ -110,7 +113,7 @@ export class Home {
 
   constructor(
     readonly platform: Platform,
-    disk: Store,
+    private readonly disk: Store,
     config: HomeConfig,
     keepsakes: Keepsakes,
   ) {
@@ -212,7 +215,11 @@ export class Home {
 
   /** Starts, or changes over. Returns the addresses that it could not listen on, and keeps trying. */
   configure(config = this.#config): Promise<ListenFailure[]> {
-    return this.#turns.take(() => {
+    return this.#turns.take(async () => {
+      if (config.settings.away && !this.away) {
+        const { Away } = await import("./away.js");
+        this.away = new Away(this.platform, this.disk, this.directory, () => this.fellowship.onChange());
+      }
       this.#config = config;
       return this.#apply();
     });
@@ -223,6 +230,7 @@ export class Home {
     this.#stopFollowing();
     this.fellowship.onChange = () => undefined;
     return this.#turns.take(async () => {
+      this.away?.stop();
       await this.beacon.stop();
       await this.publicName.stop();
       this.fellowship.stop();
@@ -274,7 +282,7 @@ export class Home {
     const leased = this.publicName.lease.domain;
     const settings = (this.#settings = company.agreed(given, interfaces, leased));
     const formerDomain = settings.domain === leased ? HOME_ARPA : undefined;
-    const { links, leftOut } = this.#chooser.choose(settings.links, interfaces);
+    const { links, leftOut } = this.#chooser.choose(settings.links, interfaces, settings.away?.link);
     const providers = ownProviders(settings, systemResolvers);
     const layout = company.join(
       { ...planLayout(settings, this.adjustments.overLinks(links), interfaces), formerDomain },
@@ -286,7 +294,8 @@ export class Home {
       ...movedInto(layout.domain, given.domain, staticRecords),
       ...this.adjustments.recordsIn(layout.domain),
     ];
-    const statics = company.pool(placeStaticNames(placed, layout, settings.addresses), layout);
+    const visitors = this.away?.namesIn(layout, placed);
+    const statics = company.pool(placeStaticNames([...placed, ...(visitors?.placed ?? [])], layout, settings.addresses), layout);
     this.#providers = allProviders(settings, providers, fellowship.census, layout);
     this.authority.notary.otherKeys = company.keys;
 
@@ -297,7 +306,7 @@ export class Home {
     this.leftOut = leftOut;
     directory.delete(this.#published ?? []);
     directory.layout = layout;
-    this.#published = [...routerEntries(layout), ...statics.entries];
+    this.#published = [...routerEntries(layout), ...statics.entries, ...(visitors?.entries ?? [])];
     directory.add(this.#published);
     this.registry.followDomain();
     this.addressing.followLayout();
@@ -332,6 +341,7 @@ export class Home {
   async #openSockets(): Promise<ListenFailure[]> {
     const { settings, resolverFiles } = this.#config;
     const { clock } = this.platform;
+    const isReachable = this.away?.follow(settings) ?? true;
     const joined = await this.links.join();
     // What a link said before it was joined afresh may have been only part of the truth.
     if (joined.changed) this.directory.touchAll();
@@ -342,7 +352,7 @@ export class Home {
     );
     const isFindable = await this.beacon.follow(settings, this.listeners.endpoints);
     const isSettled =
-      joined.settled && isAddressing && isInTouch && isFindable && failures.length === 0;
+      joined.settled && isAddressing && isInTouch && isFindable && isReachable && failures.length === 0;
     this.#retry.setTo(isSettled ? Infinity : clock.now() + RETRY_MS);
 
     // Last, because a probe for a loop has to find us listening.

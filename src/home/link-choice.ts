@@ -1,3 +1,4 @@
+import { AWAY_LINK } from "../config/away-names.js";
 import type { LinkSettings } from "../config/settings.js";
 import type { NetworkInterface } from "../core/network.js";
 import { scopeOf } from "../core/prefix.js";
@@ -26,7 +27,19 @@ export class LinkChooser {
   /** An uplink must not become a link just because the real links have gone down for a while. */
   readonly #knownUplinks = new Set<string>();
 
+  /** @param away The link of the away devices, which is one more either way. */
   choose(
+    named: ReadonlyMap<string, LinkSettings>,
+    interfaces: readonly NetworkInterface[],
+    away?: LinkSettings,
+  ): LinkChoice {
+    if (!away) return this.#among(named, interfaces);
+    const others = interfaces.filter(({ name }) => name !== AWAY_LINK);
+    const { links, leftOut } = this.#among(named, others);
+    return { links: new Map([...links, [AWAY_LINK, away]]), leftOut };
+  }
+
+  #among(
     named: ReadonlyMap<string, LinkSettings>,
     interfaces: readonly NetworkInterface[],
   ): LinkChoice {

@@ -2,7 +2,7 @@ import type { Settings } from "../config/settings.js";
 import { LOOPBACKS } from "../core/address.js";
 import { endpointOn, isUsableZone } from "../core/endpoint.js";
 import type { NetworkInterface } from "../core/network.js";
-import type { Layout } from "../directory/layout.js";
+import type { Layout, Link } from "../directory/layout.js";
 import type { ListenAddress } from "../routing/listeners.js";
 
 /**
@@ -14,11 +14,18 @@ export function listenAddresses(
   { links }: Layout,
   interfaces: readonly NetworkInterface[],
 ): ListenAddress[] {
-  if (listen.length > 0) return listenAddressesNamed({ listen, port }, interfaces);
+  const ofLink = (link: Link): ListenAddress[] =>
+    link.interface ? listenAddressesOf(link.interface, port) : [];
+  if (listen.length > 0) {
+    // Away devices are told to ask at the gateway's address, and know no other.
+    const ofGateway = links.filter(({ isAway }) => isAway).flatMap(ofLink);
+    const named = listenAddressesNamed({ listen, port }, interfaces);
+    return [...named, ...ofGateway.filter(({ address }) => !named.some((each) => each.address.equals(address)))];
+  }
   const all = interfaces.flatMap((on) => listenAddressesOf(on, port));
   return [
     ...all.filter(({ address }) => LOOPBACKS.some((each) => each.equals(address))),
-    ...links.flatMap((link) => (link.interface ? listenAddressesOf(link.interface, port) : [])),
+    ...links.flatMap(ofLink),
   ];
 }
 

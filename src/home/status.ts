@@ -13,6 +13,7 @@ import type { Upstream } from "../resolver/forwarding/upstreams.js";
 import type { Resolver } from "../resolver/resolver.js";
 import type { DnsService } from "../routing/dns-service.js";
 import type { AnycastStatus } from "../service/anycast.js";
+import type { AwayStatus } from "./away-status.js";
 import type { Home } from "./home.js";
 import { stateOf } from "./layout-news.js";
 import type { LeftOut } from "./link-choice.js";
@@ -51,6 +52,8 @@ export interface Status {
   readonly discover: Responder["counters"];
   readonly anycast: readonly AnycastStatus[];
   readonly blocklists: readonly ListStatus[];
+  /** Null while it is off. */
+  readonly away: AwayStatus | null;
   readonly counters: DnsService["counters"] & { readonly cachedAnswers: number };
 }
 
@@ -122,6 +125,7 @@ export function statusOf(home: Home): Status {
     discover: { ...home.beacon.responder.counters },
     anycast: home.beacon.anycast.status,
     blocklists: home.blocker.status,
+    away: home.away?.status ?? null,
     counters: { ...home.service.counters, cachedAnswers: resolver.cachedAnswers },
   };
 }

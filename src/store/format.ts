@@ -17,6 +17,7 @@ export const MIGRATIONS: readonly string[] = [
    CREATE TABLE subscribers (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;
    CREATE TABLE holdings (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
   `CREATE TABLE adjustments (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
+  `CREATE TABLE away (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) STRICT;`,
 ];
 
 /** What the last step leaves. */
@@ -33,6 +34,7 @@ export const TABLES = [
   "subscribers",
   "holdings",
   "adjustments",
+  "away",
 ];
 
 export function versionOf(database: Database): number {

@@ -201,12 +201,6 @@ test.each([
   expect(() => load(text)).toThrow(`/etc/hearth/hearth.toml, line ${line}: ${message}`);
 });
 
-test("a reserved key is said to have no effect", () => {
-  expect(load('\n[away]\nid = "a"').warnings).toMatchObject([
-    { line: 2, message: "away has no effect in this version" },
-  ]);
-});
-
 test("a garbled file is read, or refused with a line", () => {
   fc.assert(
     fc.property(

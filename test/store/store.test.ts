@@ -91,7 +91,7 @@ describe("a file that must not be used is named, and left as it is", () => {
     [
       "a newer format",
       () => edit("PRAGMA user_version = 99"),
-      /hearth\.db has format 99, and this Hearth reads up to format 6/,
+      /hearth\.db has format 99, and this Hearth reads up to format 7/,
     ],
     [
       "another program's",
