@@ -88,7 +88,9 @@ export class Roster {
     this.#set(id, { ...before, id, number, psk });
     await this.#save().catch((error: unknown) => {
       this.#set(id, before);
-      throw new Failure(`${id} was not added, since the disk would not take it: ${messageOf(error)}`);
+      throw new Failure(
+        `${id} was not added, since the disk would not take it: ${messageOf(error)}`,
+      );
     });
     return psk;
   }

@@ -45,7 +45,11 @@ interface Findings {
   /** A URL is not fetched: its figures are those of the copy in the state folder. */
   readonly blocklists: readonly ListStatus[];
   /** Null while it is off. The devices are those of the settings. */
-  readonly away: { readonly id: string; readonly pools: readonly string[]; readonly devices: readonly string[] } | null;
+  readonly away: {
+    readonly id: string;
+    readonly pools: readonly string[];
+    readonly devices: readonly string[];
+  } | null;
   readonly warnings: readonly Problem[];
 }
 
@@ -107,7 +111,9 @@ async function examine(flags: ReportFlags): Promise<Findings> {
         name: foldHostName(hostName) ?? null,
       })),
     blocklists: blocking.lists,
-    away: away ? { id: away.id, pools: away.pools.map(String), devices: away.devices.map(({ id }) => id) } : null,
+    away: away
+      ? { id: away.id, pools: away.pools.map(String), devices: away.devices.map(({ id }) => id) }
+      : null,
     warnings: [
       ...warnings,
       ...blocking.warnings,
@@ -129,6 +135,11 @@ function describe({ file, domain, links, records, blocklists, away, warnings }: 
     `${subject} valid: ${domain}, ${count(links.length, "link")}, ${count(records.length, "static record")}.`,
     ...(rows.length > 0 ? ["", ...table([["LINK", "ZONE", "ROLE"], ...rows])] : []),
     ...describeBlocklists(blocklists),
-    ...(away ? ["", `Away devices know the gateway as ${away.id}, and have addresses in ${away.pools.join(" and ")}.`] : []),
+    ...(away
+      ? [
+          "",
+          `Away devices know the gateway as ${away.id}, and have addresses in ${away.pools.join(" and ")}.`,
+        ]
+      : []),
   ]);
 }

@@ -47,9 +47,14 @@ export function weakKeysIn({ away }: SettingsFile): Complaint[] {
     }));
 }
 
-function* faultsOfAway({ sees }: Pick<LinkTable, "sees">, named: readonly string[]): Iterable<Fault> {
+function* faultsOfAway(
+  { sees }: Pick<LinkTable, "sees">,
+  named: readonly string[],
+): Iterable<Fault> {
   if (named.includes(AWAY_LINK))
-    yield [`${AWAY_LINK} is the link of the away devices. Describe it here, and not among the links`];
+    yield [
+      `${AWAY_LINK} is the link of the away devices. Describe it here, and not among the links`,
+    ];
   // Links that are detected are not known yet.
   if (named.length > 0) yield* faultsOfNames(AWAY_LINK, { sees }, [...named, AWAY_LINK]);
 }

@@ -133,7 +133,11 @@ export function keysInTable(path: readonly PropertyKey[]): KnownKey[] {
 }
 
 function keysOf(schema: z.core.$ZodType, table: string[]): KnownKey[] {
-  if (schema instanceof z.ZodDefault || schema instanceof z.ZodPrefault || schema instanceof z.ZodOptional) {
+  if (
+    schema instanceof z.ZodDefault ||
+    schema instanceof z.ZodPrefault ||
+    schema instanceof z.ZodOptional
+  ) {
     return keysOf(schema.unwrap(), table);
   }
   if (schema instanceof z.ZodArray) return keysOf(schema.element, [...table, "*"]);

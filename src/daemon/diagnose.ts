@@ -12,6 +12,7 @@ import { examine } from "../doctor/examine.js";
 import { type Finding, type Observation, problem, warning } from "../doctor/finding.js";
 import type { Patient } from "../doctor/patient.js";
 import { type Report, reportOn } from "../doctor/report.js";
+import { doubtsAboutAway } from "../home/away-plan.js";
 import { LinkChooser } from "../home/link-choice.js";
 import { planLayout } from "../home/plan-layout.js";
 import { ownProviders } from "../home/providers.js";
@@ -89,7 +90,7 @@ function admit(
     throw new InputError(faults.flatMap(({ problems }) => problems));
 
   const interfaces = platform.network.interfaces();
-  const { links } = new LinkChooser().choose(settings.links, interfaces);
+  const { links } = new LinkChooser().choose(settings.links, interfaces, settings.away?.link);
   const layout = planLayout(settings, links, interfaces);
   const own = ownProviders(settings, files.systemResolvers);
   const providers = daemon && !flags.upstream ? providersIn(daemon.status, own) : own;
@@ -102,6 +103,7 @@ function admit(
       ...placeStaticNames(statics.records, layout, settings.addresses).warnings,
       ...layout.links
         .flatMap((link) => (link.dhcp ? new Scope(link, link.dhcp).warnings : []))
+        .concat(doubtsAboutAway(settings, layout))
         .map((message) => ({ file: given.file ?? "settings", message })),
     ],
   };

@@ -4,7 +4,7 @@ export type FindingId =
   | ("no-links" | "link-missing" | "link-down" | "link-unaddressed" | "forwarding-off")
   | ("port-taken" | "port-unusual" | "other-dhcp-server" | "reflector" | "multicast-blocked")
   | ("no-upstream" | "upstream-dead" | "upstream-refuses" | "upstream-loop" | "upstream-strips")
-  | ("roots-unreachable" | "clock-wrong");
+  | ("roots-unreachable" | "clock-wrong" | "away-closed");
 
 export interface Finding {
   readonly id: FindingId;

@@ -1,4 +1,5 @@
 /** What the machine itself says of the links. Nothing is sent. */
+import { AWAY_LINK } from "../config/away-names.js";
 import type { Family } from "../core/address.js";
 import type { InterfaceAddress, NetworkInterface } from "../core/network.js";
 import { isRoutable } from "../core/prefix.js";
@@ -7,7 +8,16 @@ import { readSystemFile } from "../net/system-file.js";
 import { type Finding, type Observation, problem, warning } from "./finding.js";
 import { type LiveLink, liveLinks, type Patient } from "./patient.js";
 
-export function checkLinks({ layout: { links } }: Patient): Observation[] {
+export function checkLinks({ layout, daemon }: Patient): Observation[] {
+  const advice = "Hearth keeps trying. The page docs/away.md lists what the gateway needs.";
+  const ofGateway = (daemon?.status.away?.troubles ?? []).map((trouble) =>
+    problem("away-closed", AWAY_LINK, trouble, advice),
+  );
+  // The away link's interface is Hearth's own, and is there only while it runs.
+  return [...checkWired(layout.links.filter(({ isAway }) => !isAway)), ...ofGateway];
+}
+
+function checkWired(links: readonly Link[]): Observation[] {
   if (links.length > 0) return links.flatMap((link) => troubleWith(link) ?? []);
   const summary = "No interface looks like a link of the home, so Hearth serves only this machine.";
   return [warning("no-links", "links", summary, "Name the links with --link, or under [links].")];

@@ -25,7 +25,8 @@ export type LiveLink = Link & { readonly interface: NetworkInterface };
 /** Those on which there may be other hosts to hear. */
 export function liveLinks({ links }: Layout): LiveLink[] {
   return links.filter(
-    (link): link is LiveLink => link.interface?.up === true && link.interface.kind !== "loopback",
+    (link): link is LiveLink =>
+      link.interface?.up === true && link.interface.kind !== "loopback" && !link.isAway,
   );
 }
 

@@ -156,7 +156,10 @@ function wordOf(settings: Settings, adjustment: Adjustment): string {
   const { subject } = adjustment;
   switch (adjustment.kind) {
     case "sees": {
-      const { role = "home", sees } = settings.links.get(subject) ?? (subject === AWAY_LINK ? settings.away?.link : undefined) ?? {};
+      const { role = "home", sees } =
+        settings.links.get(subject) ??
+        (subject === AWAY_LINK ? settings.away?.link : undefined) ??
+        {};
       return `${role} ${sees?.map(formatGrant).join() ?? "default"}`;
     }
     case "device":

@@ -42,8 +42,11 @@ export function nameVisitors(
   });
   if (linkNamed(layout, AWAY_LINK)?.role === "home")
     return { placed: records.map((record) => ({ file: "[away]", record })), entries: [], warnings };
-  const entries = records.map(
-    (record): Entry => ({ record, source: "static", owner: AWAY_LINK, link: AWAY_LINK }),
-  );
+  const entries = records.map((record): Entry => ({
+    record,
+    source: "static",
+    owner: AWAY_LINK,
+    link: AWAY_LINK,
+  }));
   return { placed: [], entries, warnings };
 }

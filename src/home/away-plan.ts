@@ -75,7 +75,9 @@ function subnetsSeen({ pools }: AwaySettings, directory: Directory): Prefix[] {
   const seen = directory.layout.links
     .filter(({ name }) => policy.knowsOf(name))
     .flatMap(({ subnets }) => subnets)
-    .filter(({ base }) => isRoutable(base) && pools.some((pool) => pool.base.family === base.family));
+    .filter(
+      ({ base }) => isRoutable(base) && pools.some((pool) => pool.base.family === base.family),
+    );
   return distinct([...pools, ...seen], String);
 }
 
@@ -97,7 +99,9 @@ export function doubtsAboutAway({ away, dns }: Settings, { links }: Layout): str
   const overlaps = (away?.pools ?? []).flatMap((pool) =>
     links
       .filter(({ isAway, subnets }) => !isAway && subnets.some((subnet) => overlap(subnet, pool)))
-      .map(({ name }) => `away.pool: ${pool.toString()} overlaps the link ${name}. Choose another.`),
+      .map(
+        ({ name }) => `away.pool: ${pool.toString()} overlaps the link ${name}. Choose another.`,
+      ),
   );
   const port = `Away devices ask for names on port ${DNS_PORT}, and Hearth is not on it.`;
   return away && dns.port !== DNS_PORT ? [...overlaps, port] : overlaps;

@@ -218,7 +218,9 @@ export class Home {
     return this.#turns.take(async () => {
       if (config.settings.away && !this.away) {
         const { Away } = await import("./away.js");
-        this.away = new Away(this.platform, this.disk, this.directory, () => this.fellowship.onChange());
+        this.away = new Away(this.platform, this.disk, this.directory, () =>
+          this.fellowship.onChange(),
+        );
       }
       this.#config = config;
       return this.#apply();
@@ -282,7 +284,11 @@ export class Home {
     const leased = this.publicName.lease.domain;
     const settings = (this.#settings = company.agreed(given, interfaces, leased));
     const formerDomain = settings.domain === leased ? HOME_ARPA : undefined;
-    const { links, leftOut } = this.#chooser.choose(settings.links, interfaces, settings.away?.link);
+    const { links, leftOut } = this.#chooser.choose(
+      settings.links,
+      interfaces,
+      settings.away?.link,
+    );
     const providers = ownProviders(settings, systemResolvers);
     const layout = company.join(
       { ...planLayout(settings, this.adjustments.overLinks(links), interfaces), formerDomain },
@@ -295,7 +301,10 @@ export class Home {
       ...this.adjustments.recordsIn(layout.domain),
     ];
     const visitors = this.away?.namesIn(layout, placed);
-    const statics = company.pool(placeStaticNames([...placed, ...(visitors?.placed ?? [])], layout, settings.addresses), layout);
+    const statics = company.pool(
+      placeStaticNames([...placed, ...(visitors?.placed ?? [])], layout, settings.addresses),
+      layout,
+    );
     this.#providers = allProviders(settings, providers, fellowship.census, layout);
     this.authority.notary.otherKeys = company.keys;
 
@@ -352,7 +361,12 @@ export class Home {
     );
     const isFindable = await this.beacon.follow(settings, this.listeners.endpoints);
     const isSettled =
-      joined.settled && isAddressing && isInTouch && isFindable && isReachable && failures.length === 0;
+      joined.settled &&
+      isAddressing &&
+      isInTouch &&
+      isFindable &&
+      isReachable &&
+      failures.length === 0;
     this.#retry.setTo(isSettled ? Infinity : clock.now() + RETRY_MS);
 
     // Last, because a probe for a loop has to find us listening.

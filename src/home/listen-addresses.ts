@@ -20,7 +20,10 @@ export function listenAddresses(
     // Away devices are told to ask at the gateway's address, and know no other.
     const ofGateway = links.filter(({ isAway }) => isAway).flatMap(ofLink);
     const named = listenAddressesNamed({ listen, port }, interfaces);
-    return [...named, ...ofGateway.filter(({ address }) => !named.some((each) => each.address.equals(address)))];
+    return [
+      ...named,
+      ...ofGateway.filter(({ address }) => !named.some((each) => each.address.equals(address))),
+    ];
   }
   const all = interfaces.flatMap((on) => listenAddressesOf(on, port));
   return [

@@ -95,7 +95,9 @@ export class ProxiedLinks implements Lender {
     const outcomes: JoinOutcome[] = [];
     for (const [name, outlet] of this.#byName) {
       const link = linkNamed(this.#home.directory.layout, name);
-      const outcome = await outlet.mdns.follow(link?.proxy || link?.isAway ? undefined : link?.interface);
+      const outcome = await outlet.mdns.follow(
+        link?.proxy || link?.isAway ? undefined : link?.interface,
+      );
       outcomes.push(outcome);
       if (outcome.changed) outlet.advertiser.startOver();
       if (link && !link.proxy) continue;

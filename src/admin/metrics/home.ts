@@ -1,3 +1,4 @@
+import type { AwayStatus } from "../../home/away-status.js";
 import type { Home } from "../../home/home.js";
 import { type LinkStatus, statusOf } from "../../home/status.js";
 import { answeringMetrics } from "./answering.js";
@@ -6,7 +7,7 @@ import { by, counter, gauge, type Metric } from "./exposition.js";
 const ROUTER_ROLES = ["primary", "secondary", "stateless", "other", "waiting"] as const;
 
 export function homeMetrics(home: Home): Metric[] {
-  const { links, routers, registrations, dhcp, counters, publicDomains, blocklists } =
+  const { links, routers, registrations, dhcp, counters, publicDomains, blocklists, away } =
     statusOf(home);
   const byLink = (valueOf: (link: LinkStatus) => number | undefined): Metric["samples"] =>
     links.flatMap((link) => {
@@ -61,6 +62,33 @@ export function homeMetrics(home: Home): Metric[] {
       "blocklist_failing",
       "1 if the list could not be read the last time.",
       blocklists.map(({ name, error }) => [{ list: name }, Number(error !== null)]),
+    ),
+    ...(away ? awayMetrics(away) : []),
+  ];
+}
+
+function awayMetrics({ devices, troubles, counters, dropped }: AwayStatus): Metric[] {
+  const { admitted, refused, overloaded } = counters;
+  return [
+    gauge(
+      "away_up",
+      "1 while the gateway has its interface and its sockets.",
+      Number(troubles.length === 0),
+    ),
+    gauge(
+      "away_connected",
+      "1 while the device has a tunnel.",
+      devices.map(({ name, connected }) => [{ device: name }, Number(connected)]),
+    ),
+    counter(
+      "away_handshakes",
+      "IKE handshakes, by how they ended.",
+      by("outcome", { admitted, refused, overloaded }),
+    ),
+    counter(
+      "away_dropped_packets",
+      "Packets that the tunnels have dropped.",
+      by("reason", dropped ?? {}),
     ),
   ];
 }
