@@ -74,7 +74,10 @@ export class SimTunnels implements Tunnels {
 
   bindUdp(wanted, receive) {
     const { host } = this;
-    const local = { address: wanted.address, port: wanted.port || 32_768 + host.random.below(28_000) };
+    const local = {
+      address: wanted.address,
+      port: wanted.port || 32_768 + host.random.below(28_000),
+    };
     const port = host.ports.find((each) => each.has(local.address));
     const key = formatEndpoint(local);
     if (!port) throw systemError("EADDRNOTAVAIL");
@@ -84,7 +87,8 @@ export class SimTunnels implements Tunnels {
     return {
       port: local.port,
       send: (bytes, to) => {
-        if (port.has(local.address)) this.sendFrom(this.#outsideOf(local, door), to, Buffer.from(bytes), port);
+        if (port.has(local.address))
+          this.sendFrom(this.#outsideOf(local, door), to, Buffer.from(bytes), port);
       },
       close: () => {
         door.receive = () => {};
