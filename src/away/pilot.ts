@@ -231,7 +231,10 @@ export class Pilot {
     });
     if (!response) return undefined;
     this.roads.along(response.path)?.pass();
-    if (!isSamePath(response.path, road.path)) return void road.fail(this.#now);
+    if (!isSamePath(response.path, road.path)) {
+      road.fail(this.#now);
+      return undefined;
+    }
     this.#heardAt.set(road, this.#now);
     for (const rider of this.#ridersOn(road))
       if (rider instanceof Lane) rider.unansweredSince = undefined;

@@ -2,8 +2,8 @@
 import { Deadlines } from "../core/deadlines.js";
 import type { Platform } from "../core/platform.js";
 import { type ChildSa, type Contents, ESP_OVERHEAD_BYTES } from "./child-sa.js";
-import { flowOf, Protocol } from "./flow.js";
-import type { Lane } from "./lane.js";
+import { type Flow, flowOf, Protocol } from "./flow.js";
+import type { Lane, Mode } from "./lane.js";
 import { isSamePath, type Path } from "./path.js";
 import { restoreHeader, stripHeader } from "./transport-mode.js";
 
@@ -99,11 +99,11 @@ export class Engine {
   protect(packet: Buffer): void {
     const flow = flowOf(packet);
     const lane = flow && this.#lanes.find((each) => each.carries(flow, "out") && each.sender);
-    const contents =
-      lane?.path && flow && lane.terms.mode === "transport"
-        ? stripHeader(packet, flow, lane.path)
-        : { protocol: flow?.source.length === 4 ? Protocol.IPV4 : Protocol.IPV6, payload: packet };
-    if (!lane || !contents) return void this.counters.noPolicy++;
+    const contents = lane?.path && flow && contentsOf(packet, flow, lane.terms.mode, lane.path);
+    if (!contents) {
+      this.counters.noPolicy++;
+      return;
+    }
     this.#send(lane, contents);
     lane.unansweredSince ??= this.platform.clock.now();
     lane.traffic.packetsOut++;
@@ -116,24 +116,30 @@ export class Engine {
   }
 
   receive(packet: Buffer, path: Path): void {
+    const fault = this.#admit(packet, path);
+    if (fault) this.counters[fault]++;
+  }
+
+  #admit(packet: Buffer, path: Path): keyof Engine["counters"] | undefined {
     const { sa, lane } = this.#inbound.get(packet.readUInt32BE()) ?? {};
-    if (!sa || !lane) return void this.counters.unknownSpi++;
+    if (!sa || !lane) return "unknownSpi";
     const contents = sa.open(packet);
-    if (typeof contents === "string") return void this.counters[contents]++;
+    if (typeof contents === "string") return contents;
 
     // By another path it does not show that the peer knows where we are (RFC 4555 §3.12).
     lane.strayedTo = isSamePath(path, lane.path) ? undefined : path;
     if (!lane.strayedTo) lane.unansweredSince = undefined;
-    if (contents.protocol === Protocol.NONE) return;
+    if (contents.protocol === Protocol.NONE) return undefined;
 
     const inner =
       lane.terms.mode === "transport" ? restoreHeader(contents, lane.terms) : packetIn(contents);
     const flow = inner && flowOf(inner);
-    if (!flow || !lane.carries(flow, "in")) return void this.counters.outsideSelectors++;
+    if (!flow || !lane.carries(flow, "in")) return "outsideSelectors";
     lane.traffic.packetsIn++;
     lane.traffic.bytesIn += flow.end;
     // Whatever follows is padding that hides the length (RFC 4303 §2.7).
     this.sides.deliver(flow.end < inner.length ? inner.subarray(0, flow.end) : inner);
+    return undefined;
   }
 
   #send({ path, sender }: Lane, contents: Contents): void {
@@ -149,6 +155,11 @@ export class Engine {
     this.#lingering.delete(sa);
     this.#inbound.delete(sa.inboundSpi);
   }
+}
+
+function contentsOf(packet: Buffer, flow: Flow, mode: Mode, path: Path): Contents | undefined {
+  if (mode === "transport") return stripHeader(packet, flow, path);
+  return { protocol: flow.source.length === 4 ? Protocol.IPV4 : Protocol.IPV6, payload: packet };
 }
 
 function packetIn({ protocol, payload }: Contents): Buffer | undefined {

@@ -33,6 +33,11 @@ export function movedTo(selectors: readonly Selector[], { bytes }: Address): Sel
   return selectors.map((selector) => ({ ...selector, first: bytes, last: bytes }));
 }
 
+/** The same, at the one address that some of a transport-mode SA have. */
+export function alongside(selectors: readonly Selector[], [own]: readonly Selector[]): Selector[] {
+  return own ? movedTo(selectors, new Address(own.first)) : [];
+}
+
 /** @param port Absent for a packet that shows none, which fits only a selector for all (RFC 4301 §7.1). */
 export function admits(
   selector: Selector,

@@ -4,7 +4,7 @@ import { WireError } from "../dns/wire-reader.js";
 import type { ChildSa } from "../esp/child-sa.js";
 import { Lane, type Terms } from "../esp/lane.js";
 import type { Path } from "../esp/path.js";
-import { common, covers, movedTo } from "../esp/selector.js";
+import { alongside, common, covers, movedTo } from "../esp/selector.js";
 import { type Body, notify, Objection } from "./body.js";
 import { Exchange, Kind, Notice } from "./codes.js";
 import type { Request } from "./ike-sa.js";
@@ -47,12 +47,8 @@ export function wishIn(body: Body, own: End): Wish {
 export function termsGranted(wish: Wish, response: Body): Terms | undefined {
   const granted = wishIn(response, "initiator");
   const narrow = (side: "local" | "remote"): Terms["local"] => {
-    const [{ first = "", last = "" } = {}] = wish[side];
     const isTransport = wish.mode === "transport";
-    return common(
-      wish[side],
-      isTransport ? granted[side].map((each) => ({ ...each, first, last })) : granted[side],
-    );
+    return common(wish[side], isTransport ? alongside(granted[side], wish[side]) : granted[side]);
   };
   const terms = { mode: wish.mode, local: narrow("local"), remote: narrow("remote") };
   return granted.mode === wish.mode && terms.local.length > 0 && terms.remote.length > 0

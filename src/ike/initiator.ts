@@ -83,8 +83,14 @@ function open(node: IkeNode, course: Course): Promise<Opened> {
   let retransmission: Retransmission | undefined;
 
   return new Promise((resolve, reject) => {
-    const finish = (): void => (retransmission?.stop(), void node.addressees.delete(spi));
-    const close = (): void => (finish(), reject(trouble));
+    const finish = (): void => {
+      retransmission?.stop();
+      node.addressees.delete(spi);
+    };
+    const close = (): void => {
+      finish();
+      reject(trouble);
+    };
     const send = (path: Path): void => {
       if (rounds++ >= MAX_ROUNDS) return;
       retransmission?.stop();
@@ -107,7 +113,8 @@ function open(node: IkeNode, course: Course): Promise<Opened> {
         (given !== cookie || group !== exchange.group)
       ) {
         [cookie, exchange] = [given, group === exchange.group ? exchange : new KeyExchange(group)];
-        return send(path);
+        send(path);
+        return;
       }
       const suite = chosenIn("first-ike", body.unlessObjected());
       if (mappingIn(body) === undefined) throw new WireError("it cannot put ESP in UDP");

@@ -3,7 +3,7 @@ import { distinct } from "../core/collections.js";
 import { isRoutable } from "../core/prefix.js";
 import { Lane, type Rider } from "../esp/lane.js";
 import { keyOfPath, type Path } from "../esp/path.js";
-import { covers } from "../esp/selector.js";
+import { alongside, covers } from "../esp/selector.js";
 import { Objection } from "./body.js";
 import { Notice, SaProtocol } from "./codes.js";
 import { MAX_ADDRESSES } from "./mobike.js";
@@ -139,8 +139,10 @@ function handOver(
 
   const retire = (): void => {
     // An heir that has failed its check cannot take over, and the old lane goes on meanwhile.
-    if (pairs.some(({ heir }) => heir.sas.length > 0 && !heir.sender))
-      return session.after(RETRY_MS, retire);
+    if (pairs.some(({ heir }) => heir.sas.length > 0 && !heir.sender)) {
+      session.after(RETRY_MS, retire);
+      return;
+    }
     for (const { former, heir } of pairs) {
       leaving.delete(former);
       if (heir.sas.length > 0) session.remove(former);
@@ -176,13 +178,7 @@ function fits(rider: Rider, choice: Choice, { role }: Session): boolean {
   const [clients, gateways] = role === "client" ? [local, remote] : [remote, local];
   // In transport mode the two ends see different addresses, so only protocols and ports count.
   const isWithin = (wide: Choice["client"], own: typeof local): boolean =>
-    !wide ||
-    covers(
-      rider.terms.mode === "tunnel"
-        ? wide
-        : wide.map((each) => ({ ...each, first: own[0]?.first ?? "", last: own[0]?.last ?? "" })),
-      own,
-    );
+    !wide || covers(rider.terms.mode === "tunnel" ? wide : alongside(wide, own), own);
   return (
     meta !== "ike" &&
     (protocol ?? SaProtocol.ESP) === SaProtocol.ESP &&

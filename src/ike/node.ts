@@ -59,10 +59,14 @@ export class IkeNode {
     const socket = this.tunnels.bindUdp(wanted, receive, interfaceName);
     const local = { address: wanted.address, port: socket.port };
     this.#sockets.set(keyOfEndpoint(local), socket);
-    return { local, close: () => (this.#sockets.delete(keyOfEndpoint(local)), socket.close()) };
+    const close = (): void => {
+      this.#sockets.delete(keyOfEndpoint(local));
+      socket.close();
+    };
+    return { local, close };
   }
 
-  /** Where it listens. */
+  /** Whether its socket is still there. */
   isOpen({ local }: Path): boolean {
     return this.#sockets.has(keyOfEndpoint(local));
   }
@@ -111,14 +115,19 @@ export class IkeNode {
     const [packet, path] = [asBuffer(bytes), { local, remote: from }];
     if (packet.length < NON_ESP_MARKER.length) return;
     const isMarked = local.port !== IKE_PORT;
-    if (isMarked && packet.readUInt32BE() !== 0) return this.engine.receive(packet, path);
+    if (isMarked && packet.readUInt32BE() !== 0) {
+      this.engine.receive(packet, path);
+      return;
+    }
 
     const envelope = unlessMalformed(() =>
       readEnvelope(packet.subarray(isMarked ? NON_ESP_MARKER.length : 0)),
     );
     if (!envelope || envelope.version < MAJOR_VERSION) return;
-    if (envelope.version > MAJOR_VERSION)
-      return this.complain(envelope, path, new Objection(Notice.INVALID_MAJOR_VERSION));
+    if (envelope.version > MAJOR_VERSION) {
+      this.complain(envelope, path, new Objection(Notice.INVALID_MAJOR_VERSION));
+      return;
+    }
     if (envelope.exchange === Exchange.INIT && !envelope.isResponse)
       return this.onOpening?.(envelope, path);
     const addressee = this.addressees.get(

@@ -72,7 +72,10 @@ export class Openings {
       .update(bytes)
       .digest("binary");
     const earlier = this.#halfOpen.get(key);
-    if (earlier) return this.node.sendIke(path, earlier);
+    if (earlier) {
+      this.node.sendIke(path, earlier);
+      return;
+    }
     try {
       this.#admit(request, path, key);
     } catch (error) {
@@ -92,13 +95,17 @@ export class Openings {
       this.size < HALF_OPEN.withoutCookie && this.#allowances.withoutCookie.spend(sender);
     if (!hasCookie && !isQuiet()) {
       this.counters.cookies++;
-      return this.node.turnAway(request, path, new Objection(Notice.COOKIE, cookies[0]));
+      this.node.turnAway(request, path, new Objection(Notice.COOKIE, cookies[0]));
+      return;
     }
     // An address that may be forged must not use up the share of the host that has it.
     const release = hasCookie
       ? this.#allowances.withCookie.spend(sender) && this.#quota.take(sender)
       : () => undefined;
-    if (!release) return void this.counters.overloaded++;
+    if (!release) {
+      this.counters.overloaded++;
+      return;
+    }
     try {
       this.#open(request, body, path, key, release);
     } catch (error) {
@@ -121,7 +128,10 @@ export class Openings {
     );
 
     const sa = new IkeSa(node, "responder", spis, keys, true);
-    const forget = (): void => (this.#halfOpen.delete(key), release());
+    const forget = (): void => {
+      this.#halfOpen.delete(key);
+      release();
+    };
     const complete = (): void => {
       forget();
       sa.onClose = undefined;

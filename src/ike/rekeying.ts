@@ -41,8 +41,10 @@ export class Rekeying {
       ),
     ];
     const now = session.node.platform.clock.now();
-    if (all.some(({ term }) => now >= term.endsAt))
-      return session.close("its keys could not be renewed");
+    if (all.some(({ term }) => now >= term.endsAt)) {
+      session.close("its keys could not be renewed");
+      return;
+    }
     const due = all.find(({ term, isWorn }) => isWorn || now >= term.dueAt);
     if (!due || this.#isAtWork) return;
     this.#isAtWork = true;

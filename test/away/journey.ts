@@ -142,9 +142,9 @@ export function prepare({ profile = {}, gateway = {}, seed = 1 } = {}) {
   return it;
 }
 
-export async function journey(description = {}, before = (_it) => {}) {
+export async function journey(description = {}, before?) {
   const it = prepare(description);
-  before(it);
+  before?.(it);
   await it.connect();
   await it.clock.advance(seconds(2));
   return it;

@@ -13,7 +13,7 @@ const doors = new WeakMap<World, Map<string, { host; port; receive }>>();
 export class SimTun implements Tun {
   /** What has come out of the tunnel. */
   readonly written: Buffer[] = [];
-  onPacket = (_packet: Buffer) => {};
+  onPacket: (packet: Buffer) => void = () => {};
   steering = [];
   addresses = [];
   mtu = 0;
@@ -55,7 +55,7 @@ export class SimTunnels implements Tunnels {
   /** The outside address of the NAT that an interface is behind. */
   readonly nats = new Map<string, string>();
   /** Sees each datagram as it leaves, and drops it by returning false. */
-  filter = (_datagram: { from; to; bytes: Buffer; by: string }): boolean | void => true;
+  filter: (datagram: { from; to; bytes: Buffer; by: string }) => unknown = () => true;
   /** From inside endpoints to outside ones. */
   readonly #mappings = new Map();
 
