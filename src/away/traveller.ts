@@ -51,9 +51,11 @@ export class Traveller {
       profile,
     );
     this.gateway.onChange = () => this.#apply();
-    this.#stopWatching = tunnels.onWaysChange(() =>
-      this.connections.forEach((each) => each.survey()),
-    );
+    this.#stopWatching = tunnels.onWaysChange(() => {
+      for (const connection of this.connections) connection.survey();
+      // A road that stays may have another MTU.
+      this.#apply();
+    });
   }
 
   get connections(): Connection[] {
