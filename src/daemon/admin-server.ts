@@ -49,7 +49,8 @@ export class AdminServer {
       this.#wanted = wanted;
     } catch (error) {
       const message = `HTTP is not served on ${wanted ?? ""} (${codeOf(error) ?? messageOf(error)}). Set another admin.listen.`;
-      if (before) await this.#listen(before).catch(() => undefined);
+      // Only a reload that is refused keeps the old address, which may be open to more than the usual one.
+      if (before && !isUsual) await this.#listen(before).catch(() => undefined);
       if (!isUsual) throw new Failure(message);
       this.log.warn(message);
     }

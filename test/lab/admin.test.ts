@@ -49,7 +49,7 @@ describeIfAvailable("who reaches the dashboard", labLacks("curl"), () => {
     await daemon.stop();
   });
 
-  test("if the usual port is taken, that is only a warning", async () => {
+  test("if the usual port is taken, that is only a warning, and a former address closes", async () => {
     const holder = house.router.start([
       process.execPath,
       "-e",
@@ -59,6 +59,14 @@ describeIfAvailable("who reaches the dashboard", labLacks("curl"), () => {
     const { daemon } = await house.startHearth({ settings: LINKS });
     await daemon.prints(/HTTP is not served on 127.0.0.1:8053 \(EADDRINUSE\)/);
     expect((await laptop.dig("attic.home.arpa")).data).toContain("192.168.10.1");
-    await Promise.all([daemon.stop(), holder.stop()]);
+    await daemon.stop();
+
+    const open = await house.startHearth({ settings: `admin.listen = "192.168.10.1"\n${LINKS}` });
+    expect(await statusAt(laptop, "192.168.10.1")).toBe("200");
+    open.rewriteSettings(LINKS);
+    open.daemon.signal("SIGHUP");
+    await open.daemon.prints(/have been reloaded/);
+    expect(await statusAt(laptop, "192.168.10.1")).toBe("000");
+    await Promise.all([open.daemon.stop(), holder.stop()]);
   });
 });
