@@ -175,6 +175,25 @@ describe("publishing", () => {
     expect(home.hearth.settings.public.hosts).toEqual(["new"]);
   });
 
+  test("a published name does not pass to the next device that asks for it", async () => {
+    const home = await dhcpHome(`${RANGE}\n[public]\nwan = ["wan0"]`);
+    await home.lan.station({ name: "camera" }).join();
+    await apiOf(home).put("/published/camera");
+    await home.restart(seconds(30 * 86_400));
+    await home.lan.station({ name: "camera" }).join();
+    expect(await home.lan.client.data("camera.home.arpa")).toEqual([]);
+  });
+
+  test("undoing a device's name does not leave it published for another to take", async () => {
+    const home = await dhcpHome(`${RANGE}\n[public]\nwan = ["wan0"]`);
+    await home.lan.station({ name: "old" }).join();
+    const api = apiOf(home);
+    await api.patch(`/devices/${FIRST}`, { name: "camera" });
+    await api.put("/published/camera");
+    await api.delete(`/adjustments/device:${FIRST}`);
+    expect([home.hearth.settings.public.hosts, await api.get("/adjustments")]).toEqual([[], []]);
+  });
+
   test("a home with no public name says what to set", async () => {
     expect(await apiOf(await simulatedHome()).put("/published/nas")).toMatch(/^409 .*\[public\]/);
   });

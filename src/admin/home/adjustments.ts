@@ -4,6 +4,7 @@ import { type Adjustment, type Amendment, idOf } from "../../home/adjustments.js
 import type { Home } from "../../home/home.js";
 import { NotFound } from "../operation.js";
 import type { Adjustment as Described } from "../schemas/names.js";
+import { unpublishFreed } from "./device-changes.js";
 
 export function adjustmentsOf(home: Home): Described[] {
   return home.adjustments.all().map((adjustment) => {
@@ -12,9 +13,12 @@ export function adjustmentsOf(home: Home): Described[] {
   });
 }
 
-export function undo({ adjustments }: Home, id: string): Amendment {
-  if (adjustments.all().some((each) => idOf(each) === id)) return { undone: [id] };
-  throw new NotFound("There is no such change.");
+export function undo(home: Home, id: string): Amendment {
+  const adjustment = home.adjustments.all().find((each) => idOf(each) === id);
+  if (!adjustment) throw new NotFound("There is no such change.");
+  const { made, undone = [] } =
+    adjustment.kind === "device" ? unpublishFreed(home, adjustment) : {};
+  return { made, undone: [...undone, id] };
 }
 
 function describe(adjustment: Adjustment, { settings }: Home): [string, object] {

@@ -14,7 +14,7 @@ import * as overview from "../schemas/overview.js";
 import { adjustmentsOf, undo } from "./adjustments.js";
 import { Audit } from "./audit.js";
 import { conflictsOf } from "./conflicts.js";
-import { changeDevice, publish } from "./device-changes.js";
+import { changeDevice, publish, publishDevice } from "./device-changes.js";
 import { devicesOf } from "./devices.js";
 import { Lookout } from "./lookout.js";
 import { keepQueries, recentQueriesOf } from "./queries.js";
@@ -131,7 +131,7 @@ function forChanges(home: Home): Operation[] {
       method: "put",
       path: "/published/{host}",
       summary: "Give a host a public name",
-      run: (_, host) => home.adjust(() => publish(home, host, true)),
+      run: (_, host) => home.adjust(() => publishDevice(home, host)),
     }),
     operation({
       method: "delete",

@@ -5,6 +5,7 @@ import { Address } from "../../core/address.js";
 import { Failure } from "../../core/errors.js";
 import { formatHex } from "../../core/mac.js";
 import { isRoutable, scopeOf } from "../../core/prefix.js";
+import type { Entry } from "../../directory/entry.js";
 import { isReserved } from "../../directory/ownership.js";
 import type { Label } from "../../dns/name.js";
 import { type Amendment, type DeviceAdjustment, idOf } from "../../home/adjustments.js";
@@ -14,7 +15,7 @@ import type { Device, DeviceChange } from "../schemas/names.js";
 import { barToPublishing, devicesOf, GUESTS_HAVE_NO_NAMES, isGuest } from "./devices.js";
 
 export function changeDevice(home: Home, id: string, change: DeviceChange): Amendment {
-  const all = devicesOf(home);
+  const all = [...devicesOf(home)];
   const device = all.find((each) => each.id === id.toLowerCase());
   if (!device) throw new NotFound("No such device is here now.");
   const others = all.filter((each) => each !== device && (each.mac ?? "") !== device.mac);
@@ -46,6 +47,26 @@ export function changeDevice(home: Home, id: string, change: DeviceChange): Amen
   return (name ?? address) === undefined
     ? { made, undone: [...undone, idOf(adjustment)] }
     : { made: [...made, adjustment], undone };
+}
+
+/** A name that a lease only asked for is tied to its MAC, or the next device to ask for it would be published. */
+export function publishDevice(home: Home, host: string): Amendment {
+  const step = publish(home, host, true);
+  const name = parseDeviceName(host);
+  const device = [...devicesOf(home)].find(({ hostLabel }) => hostLabel === name);
+  if (!device?.lease || device.mac === null || device.givenName !== null) return step;
+  if (home.directory.claimsAt(home.directory.layout.domain.prepend(name)).some(isFixed))
+    return step;
+  const before = home.adjustments.find("device", device.mac);
+  const tie = { ...before, kind: "device", subject: device.mac, name } as const;
+  return { ...step, made: [...(step.made ?? []), tie] };
+}
+
+/** What goes with undoing a device's name, even while the device is away. */
+export function unpublishFreed(home: Home, { name }: DeviceAdjustment): Amendment {
+  if (name === undefined || !home.settings.public.hosts.includes(name)) return {};
+  const isKept = home.config.settings.devices.some((each) => each.name === name);
+  return isKept ? {} : publish(home, name, false);
 }
 
 export function publish(home: Home, host: string, isPublished: boolean): Amendment {
@@ -83,6 +104,10 @@ function pinsOf({ addresses }: Device): string[] {
   return addresses.filter((text) => isOfUse(Address.of(text)));
 }
 
+function isFixed({ source }: Entry): boolean {
+  return source === "static" || source === "srp";
+}
+
 function checkName(home: Home, text: string, device: Device, others: readonly Device[]): Label {
   const label = parseDeviceName(text);
   if (isGuest(home, device)) throw new Failure(GUESTS_HAVE_NO_NAMES);
@@ -93,7 +118,7 @@ function checkName(home: Home, text: string, device: Device, others: readonly De
     givenName === label || names.some((each) => each.toLowerCase() === name.folded.toPlainString());
   const isTaken =
     others.some(isItsOwn) ||
-    home.directory.claimsAt(name).some(({ source }) => source === "static" || source === "srp") ||
+    home.directory.claimsAt(name).some(isFixed) ||
     home.adjustments.all().some((each) => each.kind === "device" && each.name === label) ||
     home.settings.devices.some((each) => each.name === label) ||
     home.settings.addresses.some((each) => each.name.equals(name));
