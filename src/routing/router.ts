@@ -18,6 +18,7 @@ import { recordKey, type ResourceRecord, rrsetKey } from "../dns/record.js";
 import { Inquiry } from "../mdns/inquiry.js";
 import type { Resolver, ResolverQuery } from "../resolver/resolver.js";
 import type { Admission } from "./gate.js";
+import { Pacer } from "./pacer.js";
 import { isZone, Routes } from "./routes.js";
 import { mendParentsDenial } from "./seal.js";
 
@@ -34,13 +35,17 @@ export class Router {
   readonly #quota = new Quota(INQUIRY_LIMITS);
   readonly #coalescer = new Coalescer<Answer>();
   readonly #inquiries = new Set<Inquiry>();
+  /** One packet from a link can wake every inquiry, and each may list thousands of services. */
+  readonly #pacer: Pacer;
 
   constructor(
     private readonly platform: Platform,
     private readonly directory: Directory,
     private readonly resolver: Resolver,
     private readonly blocker?: Blocker,
-  ) {}
+  ) {
+    this.#pacer = new Pacer(platform.clock);
+  }
 
   isAuthoritative(query: Query): boolean {
     return this.routes.find(query, new Policy(this.directory, query.viewer)) !== undefined;
@@ -81,7 +86,8 @@ export class Router {
     let told: string | undefined;
     let stopListening: Stop | undefined;
     const inquiry = new Inquiry(this.platform.clock, "watch", () => review.dueIn(0));
-    const review = new Chore(this.platform.clock, () => {
+    const review = new Chore(this.platform.clock, () => this.#pacer.run(look));
+    const look = (): void => {
       if (!this.#inquiries.has(inquiry)) return;
       const { answers, shelfLife } = this.#evaluate(query, inquiry, "push");
       stopListening?.();
@@ -90,7 +96,7 @@ export class Router {
       if (current === told) return;
       told = current;
       listener(answers);
-    });
+    };
 
     this.#inquiries.add(inquiry);
     review.dueIn(0);
@@ -102,6 +108,7 @@ export class Router {
   }
 
   stop(): void {
+    this.#pacer.stop();
     for (const inquiry of this.#inquiries) this.#close(inquiry);
   }
 
@@ -135,10 +142,13 @@ export class Router {
         ? failure(Rcode.SERVFAIL)
         : { ...answer, shelfLife: undefined };
     };
-    const inquiry = new Inquiry(this.platform.clock, release ? "look-up" : "glance", () => {
-      const answer = attempt();
+    const retry = (): void => {
+      const answer = this.#inquiries.has(inquiry) && attempt();
       if (answer) deliver(answer);
-    });
+    };
+    const inquiry = new Inquiry(this.platform.clock, release ? "look-up" : "glance", () =>
+      this.#pacer.run(retry),
+    );
     return (
       attempt() ??
       new Promise((resolve) => {

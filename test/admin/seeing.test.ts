@@ -200,3 +200,21 @@ test("an open page hears of a new service, and the links are left alone once it 
   await home.clock.advance(minutes(10));
   expect(home.on("iot").queries()).toHaveLength(asked);
 });
+
+test("a page is not kept waiting for a long browse, but a program gets the whole list", async () => {
+  const timeToList = async (hasPage: boolean) => {
+    const home = await simulatedHome();
+    const api = apiOf(home);
+    home.on("iot").advertise("Inkjet._ipp._tcp");
+    const { router } = home.hearth;
+    const lookUp = router.lookUp.bind(router);
+    router.lookUp = (query) =>
+      new Promise((resolve) => home.clock.after(seconds(3), () => resolve(lookUp(query))));
+    if (hasPage) await api.request("/api/v1/events");
+    const start = home.clock.now();
+    expect(await api.get("/services")).toMatchObject([{ name: "Inkjet" }]);
+    return home.clock.now() - start;
+  };
+  expect(await timeToList(true)).toBe(seconds(2));
+  expect(await timeToList(false)).toBeGreaterThanOrEqual(seconds(6));
+});

@@ -10,10 +10,16 @@ import type { Home } from "../../home/home.js";
 import type { Conflict } from "../schemas/names.js";
 import { Audit } from "./audit.js";
 
+interface Wish {
+  readonly name: Name;
+  readonly entry: Entry;
+}
+
 /** All that one owner has at a name. */
 type Claim = readonly [Entry, ...Entry[]];
 
-export function conflictsOf(home: Home): Conflict[] {
+/** Gives nothing for each name that is not in dispute, so that the caller can pause there too. */
+export function* conflictsOf(home: Home): Iterable<Conflict | undefined> {
   const audit = new Audit(home);
   const { layout, operator } = audit;
   const describe = (claim: Claim, foundAs?: Name): Conflict["others"][number] => ({
@@ -23,27 +29,28 @@ export function conflictsOf(home: Home): Conflict[] {
     foundAs: foundAs ? displayName(foundAs) : null,
   });
 
-  return groupBy(wishesIn(home), ({ name }) => name.key).flatMap((wishes) => {
+  const conflictAmong = (wishes: readonly [Wish, ...Wish[]]): Conflict | undefined => {
     const [{ name }] = wishes;
-    if (wishes.length === 1 && wishes[0].entry.source !== "dhcp") return [];
+    if (wishes.length === 1 && wishes[0].entry.source !== "dhcp") return undefined;
     const [first, ...rest] = operator.permittedAt(name);
     const owned: Claim | undefined = first && [first, ...rest];
-    if (!owned && !isReserved(layout, name)) return [];
+    if (!owned && !isReserved(layout, name)) return undefined;
     const losers = groupBy(
       wishes.map(({ entry }) => entry).filter((entry) => !owned?.includes(entry)),
       ({ source, owner }) => `${source} ${owner}`,
     ).filter((claim) => !owned || !isOneDevice(claim, owned, audit));
-    if (losers.length === 0) return [];
+    if (losers.length === 0) return undefined;
     const others = losers.map((claim) => {
       const foundAs = audit.nameOf(claim[0]);
       return describe(claim, foundAs.equals(name) ? undefined : foundAs);
     });
     return { name: displayName(name), owner: owned ? describe(owned, name) : null, others };
-  });
+  };
+  for (const wishes of groupBy(wishesIn(home), ({ name }) => name.key)) yield conflictAmong(wishes);
 }
 
 /** A lease that has lost its name has been given another, and so is not among the claims to it. */
-function wishesIn({ directory, addressing }: Home): { name: Name; entry: Entry }[] {
+function wishesIn({ directory, addressing }: Home): Wish[] {
   const { domain } = directory.layout;
   return directory.all().flatMap((entry) => {
     const { name } = entry.record;

@@ -10,7 +10,7 @@ import { Audit } from "./audit.js";
 
 export const GUESTS_HAVE_NO_NAMES = "Guests get no names.";
 
-export function devicesOf(home: Home): Device[] {
+export function* devicesOf(home: Home): Iterable<Device> {
   const audit = new Audit(home);
   const { devices, public: outside } = home.settings;
   const entries = devices.flatMap((device) =>
@@ -27,7 +27,7 @@ export function devicesOf(home: Home): Device[] {
   );
   const taken = new Set<string>();
 
-  return knownHostsOf(home).map((host) => {
+  for (const host of knownHostsOf(home)) {
     const { name, addresses, link, sources, mac, lease } = host;
     const names = host.names.map((each) => Name.parse(each));
     // One MAC may be on several links, or have several tenants.
@@ -37,7 +37,7 @@ export function devicesOf(home: Home): Device[] {
     const hostLabel =
       names.find((each) => each.parent.equals(audit.layout.domain) && isHostLabel(each.first))
         ?.folded.first ?? null;
-    return {
+    yield {
       id,
       name,
       names: host.names,
@@ -55,7 +55,7 @@ export function devicesOf(home: Home): Device[] {
       cannotReserve: barToReserving(home, host) ?? null,
       cannotPublish: barToPublishing(home) ?? (hostLabel === null ? barToLabel(home, host) : null),
     };
-  });
+  }
 }
 
 export function isGuest({ directory }: Home, { link }: Pick<Host, "link">): boolean {

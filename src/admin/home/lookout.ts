@@ -15,6 +15,7 @@ const MAX_STREAMS = 16;
 const TICK_MS = 500;
 const FRESH_MS = 10_000;
 const SLICE_MS = 5;
+const PAGE_PATIENCE_MS = 2000;
 
 /** The neighbour table and the ends of leases move with nothing to say so. */
 const AT_LEAST_EVERY_MS = { activity: 2000, names: 15_000 };
@@ -47,14 +48,17 @@ export class Lookout {
   }
 
   /** mDNS is known only as far as it has been asked. So every service is drawn out, and then the list is made. */
-  async surveyed<Item>(list: (home: Home) => Iterable<Item>): Promise<Item[]> {
+  async surveyed<Item>(list: (home: Home) => Iterable<Item | undefined>): Promise<Item[]> {
     const { clock } = this.home.platform;
     // While a page is open the watch finds what is new, and a browse has only to keep the rest fresh.
-    if (this.#streams.size === 0 || clock.now() >= this.#browsedAt + FRESH_MS) await this.#browse();
+    if (this.#streams.size === 0 || clock.now() >= this.#browsedAt + FRESH_MS)
+      await this.#browseForAWhile();
+    // A page asks for several lists, which all wait for one browse.
+    for (let breath; (breath = this.#breath());) await breath;
     const start = clock.now();
     const items: Item[] = [];
     for (const item of list(this.home)) {
-      items.push(item);
+      if (item !== undefined) items.push(item);
       await this.#breath();
     }
     this.#restsUntil = Math.max(this.#restsUntil, start + REST_FACTOR * (clock.now() - start));
@@ -73,6 +77,16 @@ export class Lookout {
         controller.enqueue(eventOf([]));
       },
       cancel: () => this.#drop(own),
+    });
+  }
+
+  /** A page hears of the rest as it comes, so it need not stay blank while thousands are resolved. */
+  #browseForAWhile(): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const cancel = this.home.platform.clock.after(PAGE_PATIENCE_MS, () => {
+        if (this.#streams.size > 0) resolve(undefined);
+      });
+      this.#browse().finally(cancel).then(resolve, reject);
     });
   }
 
