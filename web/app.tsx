@@ -1,6 +1,6 @@
 import type { FunctionComponent, VNode } from "preact";
 import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
-import { followEvents } from "./api/events.js";
+import { followEvents, refusal } from "./api/events.js";
 import { isReachable, useResource } from "./api/resources.js";
 import { session, signOut } from "./api/session.js";
 import { useCell } from "./cell.js";
@@ -47,7 +47,8 @@ export function App(): VNode {
 
 function Dashboard(): VNode {
   const { page, params } = useCell(route);
-  const isLive = useCell(isReachable);
+  const [isAnswering, reason] = [useCell(isReachable), useCell(refusal)];
+  const isLive = isAnswering && reason === undefined;
   const entry = PAGES.find((each) => each.page === page) ?? OVERVIEW;
   const main = useRef<HTMLElement>(null);
   const shown = useRef(entry);
@@ -71,10 +72,16 @@ function Dashboard(): VNode {
         {!isLive && (
           <p class="notice warn outage" role="alert">
             <Icon name="warning" />
-            <span>
-              <strong>Hearth is not answering.</strong> This page may be out of date, and will catch
-              up by itself when Hearth is back.
-            </span>
+            {isAnswering ? (
+              <span>
+                <strong>This page is not live.</strong> {reason}
+              </span>
+            ) : (
+              <span>
+                <strong>Hearth is not answering.</strong> This page may be out of date, and will
+                catch up by itself when Hearth is back.
+              </span>
+            )}
           </p>
         )}
         <entry.View key={params.toString()} />

@@ -21,6 +21,17 @@ check-addresses = false
 role = "guest"
 `;
 
+/** Holds every stream of events that the daemon will give. */
+const OPEN_PAGES = `
+const options = { headers: { authorization: "Bearer " + process.argv[1] }, agent: false };
+let count = 0;
+const open = () => http.get("http://127.0.0.1:8053/api/v1/events", options, (reply) => {
+  reply.resume();
+  if (reply.statusCode === 200 && ++count === 16) console.log("open");
+  else open();
+});
+open();`;
+
 const MARKUP = "<img src=x onerror=alert(1)>";
 const ESCAPES = "\x1b[31mred\x07\u202e";
 const SPELLED_OUT = String.raw`\027[31mred\007\226\128\174`;
@@ -123,6 +134,34 @@ describeIfAvailable(
       await page.getByText("Everything follows your settings file").waitFor();
       expect(await seen("_ipp._tcp")).toEqual([]);
       await excuse(/net::ERR_(CONNECTION|INCOMPLETE|EMPTY)/);
+    });
+
+    test("a row of the grid goes back to the settings", async () => {
+      const seen = async () => (await desk.dig("_ipp._tcp.home.arpa", "PTR")).data;
+      await visit("Who sees what");
+      await button("lan0 sees on iot0: Everything").click();
+      await page.getByRole("radio", { name: /^Nothing/ }).check();
+      await button("Save").click();
+      await button("lan0 sees on iot0: Nothing").waitFor();
+      expect(await seen()).toEqual([]);
+      await button("Back to the settings").click();
+      await button("lan0 sees on iot0: Everything").waitFor();
+      expect(await seen()).toHaveLength(1);
+      expect(await button("Back to the settings").count()).toBe(0);
+    });
+
+    test("one page too many is told why, and comes to life when another closes", async () => {
+      const { token } = await hearth.ask("dashboard");
+      await page.goto("about:blank");
+      const others = house.router.start([process.execPath, "-e", OPEN_PAGES, "--", token]);
+      await others.prints(/open/);
+      await page.goto(link);
+      const notice = page.getByRole("alert");
+      expect(await notice.innerText()).toMatch(/not live.*No more than 16 pages/);
+      await page.getByRole("list", { name: "Links of attic" }).waitFor();
+      await others.stop();
+      await notice.waitFor({ state: "detached" });
+      await excuse(/status of 409/);
     });
 
     test("a device is named and given an address, and an update spares what is half typed", async () => {
@@ -247,6 +286,16 @@ describeIfAvailable(
       await far.ask("trust", "allow", ours.self.fingerprint);
       await visit("Overview");
       await page.getByRole("list", { name: "Links of far" }).getByText("attic0@far").waitFor();
+    });
+
+    test("a router that is revoked leaves the map", async () => {
+      await visit("Routers");
+      await button("Revoke far").click();
+      await button("Revoke").click();
+      await row("Revoked").getByRole("button", { name: "Approve far" }).waitFor();
+      await visit("Overview");
+      await page.getByRole("list", { name: "Links of attic" }).waitFor();
+      await page.getByText("attic0@far").first().waitFor({ state: "detached" });
     });
 
     test("no page is wider than a phone", async () => {

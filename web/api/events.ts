@@ -1,5 +1,6 @@
 /** Follows the daemon's events. EventSource cannot send the token in a header, so fetch reads them. */
-import { request } from "./client.js";
+import { Cell } from "../cell.js";
+import { messageOf, request, Unreachable } from "./client.js";
 import { isReachable, refresh } from "./resources.js";
 import type { Change } from "./shapes.js";
 
@@ -7,6 +8,9 @@ const RETRY_MS = 1000;
 
 /** No event tells of time passing, nor of a router that has lost its power. */
 const RECHECK_MS = 30_000;
+
+/** Why a daemon that does answer sends no events. */
+export const refusal = new Cell<string | undefined>(undefined);
 
 /** Returns the way to stop. */
 export function followEvents(): () => void {
@@ -26,12 +30,20 @@ export function followEvents(): () => void {
     stop();
     if (document.hidden) return;
     const { signal } = (stream = new AbortController());
-    const onEnd = (): void => {
+    const onEnd = (reason?: string): void => {
       if (signal.aborted) return;
-      isReachable.set(false);
+      refusal.set(reason);
+      isReachable.set(reason !== undefined);
       startSoon();
     };
-    listen(signal).then(onEnd, onEnd);
+    request("/events", { signal }).then(
+      (response) =>
+        listen(response).then(
+          () => onEnd(),
+          () => onEnd(),
+        ),
+      (error: unknown) => onEnd(error instanceof Unreachable ? undefined : messageOf(error)),
+    );
   };
 
   const recheck = setInterval(() => {
@@ -50,9 +62,9 @@ export function followEvents(): () => void {
   };
 }
 
-async function listen(signal: AbortSignal): Promise<void> {
-  const { body } = await request("/events", { signal });
+async function listen({ body }: Response): Promise<void> {
   if (!body) return;
+  refusal.set(undefined);
   isReachable.set(true);
   void refresh();
 
