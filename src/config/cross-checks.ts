@@ -33,7 +33,7 @@ export function crossCheck(
     ),
     ...under(["devices"], faultsOfDevices(devices)),
     ...under(["blocklists"], faultsOfBlocklists(blocklists, names)),
-    ...(away ? under(["away"], faultsOfAway(away, named)) : []),
+    ...(away ? under(["away"], faultsOfAway(away, named, tables.length > 0)) : []),
   ];
 }
 
@@ -50,13 +50,14 @@ export function weakKeysIn({ away }: SettingsFile): Complaint[] {
 function* faultsOfAway(
   { sees }: Pick<LinkTable, "sees">,
   named: readonly string[],
+  hasLinkTables: boolean,
 ): Iterable<Fault> {
   if (named.includes(AWAY_LINK))
     yield [
       `${AWAY_LINK} is the link of the away devices. Describe it here, and not among the links`,
     ];
   // Links that are detected are not known yet.
-  if (named.length > 0) yield* faultsOfNames(AWAY_LINK, { sees }, [...named, AWAY_LINK]);
+  if (hasLinkTables) yield* faultsOfNames(AWAY_LINK, { sees }, [...named, AWAY_LINK]);
 }
 
 function* faultsOfNames(

@@ -1,5 +1,6 @@
 /** Gathers what the doctor needs, from the settings and from any daemon that is running. */
 import { setTimeout as sleep } from "node:timers/promises";
+import { AWAY_LINK } from "../config/away-names.js";
 import { findStateDir, type Flags, loadSettings } from "../config/load.js";
 import type { Provider } from "../config/settings.js";
 import { formatServer, parseServer } from "../config/values.js";
@@ -79,7 +80,8 @@ function admit(
   platform: Platform,
   daemon: Patient["daemon"],
 ): { patient: Patient; warnings: Problem[] } {
-  const served = daemon?.status.links.map(({ name }) => name) ?? [];
+  const { links: all = [], away } = daemon?.status ?? {};
+  const served = all.map(({ name }) => name).filter((name) => !away || name !== AWAY_LINK);
   const given = loadSettings(flags);
   const { settings } =
     flags.link || served.length === 0 ? given : loadSettings({ ...flags, link: served });
