@@ -2,6 +2,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import Database from "better-sqlite3";
 import { beforeEach, expect, test, vi } from "vitest";
+import { parseProfile } from "../../src/config/profile-file.js";
 import { ROOT } from "../support/process.js";
 import { hearth, json, scratch, settings, up } from "./loopback.js";
 
@@ -26,6 +27,13 @@ test("a device that has been added outlasts a crash, and its files are never ove
   expect(text).toMatch(
     /gateway = "192.0.2.1"\ngateway-id = "home.example"[^]*mobike-x-notify = 50000/,
   );
+  const withExamples = text.replace(/^# (?=\[\[|\w+ = )/gm, "");
+  expect(parseProfile({ file, text: withExamples })).toMatchObject({
+    id: "laptop",
+    interfaces: ["eth0", "wlan0", "wwan0"],
+    rules: [{ kind: "gateway", ports: [443, 443] }],
+    options: { firstNotice: 50000 },
+  });
 
   await up();
   expect((await hearth("away")).stdout).toMatch(/laptop +10\.99\.0\.2 +not connected/);

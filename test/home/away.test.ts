@@ -84,13 +84,31 @@ test("it is off until the settings ask for it, and goes when they no longer do",
   expect(await home.on("lan").client.rcode("laptop.home.arpa")).toBe("NXDOMAIN");
 });
 
+test("no router waits for mDNS on it", async () => {
+  const waits = async (settings: string) => {
+    const { all, on } = await simulatedRouters({
+      attic: { links: ["lan"], settings },
+      cellar: { links: ["lan"] },
+    });
+    on("lan").advertise("Inkjet._ipp._tcp", { port: 631 });
+    const times = [];
+    for (const router of all) {
+      times.push((await router.client().ask(`no-${router.host.name}.home.arpa`)).tookMs);
+      times.push((await router.client().ask("_ipp._tcp.home.arpa", "PTR")).tookMs);
+    }
+    return times;
+  };
+  const [without, withIt] = [await waits(""), await waits(away())];
+  for (const [index, ms] of withIt.entries()) expect(ms).toBeLessThan(without[index] + 150);
+});
+
 describe("names", () => {
   test("a device has its name while it is connected, ahead of the lease that it left at home", async () => {
     const home = await gatewayHome({
       settings: `[links.lan]\ndhcp = "192.168.10.100-192.168.10.100"\n${away()}`,
     });
     const { client } = home.on("lan");
-    await home.on("lan").station({ hostName: "laptop" }).join();
+    await home.on("lan").station({ name: "laptop" }).join();
     expect(await client.data("laptop.home.arpa")).toEqual(["192.168.10.100"]);
 
     const laptop = await home.connect();

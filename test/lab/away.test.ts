@@ -2,7 +2,8 @@
 import { readFileSync, statSync } from "node:fs";
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from "vitest";
 import { describeIfAvailable } from "../support/needs.js";
-import { House } from "./house.js";
+import { HEARTH, ROOT } from "../support/process.js";
+import { House, UPSTREAM } from "./house.js";
 import { type Host, labLacks } from "./lab.js";
 import { Charon, STRONGSWAN } from "./strongswan.js";
 
@@ -17,7 +18,7 @@ ${more}`;
 
 describeIfAvailable(
   "strongSwan away",
-  labLacks(...STRONGSWAN, "nft", "ping", "tcpdump", "tshark"),
+  labLacks(...STRONGSWAN, "nft", "ping", "tcpdump", "tshark", "setpriv"),
   () => {
     let house: House;
     let laptop: Host;
@@ -45,6 +46,22 @@ describeIfAvailable(
       for (const file of [added.profile, added.swanctl])
         expect(statSync(file).mode & 0o777).toBe(0o600);
       return readFileSync(added.swanctl, "utf8");
+    }
+
+    /** The newest IKE SA's, as a row of tshark's table. charon logs its keys as hex dumps. */
+    async function decryptionRow() {
+      const log = readFileSync(house.lab.scratch.path("keys"), "utf8");
+      const keyOf = (name: string) =>
+        log
+          .split(`${name} secret => 36 bytes`)
+          .at(-1)
+          .split("\n")
+          .slice(1, 4)
+          .flatMap((line) => /: ((?:[0-9A-F]{2} )+)/.exec(line)[1].split(" "))
+          .join("");
+      const [, ours, theirs] = /(\w{16})_i\*? (\w{16})_r/.exec(await charon.sas());
+      const cipher = '"AES-GCM-256 with 16 octet ICV [RFC5282]"';
+      return `${ours},${theirs},${keyOf("Sk_ei")},${keyOf("Sk_er")},${cipher},,,"NONE [RFC4306]"`;
     }
 
     async function connect(swanctl = profile) {
@@ -80,7 +97,11 @@ describeIfAvailable(
       ip route add default via 172.16.1.1`);
       hearth = await house.startHearth({ settings: settingsWith() });
       profile = await add("laptop");
-      charon = await Charon.start(laptop, profile);
+      charon = await Charon.start(
+        laptop,
+        profile,
+        `filelog {\nkeys {\npath = ${house.lab.scratch.path("keys")}\nike = 4\nflush_line = yes\n}\n}`,
+      );
     });
     afterEach(() => charon.swanctl("--terminate", "--ike", "home", "--force", "--timeout", "2"));
     afterAll(() => house?.lab.close());
@@ -157,6 +178,7 @@ describeIfAvailable(
       ]);
       await tcpdump.prints(/listening on/);
       await connect();
+      const keys = `uat:ikev2_decryption_table:${await decryptionRow()}`;
       const { admitted } = (await hearth.ask("away")).counters;
       await laptop.sh(`
       ip address add 172.16.2.2/24 dev wlan2; ip link set wlan2 up
@@ -169,12 +191,33 @@ describeIfAvailable(
       await tcpdump.stop();
 
       const tshark = house.router.start([
-        ...["tshark", "-r", capture, "-Y", "isakmp && ip.src == 203.0.113.2", "-T", "fields"],
-        ...["-e", "isakmp.exchangetype", "-e", "_ws.expert", "-e", "_ws.malformed"],
+        ...[
+          "tshark",
+          "-o",
+          keys,
+          "-r",
+          capture,
+          "-Y",
+          "isakmp && ip.src == 203.0.113.2",
+          "-T",
+          "fields",
+        ],
+        ...[
+          "-e",
+          "isakmp.exchangetype",
+          "-e",
+          "_ws.expert",
+          "-e",
+          "_ws.malformed",
+          "-e",
+          "isakmp.id.data.fqdn",
+        ],
       ]);
       const lines = (await tshark.result()).stdout.trim().split("\n");
-      expect(lines.filter((line) => !/^3[4-7]\s*$/.test(line))).toEqual([]);
-      expect(lines.map((line) => line.trim())).toEqual(expect.arrayContaining(["34", "35", "37"]));
+      // Only its identity, which shows that the payloads were decrypted, may follow an exchange's number.
+      const words = new Set(lines.flatMap((line) => line.trim().split(/\t+/)));
+      words.delete("36");
+      expect(words).toEqual(new Set(["34", "35", "37", "home.example"]));
     });
 
     test("a wrong key is refused", async () => {
@@ -205,6 +248,49 @@ describeIfAvailable(
       await expect.poll(() => charon.sas()).toBe("");
       expect(await short(house.router, "@192.168.10.1", "laptop.home.arpa")).toBe("");
       expect((await charon.initiate()).stdout).toContain("AUTHENTICATION_FAILED");
+    });
+
+    test("its interface is made again if it is removed", async () => {
+      await house.router.sh("ip link delete away0");
+      await expect
+        .poll(() => house.router.sh("ip address"), { timeout: 10_000 })
+        .toContain("10.99.0.1/24");
+      await connect(await add("phone"));
+      await expect.poll(() => short(laptop, "@10.99.0.1", "nas.home.arpa")).toBe(NAS);
+    });
+
+    test("with the unit's capabilities it only warns, and with the drop-in's it serves", async () => {
+      const tablet = await add("tablet");
+      await hearth.daemon.stop();
+      const startWith = async (...files: string[]) => {
+        const text = files
+          .map((file) => readFileSync(`${ROOT}/packaging/${file}`, "utf8"))
+          .join("");
+        const rights = text
+          .match(/^CapabilityBoundingSet=.*/gm)
+          .join(" ")
+          .match(/(?<=CAP_)\w+/g);
+        const bounds = `--bounding-set=-all,+${rights.join(",+").toLowerCase()}`;
+        const daemon = house.router.start([
+          "setpriv",
+          bounds,
+          ...HEARTH,
+          "up",
+          ...hearth.flags,
+          "--upstream",
+          UPSTREAM,
+        ]);
+        await daemon.prints(/Try: /);
+        return daemon;
+      };
+      const unfit = await startWith("hearth.service");
+      expect(unfit.stdout).toMatch(/Away devices cannot connect: .*CAP_NET_ADMIN/);
+      expect(await short(house.router, "@192.168.10.1", "nas.home.arpa")).toBe(NAS);
+      await unfit.stop();
+
+      await startWith("hearth.service", "hearth-away.conf");
+      await connect(tablet);
+      expect(await reaches(NAS)).toBe(true);
     });
   },
 );
