@@ -36,7 +36,10 @@ export async function addDevice(device: string, flags: AddFlags): Promise<void> 
   }
 
   const { addresses, gateway } = invitation;
-  if (flags.json) return printJson({ name: device, addresses, gateway, profile, swanctl });
+  if (flags.json) {
+    printJson({ name: device, addresses, gateway, profile, swanctl });
+    return;
+  }
   print([
     `Added ${device}, which will dial ${gateway} and have ${addresses.join(" and ")}.`,
     "",
@@ -83,7 +86,10 @@ export async function revokeDevice(device: string, flags: ReportFlags): Promise<
 
 export async function listDevices(flags: ReportFlags): Promise<void> {
   const away = await askDaemon<AwayStatus>(await stateDirOf(flags), { command: "away" });
-  if (flags.json) return printJson(away);
+  if (flags.json) {
+    printJson(away);
+    return;
+  }
   const heading = ["DEVICE", "ADDRESSES", "STATE", "FROM", "MOBILITY", "BYTES IN", "BYTES OUT"];
   print([
     ...describeAway(away),

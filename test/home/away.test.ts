@@ -84,7 +84,7 @@ test("it is off until the settings ask for it, and goes when they no longer do",
   expect(await home.on("lan").client.rcode("laptop.home.arpa")).toBe("NXDOMAIN");
 });
 
-test("no router waits for mDNS on it", async () => {
+test("having no mDNS, it makes no query slower on any router", async () => {
   const waits = async (settings: string) => {
     const { all, on } = await simulatedRouters({
       attic: { links: ["lan"], settings },
