@@ -3,7 +3,7 @@ import { Backoff } from "../core/backoff.js";
 import type { ByteString } from "../core/bytes.js";
 import { distinct } from "../core/collections.js";
 import type { Endpoint } from "../core/endpoint.js";
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { Tunnels, Way } from "../core/tunnels.js";
 import { isSamePath, keyOfEndpoint, type Path } from "../esp/path.js";
 import type { IkeNode } from "../ike/node.js";

@@ -4,11 +4,11 @@ import { type ByteString, foldCase } from "../core/bytes.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { isRoutable, Prefix } from "../core/prefix.js";
 import type { Options } from "../ike/session.js";
+import { parseAwayDevice, parseAwayHost } from "./away-names.js";
 import { parsePsk } from "./away-values.js";
 import { handNames } from "./blocking-schema.js";
-import { parseAwayDevice, parseAwayHost } from "./away-names.js";
 import { oneOrMore, parsed, text, whole } from "./fields.js";
-import type { LinkSettings } from "./settings.js";
+import type { LinkSettings } from "./link-schema.js";
 import { parseGrant, parseListenAddress, refuse } from "./values.js";
 
 export interface AwaySettings {

@@ -4,8 +4,8 @@ import { foldCase } from "../core/bytes.js";
 import { messageOf } from "../core/errors.js";
 import { AWAY_LINK } from "./away-names.js";
 import { type Complaint, nearest } from "./complaints.js";
+import type { AddressRange } from "./dhcp-values.js";
 import type { SettingsFile } from "./schema.js";
-import type { AddressRange } from "./settings.js";
 import type { KeyPath } from "./toml-lines.js";
 import { parseInterfaceName } from "./values.js";
 

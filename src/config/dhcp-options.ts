@@ -132,3 +132,6 @@ function encodeItem(item: unknown, kind: Kind): ByteString {
     parseHex(item.slice("hex:".length)) ?? refuse(item, 'bytes such as "hex:01:04:c0:a8:0a:05"')
   );
 }
+
+/** The bytes of each, by its code. */
+export type DhcpOptions = ReadonlyMap<number, ByteString>;

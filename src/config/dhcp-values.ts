@@ -5,7 +5,6 @@ import { type Mac, parseHex } from "../core/mac.js";
 import { isRoutable } from "../core/prefix.js";
 import { isHostLabel } from "../dns/host-label.js";
 import type { Label } from "../dns/name.js";
-import type { AddressRange } from "./settings.js";
 import { refuse } from "./values.js";
 
 const MAX_RANGE_SIZE = 65_536;
@@ -65,4 +64,10 @@ export function parseBootFile(text: string): ByteString {
   return /^[ -~]{1,127}$/.test(text)
     ? text
     : refuse(text, "a file name of up to 127 ASCII characters");
+}
+
+/** IPv4, with both ends in it. */
+export interface AddressRange {
+  readonly first: Address;
+  readonly last: Address;
 }

@@ -1,11 +1,17 @@
 /** The tables `[links.NAME]` and `[[devices]]`, and the settings that they stand for. */
 import * as z from "zod";
+import type { Address } from "../core/address.js";
+import type { ByteString } from "../core/bytes.js";
+import type { Mac } from "../core/mac.js";
+import type { Prefix } from "../core/prefix.js";
+import type { Label } from "../dns/name.js";
 import { handNames } from "./blocking-schema.js";
-import { parseDhcpOption } from "./dhcp-options.js";
+import { type DhcpOptions, parseDhcpOption } from "./dhcp-options.js";
 import * as dhcp from "./dhcp-values.js";
+import type { AddressRange } from "./dhcp-values.js";
 import { oneOrMore, orFalse, parsed, text, whole } from "./fields.js";
-import type { KnownDevice, LinkSettings } from "./settings.js";
 import * as values from "./values.js";
+import type { Grant } from "./values.js";
 
 const DEFAULT_LEASE_SECONDS = 12 * 3600;
 
@@ -104,4 +110,51 @@ export function knownDeviceOf(device: z.output<typeof deviceSchema>): KnownDevic
     options: new Map(device["dhcp-options"]),
     slaacNames: device["slaac-names"],
   };
+}
+
+export interface LinkSettings {
+  readonly role: "home" | "guest";
+  /** Absent for the role's default. */
+  readonly sees?: readonly Grant[];
+  readonly displayName?: Label;
+  /** For a link that this machine has no interface on, and reaches through another router. */
+  readonly relayedSubnets?: readonly Prefix[];
+  readonly dhcp?: DhcpSettings;
+  readonly ra?: {
+    /** Absent to go by whether this machine routes. */
+    readonly routerLifetimeSeconds?: number;
+  };
+  /** True if absent. */
+  readonly slaacNames?: boolean;
+  /** No other router is looked for on it (RFC 7788 §5.1). */
+  readonly isLeaf?: boolean;
+  /** Its hosts are at the far ends of tunnels, so nothing is multicast on it. */
+  readonly isAway?: boolean;
+}
+
+export interface DhcpSettings {
+  /** Empty to serve reserved addresses only. */
+  readonly ranges: readonly AddressRange[];
+  /** May be Infinity. */
+  readonly leaseSeconds: number;
+  /** Absent to have it worked out. */
+  readonly gateway?: Address | false;
+  readonly options: DhcpOptions;
+  readonly bootFile?: ByteString;
+  readonly bootServer?: Address;
+  readonly checksAddresses: boolean;
+  readonly isAuthoritative: boolean;
+}
+
+/** One of `[[devices]]`. With no MAC and no client identifier, it is whoever asks for the name. */
+export interface KnownDevice {
+  readonly macs: readonly Mac[];
+  readonly clientId?: ByteString;
+  readonly name?: Label;
+  readonly address?: Address;
+  readonly isServed: boolean;
+  readonly leaseSeconds?: number;
+  readonly options: DhcpOptions;
+  /** Absent to go by the link. */
+  readonly slaacNames?: boolean;
 }

@@ -11,7 +11,7 @@ import { awaySettingsOf } from "./away-schema.js";
 import { blockingSettingsOf } from "./blocking-schema.js";
 import { farmSettingsOf } from "./farm-schema.js";
 import { hncpSettingsOf } from "./hncp-schema.js";
-import { knownDeviceOf, linkSettingsOf } from "./link-schema.js";
+import { knownDeviceOf, type LinkSettings, linkSettingsOf } from "./link-schema.js";
 import { defaultHostName, defaultSettingsFile, defaultStateDir } from "./machine.js";
 import { providerSettingsOf } from "./provider-schema.js";
 import { publicSettingsOf } from "./public-schema.js";
@@ -19,9 +19,10 @@ import { resolverSettingsOf } from "./resolver-schema.js";
 import { secondaryOf } from "./secondary-schema.js";
 import { serviceRecordsOf } from "./service-schema.js";
 import { parseSettingsFile, parseToml } from "./settings-file.js";
-import type { LinkSettings, Settings, UpstreamServer } from "./settings.js";
+import type { Settings } from "./settings.js";
 import { readTextFile } from "./text-file.js";
 import { type KeyPath, lineOf, valueAt } from "./toml-lines.js";
+import type { UpstreamServer } from "./values.js";
 
 /** What the command line may say. It overrides the file. */
 export interface Flags {

@@ -1,8 +1,6 @@
 import type { Address } from "../core/address.js";
-import type { ByteString } from "../core/bytes.js";
 import type { Endpoint } from "../core/endpoint.js";
 import type { Place } from "../core/errors.js";
-import type { Mac } from "../core/mac.js";
 import type { Prefix } from "../core/prefix.js";
 import type { CodePoints } from "../dns/code-points.js";
 import type { Label, Name } from "../dns/name.js";
@@ -13,73 +11,11 @@ import type { AwaySettings } from "./away-schema.js";
 import type { BlockingSettings } from "./blocking-schema.js";
 import type { FarmSettings } from "./farm-schema.js";
 import type { HncpSettings } from "./hncp-schema.js";
+import type { KnownDevice, LinkSettings } from "./link-schema.js";
 import type { ProviderSettings } from "./provider-schema.js";
 import type { PublicSettings } from "./public-schema.js";
 import type { AnycastSettings } from "./service-schema.js";
-
-/** One item of `sees`. */
-export interface Grant {
-  /** Absent for every home link. */
-  readonly link?: string;
-  /** Such as `_ipp._tcp`, in lower case. Absent for everything on the link. */
-  readonly type?: string;
-}
-
-export interface LinkSettings {
-  readonly role: "home" | "guest";
-  /** Absent for the role's default. */
-  readonly sees?: readonly Grant[];
-  readonly displayName?: Label;
-  /** For a link that this machine has no interface on, and reaches through another router. */
-  readonly relayedSubnets?: readonly Prefix[];
-  readonly dhcp?: DhcpSettings;
-  readonly ra?: {
-    /** Absent to go by whether this machine routes. */
-    readonly routerLifetimeSeconds?: number;
-  };
-  /** True if absent. */
-  readonly slaacNames?: boolean;
-  /** No other router is looked for on it (RFC 7788 §5.1). */
-  readonly isLeaf?: boolean;
-  /** Its hosts are at the far ends of tunnels, so nothing is multicast on it. */
-  readonly isAway?: boolean;
-}
-
-/** IPv4, with both ends in it. */
-export interface AddressRange {
-  readonly first: Address;
-  readonly last: Address;
-}
-
-/** The bytes of each, by its code. */
-export type DhcpOptions = ReadonlyMap<number, ByteString>;
-
-export interface DhcpSettings {
-  /** Empty to serve reserved addresses only. */
-  readonly ranges: readonly AddressRange[];
-  /** May be Infinity. */
-  readonly leaseSeconds: number;
-  /** Absent to have it worked out. */
-  readonly gateway?: Address | false;
-  readonly options: DhcpOptions;
-  readonly bootFile?: ByteString;
-  readonly bootServer?: Address;
-  readonly checksAddresses: boolean;
-  readonly isAuthoritative: boolean;
-}
-
-/** One of `[[devices]]`. With no MAC and no client identifier, it is whoever asks for the name. */
-export interface KnownDevice {
-  readonly macs: readonly Mac[];
-  readonly clientId?: ByteString;
-  readonly name?: Label;
-  readonly address?: Address;
-  readonly isServed: boolean;
-  readonly leaseSeconds?: number;
-  readonly options: DhcpOptions;
-  /** Absent to go by the link. */
-  readonly slaacNames?: boolean;
-}
+import type { UpstreamServer } from "./values.js";
 
 /** Which of the home's IPv6 prefixes come from one internet provider (RFC 8801). */
 export interface ProvisioningDomain {
@@ -100,16 +36,6 @@ export interface FixedAddresses {
   readonly name: Name;
   readonly addresses: readonly Address[];
   readonly place: () => Place;
-}
-
-export interface UpstreamServer extends Endpoint {
-  /** Absent for plain DNS. */
-  readonly secure?: {
-    /** What its certificate must be for: a host name, or its address as text. */
-    readonly name: string;
-    /** The path of its URL, for DNS over HTTPS. Absent for DNS over TLS. */
-    readonly path?: string;
-  };
 }
 
 /** The resolvers of one internet provider. */

@@ -9,7 +9,6 @@ import { isHostLabel } from "../dns/host-label.js";
 import { DOH_PATH, HTTPS_PORT } from "../dns/https.js";
 import { type Label, MAX_LABEL_BYTES, Name } from "../dns/name.js";
 import { isReverseName } from "../dns/reverse.js";
-import type { Grant, UpstreamServer } from "./settings.js";
 
 /** Leaves room for a hyphen, an interface's name and a digit, in a link's label. */
 export const MAX_ROUTER_NAME_BYTES = 44;
@@ -169,4 +168,22 @@ export function parseGrant(text: string): Grant {
   const [, link, type] = /^([^\s/]+)(?:\/(_[\w-]{1,62}\._(?:tcp|udp)))?$/i.exec(text) ?? [];
   if (link === undefined) refuse(text, 'a grant such as "iot0", "iot0/_ipp._tcp" or "*/_ipp._tcp"');
   return { link: link === "*" ? undefined : link, type: type && foldCase(type) };
+}
+
+/** One item of `sees`. */
+export interface Grant {
+  /** Absent for every home link. */
+  readonly link?: string;
+  /** Such as `_ipp._tcp`, in lower case. Absent for everything on the link. */
+  readonly type?: string;
+}
+
+export interface UpstreamServer extends Endpoint {
+  /** Absent for plain DNS. */
+  readonly secure?: {
+    /** What its certificate must be for: a host name, or its address as text. */
+    readonly name: string;
+    /** The path of its URL, for DNS over HTTPS. Absent for DNS over TLS. */
+    readonly path?: string;
+  };
 }

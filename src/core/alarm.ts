@@ -1,4 +1,5 @@
-import type { Clock, Stop } from "./platform.js";
+import type { Clock } from "./platform.js";
+import type { Stop } from "./stop.js";
 
 /** A timer for one action, whose time can be moved. */
 export class Alarm {

@@ -1,6 +1,6 @@
 import type { ByteString } from "./bytes.js";
+import type { BoundSocket, Datagram } from "./datagram.js";
 import type { Endpoint } from "./endpoint.js";
-import type { BoundSocket, Datagram } from "./network.js";
 
 /** Times are by the monotonic clock. */
 export interface ShelvedReply {

@@ -1,6 +1,6 @@
 /** As much of HTTP as DNS needs, whichever version carries it. */
 import type { Endpoint } from "./endpoint.js";
-import type { Stop } from "./platform.js";
+import type { Stop } from "./stop.js";
 
 /** By their names in lower case. */
 export type HttpHeaders = Readonly<Partial<Record<string, string>>>;

@@ -1,7 +1,8 @@
 import type { Address, Family } from "./address.js";
+import type { BoundSocket, Receiver } from "./datagram.js";
+import type { NetworkInterface } from "./interface.js";
 import type { Mac } from "./mac.js";
-import type { BoundSocket, Network, NetworkInterface, Receiver } from "./network.js";
-import type { Stop } from "./platform.js";
+import type { Stop } from "./stop.js";
 
 /**
  * What a frame socket carries. "ipv6" hears only what hosts say of their addresses, and "ipv4" nothing.
@@ -45,9 +46,3 @@ export interface LinkLayer {
 
 export const NEEDS_ADDON =
   'this needs the native addon, which "npm rebuild hearthdns" builds with a C compiler';
-
-/** @throws Error where there is none. */
-export function linkLayerOf({ linkLayer }: Network): LinkLayer {
-  if (linkLayer) return linkLayer;
-  throw new Error(NEEDS_ADDON);
-}

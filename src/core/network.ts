@@ -1,59 +1,16 @@
 import type { Address } from "./address.js";
 import type { Counter } from "./counter.js";
+import type { BoundSocket, Receiver } from "./datagram.js";
 import type { Endpoint } from "./endpoint.js";
 import type { HttpClient, HttpConnection } from "./http.js";
-import type { LinkLayer } from "./link-layer.js";
-import type { Mac } from "./mac.js";
-import type { Stop } from "./platform.js";
-import type { Prefix } from "./prefix.js";
+import type { NetworkInterface } from "./interface.js";
+import { type LinkLayer, NEEDS_ADDON } from "./link-layer.js";
+import type { Stop } from "./stop.js";
 import type { Tunnels } from "./tunnels.js";
-
-export interface InterfaceAddress {
-  readonly address: Address;
-  readonly subnet: Prefix;
-  readonly isDeprecated?: boolean;
-  readonly isTemporary?: boolean;
-  /** By the monotonic clock. They change without notice. */
-  readonly lifetimes?: { readonly preferredUntil: number; readonly validUntil: number };
-}
-
-export interface NetworkInterface {
-  readonly name: string;
-  /** Changes when an interface is removed and made again, which kills its sockets. */
-  readonly index: number;
-  readonly kind: "loopback" | "tunnel" | "ordinary";
-  /** Switched on, and with a carrier. */
-  readonly up: boolean;
-  readonly multicast: boolean;
-  readonly mtu: number;
-  /** Absent unless it is Ethernet, or acts as if it were. */
-  readonly mac?: Mac;
-  readonly hasDefaultRoute: boolean;
-  /** What is reached by it through another IPv4 router. */
-  readonly routes?: readonly { readonly to: Prefix; readonly via: Address }[];
-  readonly routesIpv6?: boolean;
-  readonly addresses: readonly InterfaceAddress[];
-}
 
 export interface Destination extends Endpoint {
   /** The address to send from. Absent to let the system choose. */
   readonly source?: Address;
-}
-
-export interface Datagram {
-  readonly bytes: Uint8Array;
-  readonly from: Endpoint;
-  /** The interface that it came in by, where the system tells. */
-  readonly arrivedOn?: string;
-}
-
-export type Receiver = (datagram: Datagram) => void;
-
-/** A socket that answers whoever writes to it. */
-export interface BoundSocket {
-  readonly port: number;
-  send(bytes: Uint8Array, to: Endpoint): void;
-  close(): void;
 }
 
 /** A socket with one destination. */
@@ -210,4 +167,10 @@ export interface Network {
     verification: Verification,
     handshake: Handshake<HttpClient>,
   ): Stop;
+}
+
+/** @throws Error where there is none. */
+export function linkLayerOf({ linkLayer }: Network): LinkLayer {
+  if (linkLayer) return linkLayer;
+  throw new Error(NEEDS_ADDON);
 }

@@ -1,8 +1,8 @@
 import { type Endpoint, formatEndpoint } from "./endpoint.js";
 import { messageOf } from "./errors.js";
+import type { NetworkInterface } from "./interface.js";
 import { Turns } from "./locks.js";
-import type { NetworkInterface } from "./network.js";
-import type { Stop } from "./platform.js";
+import type { Stop } from "./stop.js";
 
 /** Sockets, or anything else that is opened and closed, kept in step with a list. */
 export class OpenSet {

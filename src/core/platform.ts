@@ -1,7 +1,5 @@
 import type { Network } from "./network.js";
-
-/** Ends a timer, a subscription or a hold. Calling it again does nothing. */
-export type Stop = () => void;
+import type { Stop } from "./stop.js";
 
 export interface Clock {
   /** Monotonic milliseconds from an arbitrary start. Not the date: routers boot in 1970. */

@@ -1,4 +1,4 @@
-import type { Stop } from "./platform.js";
+import type { Stop } from "./stop.js";
 
 export interface Sender {
   /** Usually the bytes of its address. */

@@ -1,9 +1,9 @@
 /** What a tunnel in user space needs of the machine. */
 import type { Address } from "./address.js";
+import type { BoundSocket, Receiver } from "./datagram.js";
 import type { Endpoint } from "./endpoint.js";
-import type { BoundSocket, Receiver } from "./network.js";
-import type { Stop } from "./platform.js";
 import type { Prefix } from "./prefix.js";
+import type { Stop } from "./stop.js";
 
 /** An interface that is up, and has a route to some address. */
 export interface Way {

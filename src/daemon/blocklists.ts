@@ -8,7 +8,7 @@ import { makeQuestion } from "../dns/message.js";
 import { Name } from "../dns/name.js";
 import { isAddressRecord } from "../dns/record.js";
 import type { Home } from "../home/home.js";
-import { OPERATOR } from "../home/operator.js";
+import { OPERATOR } from "../routing/gate.js";
 import { FileWatcher, stampOf } from "./file-watcher.js";
 import { ListCopy, removeOtherCopies } from "./lists/list-copy.js";
 import { readListFile } from "./lists/read-list.js";

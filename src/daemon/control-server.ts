@@ -3,7 +3,7 @@ import { chmodSync, mkdirSync, rmSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
 import { join } from "node:path";
 import { Failure, messageOf } from "../core/errors.js";
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { anotherDaemon, imageOfOpen } from "../store/database.js";
 import { refuseIfHalfRestored } from "../store/state-folder.js";
 import { connectToDaemon } from "./control-client.js";

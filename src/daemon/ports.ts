@@ -2,7 +2,8 @@ import { codeOf, Failure, messageOf } from "../core/errors.js";
 import { DNS_PORT, DNS_TLS_PORT } from "../dns/codes.js";
 import { OWN_HTTPS_PORT } from "../dns/https.js";
 import { adviseOnPort, isPlain } from "../doctor/port-advice.js";
-import type { Home, HomeConfig } from "../home/home.js";
+import type { HomeConfig } from "../home/config.js";
+import type { Home } from "../home/home.js";
 import type { ListenFailure } from "../routing/listeners.js";
 
 /** For when the usual port is not ours to take. They are easy to remember, and clear of mDNS's 5353. */

@@ -1,7 +1,8 @@
 import type { Address } from "../core/address.js";
 import { MultiMap } from "../core/collections.js";
 import { BROADCAST_MAC, type Mac } from "../core/mac.js";
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { arpRequest, type Station } from "../ip/arp.js";
 import type { Echoes } from "../ip/echoes.js";
 import type { Visit } from "./visit.js";

@@ -1,4 +1,4 @@
-import type { KnownDevice } from "../config/settings.js";
+import type { KnownDevice } from "../config/link-schema.js";
 import type { Address } from "../core/address.js";
 import { CompactIndex } from "../core/compact-index.js";
 import type { Prefix } from "../core/prefix.js";

@@ -1,4 +1,4 @@
-import type { AddressRange } from "../config/settings.js";
+import type { AddressRange } from "../config/dhcp-values.js";
 import { Address } from "../core/address.js";
 
 /**

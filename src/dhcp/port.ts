@@ -1,8 +1,9 @@
 import { Address } from "../core/address.js";
 import { fromByteString } from "../core/bytes.js";
+import type { BoundSocket, Receiver } from "../core/datagram.js";
+import type { NetworkInterface } from "../core/interface.js";
 import type { FrameSocket, LinkLayer } from "../core/link-layer.js";
 import { isStation, type Mac } from "../core/mac.js";
-import type { BoundSocket, NetworkInterface, Receiver } from "../core/network.js";
 import type { Link } from "../directory/layout.js";
 import { arpSender, type Station } from "../ip/arp.js";
 import { UDP_OVERHEAD_BYTES, udpPacket } from "../ip/udp.js";

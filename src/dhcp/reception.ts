@@ -1,5 +1,5 @@
 import type { Address } from "../core/address.js";
-import type { Datagram } from "../core/network.js";
+import type { Datagram } from "../core/datagram.js";
 import type { Directory } from "../directory/directory.js";
 import { leadsTo, type Link, linkOf } from "../directory/layout.js";
 import { hostNameIn } from "./client-name.js";

@@ -1,4 +1,4 @@
-import type { DhcpSettings } from "../config/settings.js";
+import type { DhcpSettings } from "../config/link-schema.js";
 import { Address } from "../core/address.js";
 import type { Prefix } from "../core/prefix.js";
 import type { Link } from "../directory/layout.js";

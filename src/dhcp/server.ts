@@ -1,5 +1,5 @@
 import type { Address } from "../core/address.js";
-import { linkLayerOf } from "../core/link-layer.js";
+import { linkLayerOf } from "../core/network.js";
 import { Notices } from "../core/notices.js";
 import type { Platform } from "../core/platform.js";
 import type { Store } from "../core/store.js";
@@ -13,8 +13,8 @@ import { Clerk } from "./clerk.js";
 import type { Desk } from "./desk.js";
 import { Holds } from "./holds.js";
 import type { KnownDevices } from "./known-devices.js";
-import type { Lease, LeaseListener } from "./lease.js";
 import { LeaseBook } from "./lease-book.js";
+import type { Lease, LeaseListener } from "./lease.js";
 import { isAttached, Port } from "./port.js";
 import { Reception } from "./reception.js";
 import { Scope } from "./scope.js";

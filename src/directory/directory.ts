@@ -1,8 +1,8 @@
 import { MultiMap } from "../core/collections.js";
 import { CompactIndex } from "../core/compact-index.js";
-import type { Stop } from "../core/platform.js";
-import { type Name, sharedName } from "../dns/name.js";
+import type { Stop } from "../core/stop.js";
 import { NameTree } from "../dns/name-tree.js";
+import { type Name, sharedName } from "../dns/name.js";
 import { isReverseName } from "../dns/reverse.js";
 import { typeNamed } from "../dnssd/names.js";
 import { type Entry, isFromDevice, isStored } from "./entry.js";

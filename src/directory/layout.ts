@@ -1,7 +1,8 @@
-import type { Grant, LinkSettings } from "../config/settings.js";
+import type { LinkSettings } from "../config/link-schema.js";
+import type { Grant } from "../config/values.js";
 import type { Address } from "../core/address.js";
 import { foldCase } from "../core/bytes.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import type { Prefix } from "../core/prefix.js";
 import type { Label, Name } from "../dns/name.js";
 

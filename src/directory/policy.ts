@@ -1,5 +1,5 @@
 /** Who may see what. This is the only place that decides. */
-import type { Grant } from "../config/settings.js";
+import type { Grant } from "../config/values.js";
 import type { Name } from "../dns/name.js";
 import { isAddressRecord } from "../dns/record.js";
 import { type ServiceType, shapeOf, typeNamed } from "../dnssd/names.js";

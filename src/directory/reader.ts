@@ -1,4 +1,4 @@
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { Name } from "../dns/name.js";
 import type { Directory } from "./directory.js";
 import { type Entry, isStored } from "./entry.js";

@@ -1,7 +1,8 @@
 /** Sends one DISCOVER to every link, and gathers all who answer (RFC 6804 §2). */
 import { distinct, groupBy } from "../core/collections.js";
 import type { Endpoint } from "../core/endpoint.js";
-import type { Channel, NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
+import type { Channel } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import { Rcode } from "../dns/codes.js";
 import { decodeMessage } from "../dns/decode.js";

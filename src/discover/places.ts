@@ -3,7 +3,7 @@ import { Address, type Family } from "../core/address.js";
 import { distinct } from "../core/collections.js";
 import { type Endpoint, endpointOn, isUsableZone } from "../core/endpoint.js";
 import { Failure } from "../core/errors.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import { scopeOf } from "../core/prefix.js";
 
 /** RFC 6804 §3.3 gives the one for IPv4. For IPv6 it gives none, and IANA has one group for multicast DNS. */

@@ -2,12 +2,15 @@
 import type { Address } from "../core/address.js";
 import { Allowance } from "../core/allowance.js";
 import { distinct } from "../core/collections.js";
+import type { Datagram } from "../core/datagram.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
-import type { Datagram, Membership, NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
+import type { Membership } from "../core/network.js";
 import { OpenSet, socketKey } from "../core/open-set.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
 import type { Sender } from "../core/quota.js";
+import type { Stop } from "../core/stop.js";
 import type { Answer } from "../dns/answer.js";
 import { Class } from "../dns/codes.js";
 import { decodeHeader, decodeMessage } from "../dns/decode.js";

@@ -2,7 +2,8 @@
 import type { Endpoint } from "../core/endpoint.js";
 import { Errand } from "../core/errand.js";
 import { describeSocketErrors, OpenSet, socketKey } from "../core/open-set.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { Warnings } from "../core/warnings.js";
 import { failure } from "../dns/answer.js";
 import { answerFromZone } from "../dns/authority.js";

@@ -8,10 +8,10 @@ import { answerFromZone } from "../dns/authority.js";
 import type { Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { shapeOf } from "../dnssd/names.js";
-
 import type { Answerer } from "./answerer.js";
 import { DirectoryZone } from "./directory-zone.js";
-import type { Errand, Scout } from "./scout.js";
+import type { Scout } from "./scout.js";
+import type { Errand } from "./trip.js";
 
 /** Every typo and every search list ends up here, so an unknown name is denied within a second. */
 export const SHORT_PATIENCE_MS = 700;

@@ -1,4 +1,4 @@
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { Directory } from "../directory/directory.js";
 import type { Entry } from "../directory/entry.js";
 import { isOnLink, type Link } from "../directory/layout.js";

@@ -1,26 +1,13 @@
 import type { Entry } from "../directory/entry.js";
 import { type Layout, linkNamed } from "../directory/layout.js";
-import type { View } from "../directory/view.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import { nameOfType, shapeOf } from "../dnssd/names.js";
-import type { Inquiry } from "../mdns/inquiry.js";
 import { LOCAL } from "../mdns/packet.js";
 import type { Querier } from "../mdns/querier.js";
-import { Trip } from "./trip.js";
+import { type Errand, Trip } from "./trip.js";
 
 /** Time for two queries to a name's holder, when the name has turned up on another link. */
 const CHALLENGE_MS = 2000;
-
-export interface Errand {
-  readonly view: View;
-  readonly inquiry: Inquiry;
-  /** How long to wait for a name whose owner has not been heard. */
-  readonly patienceMs: number;
-  /** For a list that has come out empty: how long to go on waiting for anyone at all. */
-  readonly emptyListPatienceMs?: number;
-  /** The keys of pointers that the asker has already, whose services need not be looked into. */
-  readonly known?: Pick<ReadonlySet<string>, "has">;
-}
 
 /** Turns a DNS question into what one link is to be asked, as far as policy allows. */
 export class Scout {

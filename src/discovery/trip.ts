@@ -1,4 +1,5 @@
 import { isRoutable } from "../core/prefix.js";
+import type { View } from "../directory/view.js";
 import type { RecordType } from "../dns/codes.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
@@ -8,7 +9,6 @@ import type { CachedRecord, MdnsCache } from "../mdns/cache.js";
 import type { Inquiry } from "../mdns/inquiry.js";
 import { LOCAL } from "../mdns/packet.js";
 import type { Querier } from "../mdns/querier.js";
-import type { Errand } from "./scout.js";
 
 /** The short-lived records that show a name's owner to be there. A TXT record outlives it. */
 const SIGNS_OF_LIFE: Partial<Record<Shape["kind"], readonly RecordType[]>> = {
@@ -122,4 +122,15 @@ export class Trip {
     this.inquiry.keepFresh(this.querier, question);
     return true;
   }
+}
+
+export interface Errand {
+  readonly view: View;
+  readonly inquiry: Inquiry;
+  /** How long to wait for a name whose owner has not been heard. */
+  readonly patienceMs: number;
+  /** For a list that has come out empty: how long to go on waiting for anyone at all. */
+  readonly emptyListPatienceMs?: number;
+  /** The keys of pointers that the asker has already, whose services need not be looked into. */
+  readonly known?: Pick<ReadonlySet<string>, "has">;
 }

@@ -1,6 +1,6 @@
 import { Alarm } from "../core/alarm.js";
 import type { ByteString } from "../core/bytes.js";
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { isSameRemote, type Remote } from "./endpoint.js";
 import { type Identity, keyOf } from "./message.js";
 import type { Replica } from "./replica.js";

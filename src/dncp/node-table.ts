@@ -1,6 +1,7 @@
 import type { ByteString } from "../core/bytes.js";
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
+import type { Stop } from "../core/stop.js";
 import { fragmentId, fragmentNumber, gather, isWithinLimits } from "./fragments.js";
 import type { HashTree } from "./hash-tree.js";
 import { isBefore, type Leaf } from "./message.js";

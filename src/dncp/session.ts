@@ -1,6 +1,6 @@
 import { Backoff } from "../core/backoff.js";
 import { type ByteString, fromByteString } from "../core/bytes.js";
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { type Identity, REQUEST_NETWORK_STATE } from "./message.js";
 import type { Replica } from "./replica.js";
 import type { Tlv } from "./tlv.js";

@@ -1,4 +1,4 @@
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { Rcode } from "./codes.js";
 import type { ExtendedError } from "./extended-error.js";
 import type { Name } from "./name.js";

@@ -1,7 +1,7 @@
 import { parseAddress, parseInterfaceName } from "../config/values.js";
 import { type Address, LOOPBACKS } from "../core/address.js";
 import { endpointOn, formatHost } from "../core/endpoint.js";
-import type { InterfaceAddress, NetworkInterface } from "../core/network.js";
+import type { InterfaceAddress, NetworkInterface } from "../core/interface.js";
 import { scopeOf } from "../core/prefix.js";
 import type { Context } from "./context.js";
 import { lose } from "./ledger.js";

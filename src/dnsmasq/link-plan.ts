@@ -1,4 +1,4 @@
-import type { AddressRange } from "../config/settings.js";
+import type { AddressRange } from "../config/dhcp-values.js";
 import type { Address } from "../core/address.js";
 import type { Prefix } from "../core/prefix.js";
 import type { Range4 } from "./ranges.js";

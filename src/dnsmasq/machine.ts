@@ -2,7 +2,7 @@ import { readdirSync, realpathSync, statSync } from "node:fs";
 import { defaultHostName } from "../config/machine.js";
 import { readTextFile } from "../config/text-file.js";
 import { InputError, messageOf } from "../core/errors.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import type { Label } from "../dns/name.js";
 import type { SourceFile } from "../dns/zone-file.js";
 

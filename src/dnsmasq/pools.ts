@@ -1,6 +1,5 @@
 /** Makes ranges that Hearth accepts of dnsmasq's, which may overlap and differ from each other. */
-import { parseRange } from "../config/dhcp-values.js";
-import type { AddressRange } from "../config/settings.js";
+import { type AddressRange, parseRange } from "../config/dhcp-values.js";
 import { Address } from "../core/address.js";
 import { type Ledger, lose } from "./ledger.js";
 import type { LinkPlan } from "./link-plan.js";

@@ -1,4 +1,4 @@
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { RecordType } from "../dns/codes.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";

@@ -1,5 +1,6 @@
 import { Backoff } from "../core/backoff.js";
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { makeQuestion } from "../dns/message.js";
 import type { Label, Name } from "../dns/name.js";
 import { ofType, type ResourceRecord } from "../dns/record.js";

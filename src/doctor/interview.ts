@@ -1,5 +1,5 @@
 /** Puts a few questions straight to one server, by the same transports as the resolver. */
-import type { UpstreamServer } from "../config/settings.js";
+import type { UpstreamServer } from "../config/values.js";
 import type { Destination } from "../core/network.js";
 import type { Clock } from "../core/platform.js";
 import { makeEdns, makeMessage, type Message, type Question } from "../dns/message.js";

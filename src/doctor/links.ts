@@ -1,7 +1,7 @@
 /** What the machine itself says of the links. Nothing is sent. */
 import { AWAY_LINK } from "../config/away-names.js";
 import type { Family } from "../core/address.js";
-import type { InterfaceAddress, NetworkInterface } from "../core/network.js";
+import type { InterfaceAddress, NetworkInterface } from "../core/interface.js";
 import { isRoutable } from "../core/prefix.js";
 import type { Link } from "../directory/layout.js";
 import { readSystemFile } from "../net/system-file.js";

@@ -2,8 +2,9 @@
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import type { Address, Family } from "../core/address.js";
+import type { Datagram } from "../core/datagram.js";
 import { type Endpoint, endpointOn, formatHost, parseEndpoint } from "../core/endpoint.js";
-import type { Datagram, Membership, Network } from "../core/network.js";
+import type { Membership, Network } from "../core/network.js";
 import type { RecordType } from "../dns/codes.js";
 import { decodeMessage } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";

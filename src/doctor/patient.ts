@@ -1,6 +1,6 @@
 import type { ResolverFiles } from "../config/resolver-files.js";
 import type { Provider, Settings } from "../config/settings.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import type { Platform } from "../core/platform.js";
 import type { Layout, Link } from "../directory/layout.js";
 import type { Status } from "../home/status.js";

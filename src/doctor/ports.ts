@@ -1,9 +1,10 @@
 /** Opens the sockets that Hearth would, which is the one sure way to learn whether it could. */
 import { distinct } from "../core/collections.js";
+import type { Receiver } from "../core/datagram.js";
 import { formatEndpoint, formatHost } from "../core/endpoint.js";
 import { codeOf, messageOf } from "../core/errors.js";
-import type { Network, Receiver } from "../core/network.js";
-import type { Stop } from "../core/platform.js";
+import type { Network } from "../core/network.js";
+import type { Stop } from "../core/stop.js";
 import { DNS_PORT, DNS_TLS_PORT } from "../dns/codes.js";
 import { OWN_HTTPS_PORT } from "../dns/https.js";
 import { listenAddresses } from "../home/listen-addresses.js";

@@ -1,7 +1,8 @@
 /** Where a node listens, and whom it answers. */
 import type { Settings } from "../config/settings.js";
 import { LOOPBACKS } from "../core/address.js";
-import type { NetworkInterface, TlsIdentity } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
+import type { TlsIdentity } from "../core/network.js";
 import { Prefix, scopeOf } from "../core/prefix.js";
 import type { Gate } from "../routing/gate.js";
 import type { ListenAddress } from "../routing/listeners.js";

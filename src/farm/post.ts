@@ -1,7 +1,7 @@
 import { Alarm } from "../core/alarm.js";
+import type { BoundSocket, Datagram } from "../core/datagram.js";
 import { formatEndpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
-import type { BoundSocket, Datagram } from "../core/network.js";
 import { Notices } from "../core/notices.js";
 import type { Platform } from "../core/platform.js";
 import { WireError, type WireReader } from "../dns/wire-reader.js";

@@ -2,7 +2,8 @@ import type { ResolverSettings } from "../config/settings.js";
 import type { Answer } from "../dns/answer.js";
 import { answerFromZone, type ZoneData } from "../dns/authority.js";
 import type { Name } from "../dns/name.js";
-import type { Resolver, ResolverQuery } from "../resolver/resolver.js";
+import type { ResolverQuery } from "../resolver/query.js";
+import type { Resolver } from "../resolver/resolver.js";
 import { emptyZone, FIXED_ZONES, PRIVATE_REVERSE_ZONES } from "../routing/local-zones.js";
 
 /** A node has no zones but those that mean nothing on the internet (RFC 6303). The rest is the resolver's. */

@@ -1,7 +1,7 @@
 import { Alarm } from "../core/alarm.js";
 import type { ByteString } from "../core/bytes.js";
+import type { NetworkInterface } from "../core/interface.js";
 import { formatHex } from "../core/mac.js";
-import type { NetworkInterface } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import type { CodePoints } from "../dns/code-points.js";
 import type { Announcement } from "../hncp/announcement.js";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { type ByteString, fromByteString } from "../core/bytes.js";
+import type { NetworkInterface } from "../core/interface.js";
 import { formatHex } from "../core/mac.js";
-import type { NetworkInterface } from "../core/network.js";
 import type { PublicKey } from "../dnssec/keys.js";
 
 /** As random as the router's key, and as lasting, so that a restart changes no election. */

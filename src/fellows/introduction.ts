@@ -3,7 +3,7 @@ import type { Provider, Settings } from "../config/settings.js";
 import type { Address } from "../core/address.js";
 import { fromByteString } from "../core/bytes.js";
 import { distinct } from "../core/collections.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import { isRoutable } from "../core/prefix.js";
 import { type Layout, type Link, linkOf } from "../directory/layout.js";
 import { DNS_PORT } from "../dns/codes.js";

@@ -1,5 +1,5 @@
 /** This router's links and the others', as one layout, with each link's elections held. */
-import type { Grant } from "../config/settings.js";
+import type { Grant } from "../config/values.js";
 import { foldCase } from "../core/bytes.js";
 import { distinct } from "../core/collections.js";
 import { farName, isFarName, labelClaimer, type Layout, type Link } from "../directory/layout.js";

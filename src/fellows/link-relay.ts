@@ -1,14 +1,15 @@
 /** The proxy's end of a link that other routers see: it asks for them, and tells what it hears. */
 import * as z from "zod";
 import { Alarm } from "../core/alarm.js";
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { typeCode, typeOfCode } from "../dns/codes.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import { packRecords } from "../dns/packed.js";
+import { isReverseName } from "../dns/reverse.js";
 import type { CachedRecord } from "../mdns/cache.js";
 import { LOCAL } from "../mdns/packet.js";
 import type { Querier } from "../mdns/querier.js";
-import { isReverseName } from "../dns/reverse.js";
 import type { Circuit, Listener } from "../mesh/circuit.js";
 import { linkName, name, records } from "./fields.js";
 

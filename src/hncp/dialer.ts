@@ -4,7 +4,8 @@ import { Backoff } from "../core/backoff.js";
 import { Deadlines } from "../core/deadlines.js";
 import { Lru } from "../core/lru.js";
 import type { Handshake, Stream } from "../core/network.js";
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { Identity } from "../dncp/message.js";
 
 const MAX_CALLEES = 128;

@@ -1,6 +1,6 @@
 import type { Endpoint } from "../core/endpoint.js";
 import type { Handshake, Stream } from "../core/network.js";
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { Tlv } from "../dncp/tlv.js";
 
 /** Lets only trusted routers through (RFC 7787 §8). It closes a stream when the trust in its peer ends. */

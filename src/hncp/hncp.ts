@@ -1,5 +1,5 @@
 import type { ByteString } from "../core/bytes.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import type { Platform } from "../core/platform.js";
 import { Warnings } from "../core/warnings.js";
 import { Dncp } from "../dncp/dncp.js";

@@ -1,5 +1,6 @@
 import type { ByteString } from "../core/bytes.js";
-import type { Datagram, Stream } from "../core/network.js";
+import type { Datagram } from "../core/datagram.js";
+import type { Stream } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import type { Dncp } from "../dncp/dncp.js";
 import type { Identity } from "../dncp/message.js";

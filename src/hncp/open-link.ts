@@ -1,7 +1,8 @@
 import { Address } from "../core/address.js";
 import { fromByteString } from "../core/bytes.js";
-import type { Datagram, Handshake, Stream } from "../core/network.js";
-import type { Stop } from "../core/platform.js";
+import type { Datagram } from "../core/datagram.js";
+import type { Handshake, Stream } from "../core/network.js";
+import type { Stop } from "../core/stop.js";
 import type { DatagramEndpoint } from "../dncp/datagram-endpoint.js";
 import { type Identity, keyOf, nodeEndpoint, TYPES } from "../dncp/message.js";
 import type { Neighbour } from "../dncp/neighbours.js";

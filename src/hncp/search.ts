@@ -1,5 +1,6 @@
 import type { ByteString } from "../core/bytes.js";
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 
 const CALL_EVERY_MS = 2000;
 const SEARCH_MS = 10 * 60_000;

@@ -1,5 +1,6 @@
 import { Address } from "../core/address.js";
-import type { Datagram, Stream } from "../core/network.js";
+import type { Datagram } from "../core/datagram.js";
+import type { Stream } from "../core/network.js";
 import type { Identity } from "../dncp/message.js";
 import type { StreamEndpoint } from "../dncp/stream-endpoint.js";
 import type { Guard } from "./guard.js";

@@ -1,15 +1,11 @@
 import type { Address } from "../core/address.js";
+import type { BoundSocket, Receiver } from "../core/datagram.js";
 import { type Endpoint, isUsableZone } from "../core/endpoint.js";
 import { codeOf, messageOf } from "../core/errors.js";
-import type {
-  BoundSocket,
-  Destination,
-  NetworkInterface,
-  Receiver,
-  Stream,
-} from "../core/network.js";
-import type { Stop } from "../core/platform.js";
+import type { NetworkInterface } from "../core/interface.js";
+import type { Destination, Stream } from "../core/network.js";
 import { Prefix } from "../core/prefix.js";
+import type { Stop } from "../core/stop.js";
 import type { Guard } from "./guard.js";
 import type { Link, Router } from "./link.js";
 import { HNCP_GROUP, HNCP_PORT, SECURED_PORT } from "./profile.js";

@@ -2,7 +2,8 @@
 import { AWAY_LINK } from "../config/away-names.js";
 import { parseMac } from "../config/dhcp-values.js";
 import { HOSTS_TTL_SECONDS } from "../config/hosts-file.js";
-import type { KnownDevice, LinkSettings, Settings } from "../config/settings.js";
+import type { KnownDevice, LinkSettings } from "../config/link-schema.js";
+import type { Settings } from "../config/settings.js";
 import { formatGrant, parseGrant } from "../config/values.js";
 import { Address } from "../core/address.js";
 import { Failure, messageOf } from "../core/errors.js";

@@ -6,7 +6,7 @@ import type { AwaySettings } from "../config/away-schema.js";
 import type { Settings } from "../config/settings.js";
 import type { Address } from "../core/address.js";
 import { distinct } from "../core/collections.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import { isRoutable, type Prefix, scopeOf } from "../core/prefix.js";
 import type { Directory } from "../directory/directory.js";
 import { type Layout, linkOf } from "../directory/layout.js";

@@ -1,7 +1,7 @@
 /** What each source knows of the devices in the home. */
 import type { Address } from "../core/address.js";
 import type { Neighbour } from "../core/link-layer.js";
-import { type Mac } from "../core/mac.js";
+import type { Mac } from "../core/mac.js";
 import { currentLeasesOf } from "../devices/device.js";
 import type { Stability } from "../devices/slaac/stability.js";
 import type { Lease } from "../dhcp/lease.js";
@@ -11,8 +11,8 @@ import { Reader } from "../directory/reader.js";
 import { View } from "../directory/view.js";
 import type { Name } from "../dns/name.js";
 import { isAddressRecord } from "../dns/record.js";
+import { OPERATOR } from "../routing/gate.js";
 import type { Home } from "./home.js";
-import { OPERATOR } from "./operator.js";
 
 export const WITNESSES = [...SOURCES, "neighbour"] as const;
 export type Witness = Source | "neighbour";

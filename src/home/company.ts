@@ -1,7 +1,7 @@
 import type { FixedAddresses, Provider, Settings } from "../config/settings.js";
 import { fromBase64 } from "../core/bytes.js";
 import { distinct } from "../core/collections.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import type { Platform } from "../core/platform.js";
 import type { Store } from "../core/store.js";
 import { Warnings } from "../core/warnings.js";

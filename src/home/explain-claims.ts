@@ -1,5 +1,4 @@
 /** What becomes of each claim to a name. The view decides: this only notes at which stage it drops one. */
-import type { Grant } from "../config/settings.js";
 import { scopeOf } from "../core/prefix.js";
 import type { Directory } from "../directory/directory.js";
 import { type Entry, outranks, type Source } from "../directory/entry.js";
@@ -10,10 +9,11 @@ import { Reader } from "../directory/reader.js";
 import { isUsable } from "../directory/usability.js";
 import { View } from "../directory/view.js";
 import type { Name } from "../dns/name.js";
-import { isAddressRecord } from "../dns/record.js";
 import { formatData } from "../dns/record-text.js";
+import { isAddressRecord } from "../dns/record.js";
 import { shapeOf, typeNamed } from "../dnssd/names.js";
-import { OPERATOR } from "./operator.js";
+import type { Grant } from "../config/values.js";
+import { OPERATOR } from "../routing/gate.js";
 
 const CLAIMANTS: Record<Source, string> = {
   router: "the router",

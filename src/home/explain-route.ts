@@ -6,11 +6,11 @@ import type { Name } from "../dns/name.js";
 import { isReverseName } from "../dns/reverse.js";
 import { inHomeDomain, SERVICE_DOMAIN, serviceZoneOf } from "../dnssd/names.js";
 import type { Upstream } from "../resolver/forwarding/upstreams.js";
+import { OPERATOR } from "../routing/gate.js";
 import { FIXED_ZONES } from "../routing/local-zones.js";
 import type { Query } from "../routing/router.js";
 import { type Detour, isZone, type Route } from "../routing/routes.js";
 import type { Home } from "./home.js";
-import { OPERATOR } from "./operator.js";
 
 const OWN_KINDS = {
   home: "the home domain, where files, registrations, leases and the links' mDNS meet",

@@ -9,6 +9,7 @@ import type { Name } from "../dns/name.js";
 import { ofType } from "../dns/record.js";
 import { formatRecord } from "../dns/record-text.js";
 import { inHomeDomain } from "../dnssd/names.js";
+import { OPERATOR } from "../routing/gate.js";
 import type { Query } from "../routing/router.js";
 import { claimsAt } from "./explain-claims.js";
 import {
@@ -22,7 +23,6 @@ import {
 import { type ExplainRequest, readRequest } from "./explain-request.js";
 import { wayOf } from "./explain-route.js";
 import type { Home } from "./home.js";
-import { OPERATOR } from "./operator.js";
 
 export type { ExplainRequest };
 

@@ -1,25 +1,21 @@
 import { Blocker } from "../blocking/blocker.js";
-import type { Credentials } from "../config/credentials.js";
-import type { ResolverFiles } from "../config/resolver-files.js";
 import type { Provider, Settings } from "../config/settings.js";
 import { Alarm } from "../core/alarm.js";
-import type { Endpoint } from "../core/endpoint.js";
 import { formatProblem, traceOf } from "../core/errors.js";
 import { Turns } from "../core/locks.js";
 import type { TlsIdentity } from "../core/network.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { Store } from "../core/store.js";
 import { Warnings } from "../core/warnings.js";
 import { Directory } from "../directory/directory.js";
 import type { Entry } from "../directory/entry.js";
-import type { PlacedRecord } from "../dns/zone-file.js";
 import type { PublicKey } from "../dnssec/keys.js";
 import { Fellowship } from "../fellows/fellowship.js";
 import { strangersPrefixes } from "../fellows/hearsay.js";
 import { nodeIdOf } from "../fellows/identity.js";
 import { endpointOf } from "../fellows/introduction.js";
 import type { HiddenPrimary } from "../outsourcing/hidden-primary.js";
-import type { PublicFiles } from "../outsourcing/outsourcing.js";
 import { Feeds } from "../push/feeds.js";
 import { Resolver } from "../resolver/resolver.js";
 import { Connections } from "../routing/connections.js";
@@ -40,9 +36,10 @@ import { Trust } from "../trust/trust.js";
 import { Addressing } from "./addressing.js";
 import { Adjustments, type Amendment } from "./adjustments.js";
 import { Authority, type Keepsakes } from "./authority.js";
-import type { Away } from "./away.js";
+import { Away } from "./away.js";
 import { Beacon } from "./beacon.js";
 import { Company } from "./company.js";
+import type { HomeConfig } from "./config.js";
 import { designations } from "./designations.js";
 import { layoutNews } from "./layout-news.js";
 import { type LeftOut, LinkChooser } from "./link-choice.js";
@@ -59,21 +56,6 @@ import { movedInto, placeStaticNames } from "./static-names.js";
 
 /** How soon a socket that could not be opened is tried again. */
 const RETRY_MS = 2000;
-
-/** All that the home role is told. It reads no file itself. */
-export interface HomeConfig {
-  readonly settings: Settings;
-  readonly staticRecords: readonly PlacedRecord[];
-  readonly systemResolvers: readonly Endpoint[];
-  readonly resolverFiles?: ResolverFiles;
-  /** Absent while TLS is off, or its certificate is being made. */
-  readonly tls?: { readonly port: number; readonly identity: TlsIdentity };
-  readonly https?: HomeConfig["tls"];
-  /** What other routers are shown. Absent while its certificate is being made. */
-  readonly credentials?: Credentials;
-  /** Likewise, for providers. Absent too while no public name is wanted. */
-  readonly publicFiles?: PublicFiles;
-}
 
 /** The home role: wires the parts together, and rewires them when settings or interfaces change. */
 export class Home {

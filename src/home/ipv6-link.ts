@@ -1,9 +1,10 @@
 import type { ProvisioningDomain } from "../config/settings.js";
 import { fromByteString, toByteString } from "../core/bytes.js";
+import type { Datagram } from "../core/datagram.js";
 import { endpointOn } from "../core/endpoint.js";
-import { linkLayerOf } from "../core/link-layer.js";
+import type { NetworkInterface } from "../core/interface.js";
 import type { Mac } from "../core/mac.js";
-import type { Datagram, Membership, NetworkInterface } from "../core/network.js";
+import { linkLayerOf, type Membership } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import { ALL_DHCP_AGENTS, answerV6, resolverInformant } from "../dhcp/stateless.js";
 import type { Link } from "../directory/layout.js";

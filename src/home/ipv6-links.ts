@@ -1,7 +1,8 @@
 import type { Settings } from "../config/settings.js";
 import { remember } from "../core/collections.js";
-import { linkLayerOf } from "../core/link-layer.js";
-import type { Platform, Stop } from "../core/platform.js";
+import { linkLayerOf } from "../core/network.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { SlaacFinder } from "../devices/slaac/finder.js";
 import type { Ground } from "../devices/slaac/interview.js";
 import type { Directory } from "../directory/directory.js";

@@ -1,6 +1,6 @@
 import { AWAY_LINK } from "../config/away-names.js";
-import type { LinkSettings } from "../config/settings.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { LinkSettings } from "../config/link-schema.js";
+import type { NetworkInterface } from "../core/interface.js";
 import { scopeOf } from "../core/prefix.js";
 
 export interface LeftOut {

@@ -1,7 +1,7 @@
 import type { Settings } from "../config/settings.js";
 import { LOOPBACKS } from "../core/address.js";
 import { endpointOn, isUsableZone } from "../core/endpoint.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import type { Layout, Link } from "../directory/layout.js";
 import type { ListenAddress } from "../routing/listeners.js";
 

@@ -1,8 +1,7 @@
 /** The home as its operator sees it: every link, guests included. */
 import type { Lookups } from "../dnssd/fetcher.js";
+import { OPERATOR } from "../routing/gate.js";
 import type { Home } from "./home.js";
-
-export const OPERATOR = { viewer: { kind: "operator" }, sender: { key: "operator" } } as const;
 
 export function operatorLookups({ router }: Home): Lookups {
   return {

@@ -1,7 +1,7 @@
-import type { LinkSettings, Settings } from "../config/settings.js";
-
+import type { LinkSettings } from "../config/link-schema.js";
+import type { Settings } from "../config/settings.js";
 import { distinct } from "../core/collections.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import { scopeOf } from "../core/prefix.js";
 import { labelClaimer, type Layout, type Link } from "../directory/layout.js";
 import { toHostLabel } from "../dns/host-label.js";

@@ -1,5 +1,6 @@
 import { MultiMap, remember } from "../core/collections.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { type Link, linkNamed, zonesOf } from "../directory/layout.js";
 import { mirrorLink } from "../discovery/link-source.js";
 import { Scout } from "../discovery/scout.js";

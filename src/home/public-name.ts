@@ -2,7 +2,8 @@
 import { type PublicSettings, wantsPublicName } from "../config/public-schema.js";
 import { Chore } from "../core/chore.js";
 import { Locks } from "../core/locks.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { Store } from "../core/store.js";
 import { MAX_ROUTER_KEYS } from "../delegation/derp.js";
 import type { Offer } from "../delegation/offer.js";
@@ -16,6 +17,7 @@ import type { LookUp } from "../outsourcing/look-up.js";
 import { NameLease } from "../outsourcing/name-lease.js";
 import { Outsourcing } from "../outsourcing/outsourcing.js";
 import { ispIn, Wans } from "../outsourcing/wans.js";
+import { OPERATOR } from "../routing/gate.js";
 import type { Router } from "../routing/router.js";
 import type { Notary } from "../signing/notary.js";
 import { Conversations } from "../transfer/conversations.js";
@@ -23,8 +25,7 @@ import type { Contents } from "../transfer/fetch.js";
 import type { Addressing } from "./addressing.js";
 import type { Keepsakes } from "./authority.js";
 import type { Company } from "./company.js";
-import type { HomeConfig } from "./home.js";
-import { OPERATOR } from "./operator.js";
+import type { HomeConfig } from "./config.js";
 import { type HostReport, PublicHosts } from "./public-hosts.js";
 
 /** An address becomes certain by its age, and the clock is set, with nothing else to say so. */

@@ -1,7 +1,7 @@
 import type { ListStatus } from "../blocking/holding.js";
 import type { HncpSettings } from "../config/hncp-schema.js";
-import type { Grant, ResolverSettings } from "../config/settings.js";
-import { formatServer } from "../config/values.js";
+import type { ResolverSettings } from "../config/settings.js";
+import { formatGrant, formatServer } from "../config/values.js";
 import { formatHost } from "../core/endpoint.js";
 import type { DhcpServer } from "../dhcp/server.js";
 import type { Link } from "../directory/layout.js";
@@ -135,7 +135,6 @@ function linkStatus(home: Home, link: Link): LinkStatus {
   const { dhcp, roster } = home.addressing;
   const ipv6 = home.addressing.ipv6.get(link.name);
   const scope = dhcp.scopes.find((each) => each.link.name === link.name);
-  const formatGrant = ({ link = "*", type }: Grant): string => (type ? `${link}/${type}` : link);
   return {
     name: link.name,
     zone: link.zone.toPlainString(),

@@ -1,10 +1,11 @@
 /** One machine's IPsec: its sockets, and which SA each datagram is for (RFC 3948, RFC 7296 §2.21.4). */
 import { Allowance } from "../core/allowance.js";
 import { asBuffer, type ByteString } from "../core/bytes.js";
+import type { BoundSocket, Datagram } from "../core/datagram.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
-import type { BoundSocket, Datagram } from "../core/network.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { Tunnels } from "../core/tunnels.js";
 import { unlessMalformed } from "../dns/wire-reader.js";
 import { Engine } from "../esp/engine.js";

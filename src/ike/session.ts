@@ -2,7 +2,7 @@
 import type { Address } from "../core/address.js";
 import { traceOf } from "../core/errors.js";
 import { Turns } from "../core/locks.js";
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { WireError } from "../dns/wire-reader.js";
 import type { ChildSa } from "../esp/child-sa.js";
 import type { Lane, Mode, Rider, Terms } from "../esp/lane.js";

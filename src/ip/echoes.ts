@@ -1,6 +1,7 @@
 import type { Address, Family } from "../core/address.js";
-import { type EchoSocket, linkLayerOf } from "../core/link-layer.js";
+import type { EchoSocket } from "../core/link-layer.js";
 import type { Mac } from "../core/mac.js";
+import { linkLayerOf } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import { checksum } from "./checksum.js";
 import { Icmpv6 } from "./icmpv6.js";

@@ -1,8 +1,9 @@
 import { Alarm } from "../core/alarm.js";
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { Question } from "../dns/message.js";
 import type { Querier } from "./querier.js";
-import { timeAtAge, REFRESH_POINTS, type Series } from "./series.js";
+import { REFRESH_POINTS, type Series, timeAtAge } from "./series.js";
 
 /** Silence about a name is trusted as long as a client would cache it (RFC 8766 §5.5.1). */
 const TRUST_SILENCE_MS = 10_000;

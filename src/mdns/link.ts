@@ -1,8 +1,10 @@
 import type { TsrSettings } from "../config/settings.js";
 import type { Address, Family } from "../core/address.js";
+import type { Datagram } from "../core/datagram.js";
 import { type Endpoint, endpointOn } from "../core/endpoint.js";
 import { messageOf, traceOf } from "../core/errors.js";
-import type { Datagram, Membership, NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
+import type { Membership } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import { scopeOf } from "../core/prefix.js";
 import { Warnings } from "../core/warnings.js";

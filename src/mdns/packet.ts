@@ -1,6 +1,6 @@
 /** Where a Multicast DNS message differs from an ordinary one (RFC 6762 §17, §18). */
 import { Address } from "../core/address.js";
-import type { Datagram } from "../core/network.js";
+import type { Datagram } from "../core/datagram.js";
 import type { CodePoints } from "../dns/code-points.js";
 import { Class, Opcode, Rcode, typeOfCode } from "../dns/codes.js";
 import { decodeMessage } from "../dns/decode.js";

@@ -1,7 +1,8 @@
 import { Alarm } from "../core/alarm.js";
 import type { ByteString } from "../core/bytes.js";
 import { groupBy, MultiMap } from "../core/collections.js";
-import type { Random, Stop } from "../core/platform.js";
+import type { Random } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { typeCode } from "../dns/codes.js";
 import { makeQuestion } from "../dns/message.js";
 import type { Name } from "../dns/name.js";

@@ -2,8 +2,8 @@ import type { Address, Family } from "../core/address.js";
 import { Alarm } from "../core/alarm.js";
 import { distinct, MultiMap } from "../core/collections.js";
 import { Lru } from "../core/lru.js";
-
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import { recordKey, type ResourceRecord, rrsetKey, wireType } from "../dns/record.js";
 import { type CacheChange, type CachedRecord, MdnsCache } from "./cache.js";

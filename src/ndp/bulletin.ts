@@ -1,7 +1,7 @@
 import type { ProvisioningDomain } from "../config/settings.js";
 import type { Address } from "../core/address.js";
 import { groupBy } from "../core/collections.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import { type Prefix, scopeOf } from "../core/prefix.js";
 import type { Name } from "../dns/name.js";
 import type { AdvertisedPrefix, Advertisement } from "./advertisement.js";

@@ -1,7 +1,7 @@
 /** What an interface's addresses say of its link. */
 import type { Address } from "../core/address.js";
 import { groupBy } from "../core/collections.js";
-import type { InterfaceAddress, NetworkInterface } from "../core/network.js";
+import type { InterfaceAddress, NetworkInterface } from "../core/interface.js";
 import { isRoutable, type Prefix, type Scope, scopeOf } from "../core/prefix.js";
 
 export interface LinkPrefix {

@@ -1,6 +1,6 @@
+import type { NetworkInterface } from "../core/interface.js";
 import type { FrameSocket, LinkLayer } from "../core/link-layer.js";
 import type { Mac } from "../core/mac.js";
-import type { NetworkInterface } from "../core/network.js";
 import { encodeIcmpv6, type Icmpv6Packet, macOfGroup } from "../ip/icmpv6.js";
 import { type Heard, readPacket } from "./hearing.js";
 

@@ -1,6 +1,7 @@
 import { messageOf } from "../core/errors.js";
-import type { NetworkInterface } from "../core/network.js";
-import type { Log, Stop } from "../core/platform.js";
+import type { NetworkInterface } from "../core/interface.js";
+import type { Log } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 
 export interface InterfaceSource {
   read(): NetworkInterface[];

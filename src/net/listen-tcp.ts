@@ -1,7 +1,7 @@
 /** A TCP port, which may speak TLS, and may have a side door. */
 import type { Endpoint } from "../core/endpoint.js";
 import type { SideDoor, Stream, TlsIdentity } from "../core/network.js";
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { DOT_ALPN, listen, serveTls, streamOf } from "./tcp.js";
 import { acceptMutualTls } from "./tls/mutual.js";
 

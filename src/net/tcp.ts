@@ -3,7 +3,7 @@ import { connect, createServer, type ServerOpts, type Socket } from "node:net";
 import type { SecureContext, TLSSocket } from "node:tls";
 import { type Endpoint, endpointOn, formatHost, parseEndpoint } from "../core/endpoint.js";
 import type { Destination, Stream, TlsIdentity } from "../core/network.js";
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 
 export const DOT_ALPN = ["dot"];
 

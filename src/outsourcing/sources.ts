@@ -1,6 +1,6 @@
 /** Which of the router's addresses a manager is spoken to from. It is also where the manager comes for the zone. */
 import type { Address } from "../core/address.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import { Prefix, scopeOf } from "../core/prefix.js";
 import type { Contract } from "./contract.js";
 import type { SourceChoice } from "./liaison.js";

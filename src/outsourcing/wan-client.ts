@@ -5,9 +5,10 @@
 import { Address } from "../core/address.js";
 import { Alarm } from "../core/alarm.js";
 import { type ByteString, fromByteString, toByteString } from "../core/bytes.js";
-import { type FrameSocket, linkLayerOf } from "../core/link-layer.js";
+import type { NetworkInterface } from "../core/interface.js";
+import type { FrameSocket } from "../core/link-layer.js";
 import { BROADCAST_MAC } from "../core/mac.js";
-import type { NetworkInterface } from "../core/network.js";
+import { linkLayerOf } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import { scopeOf } from "../core/prefix.js";
 import { encodeKeyOption, offerCodes, OfferOption, type V6Options } from "../delegation/offer.js";

@@ -1,8 +1,6 @@
 /** Which subscriber a request is from. */
 import { hash } from "node:crypto";
-import type { Security } from "../config/public-schema.js";
 import { isPlausibleDate } from "../core/dates.js";
-import type { Endpoint } from "../core/endpoint.js";
 import type { Clock } from "../core/platform.js";
 import { formatKey, parseKey } from "../delegation/client-key.js";
 import { Rcode } from "../dns/codes.js";
@@ -12,43 +10,16 @@ import { ofType } from "../dns/record.js";
 import { keyTagOf, type PublicKey } from "../dnssec/keys.js";
 import { isTimely, readSig0 } from "../dnssec/sig0.js";
 import { readTsig, type SignedMessage } from "../dnssec/tsig.js";
-import {
-  sig0Warrant,
-  type Signatory,
-  tsigWarrant,
-  UNSIGNED,
-  type Warrant,
-} from "../transfer/warrant.js";
+import { sig0Warrant, type Signatory, tsigWarrant, UNSIGNED } from "../transfer/warrant.js";
 import { Refusal, refuse } from "../update/refusal.js";
 import type { Admissions } from "./admissions.js";
+import { type Caller, type Line, MAX_BRACKET_SECONDS } from "./caller.js";
 import type { Register } from "./register.js";
-import { keysOf, type Mark, type Secret, type Subscriber, textOf, tsigKeyOf } from "./rows.js";
-
-/** Where a request has come from, and how. */
-export interface Line {
-  readonly from: Endpoint;
-  readonly to: Endpoint;
-  readonly transport: "udp" | "tcp" | "tls";
-  /** That of the client's certificate. */
-  readonly key?: PublicKey;
-}
-
-export interface Caller extends Line {
-  /** It may not be stored yet. */
-  readonly subscriber: Subscriber;
-  readonly security: Security;
-  /** For the replies. */
-  readonly warrant: Warrant;
-  readonly secret?: Secret;
-  /** What would tell a replay. Absent with TLS. */
-  readonly mark?: Mark;
-}
+import { keysOf, type Mark, type Subscriber, textOf, tsigKeyOf } from "./rows.js";
 
 /** A key's tag depends on its flags, which signers differ in. */
 const USUAL_FLAGS = [0, 0x0100, 0x0101, 0x0200, 0x0201];
 const MAX_KEYS_TRIED = 2;
-/** How long a signature may be good for. A mark has to be kept as long. */
-export const MAX_BRACKET_SECONDS = 3600;
 
 export function isSignedRequest({ additionals }: Message): boolean {
   return additionals.some(({ type }) => type === "SIG" || type === "TSIG");

@@ -2,13 +2,15 @@
 import { hash } from "node:crypto";
 import type { ProviderSettings } from "../config/provider-schema.js";
 import { type ByteString, fromByteString, toByteString } from "../core/bytes.js";
+import type { BoundSocket } from "../core/datagram.js";
 import { type Endpoint, endpointOn, formatEndpoint } from "../core/endpoint.js";
 import { messageOf } from "../core/errors.js";
+import type { NetworkInterface } from "../core/interface.js";
 import { formatHex } from "../core/mac.js";
-import type { BoundSocket, Membership, Network, NetworkInterface } from "../core/network.js";
+import type { Membership, Network } from "../core/network.js";
 import { OpenSet } from "../core/open-set.js";
-import type { Stop } from "../core/platform.js";
 import { isRoutable } from "../core/prefix.js";
+import type { Stop } from "../core/stop.js";
 import { formatKey } from "../delegation/client-key.js";
 import {
   encodeKeyOption,

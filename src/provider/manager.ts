@@ -25,7 +25,7 @@ import { type Transferable, wholeZone } from "../transfer/zone-replies.js";
 import { applyUpdate } from "../update/apply.js";
 import { prescan, zoneOf } from "../update/prescan.js";
 import { refuse } from "../update/refusal.js";
-import type { Caller } from "./callers.js";
+import type { Caller } from "./caller.js";
 import { DELEGATION_TTL_SECONDS, type ParentZones } from "./parent-zones.js";
 import type { Puller } from "./puller.js";
 import { type Register, withoutZone } from "./register.js";

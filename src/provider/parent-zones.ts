@@ -2,7 +2,7 @@
 import { hash } from "node:crypto";
 import type { ProviderSettings } from "../config/provider-schema.js";
 import type { Address } from "../core/address.js";
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { tlsaName } from "../delegation/certificates.js";
 import { keyRecord } from "../delegation/client-key.js";
 import { DERP_SERVICE } from "../delegation/derp.js";

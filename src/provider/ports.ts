@@ -2,12 +2,13 @@
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import type { Handshake, MutualTls, Proof } from "../core/network.js";
 import { OpenSet } from "../core/open-set.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { keyOfCertificate } from "../delegation/certificates.js";
 import { Doorway } from "../routing/doorway.js";
 import type { ListenFailure } from "../routing/listeners.js";
 import { listenPlain } from "../routing/plain-sockets.js";
-import type { Line } from "./callers.js";
+import type { Line } from "./caller.js";
 import type { ProviderService } from "./service.js";
 
 const CONNECTION_LIMITS = { total: 4096, each: 32 };

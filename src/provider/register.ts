@@ -10,7 +10,7 @@ import { MAX_ROUTER_KEYS } from "../delegation/derp.js";
 import { Name } from "../dns/name.js";
 import { prefixOfReverseName } from "../dns/reverse.js";
 import { refuse } from "../update/refusal.js";
-import { type Caller, MAX_BRACKET_SECONDS } from "./callers.js";
+import { type Caller, MAX_BRACKET_SECONDS } from "./caller.js";
 import { Holdings } from "./holdings.js";
 import { type Holding, keysOf, type Mark, type Subscriber, textOf } from "./rows.js";
 import { Subscribers } from "./subscribers.js";

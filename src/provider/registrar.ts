@@ -10,7 +10,7 @@ import { packRecords } from "../dns/packed.js";
 import { HOME_ARPA } from "../routing/local-zones.js";
 import { leaseOption } from "../update/lease.js";
 import { refuse } from "../update/refusal.js";
-import type { Caller } from "./callers.js";
+import type { Caller } from "./caller.js";
 import { type Register, withRouters } from "./register.js";
 
 /** Resolves to what the reply has to say. With no lease left, the delegation goes at once. @throws Refusal */

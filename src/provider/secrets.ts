@@ -9,7 +9,7 @@ import { words } from "../dns/wire-writer.js";
 import { isDhKey, KeyAgreement, TKEY_ERRORS, TkeyMode, tkeyRecord } from "../dnssec/tkey.js";
 import { TSIG_ALGORITHMS } from "../dnssec/tsig.js";
 import { refuse } from "../update/refusal.js";
-import type { Caller } from "./callers.js";
+import type { Caller } from "./caller.js";
 import type { Register } from "./register.js";
 import { type Secret, textOf } from "./rows.js";
 

@@ -1,5 +1,5 @@
-import type { Stop } from "../core/platform.js";
 import { Quota, type Sender } from "../core/quota.js";
+import type { Stop } from "../core/stop.js";
 import { type Viewer, viewerKey } from "../directory/policy.js";
 import type { Question } from "../dns/message.js";
 import { recordKey, type ResourceRecord, rrsetKey } from "../dns/record.js";

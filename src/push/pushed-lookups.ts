@@ -1,7 +1,8 @@
 import { Alarm } from "../core/alarm.js";
 import { Backoff } from "../core/backoff.js";
 import type { Endpoint } from "../core/endpoint.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { recordKey, type ResourceRecord } from "../dns/record.js";

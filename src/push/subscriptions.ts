@@ -1,5 +1,6 @@
 import { Alarm } from "../core/alarm.js";
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { Class, isMetaType, Rcode } from "../dns/codes.js";
 import type { Question } from "../dns/message.js";
 import { rrsetKey } from "../dns/record.js";

@@ -1,6 +1,7 @@
-import type { UpstreamServer } from "../config/settings.js";
+import type { UpstreamServer } from "../config/values.js";
 import type { Destination } from "../core/network.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { Underway } from "../core/underway.js";
 import { Rcode } from "../dns/codes.js";
 import type { Message } from "../dns/message.js";

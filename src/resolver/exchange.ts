@@ -1,11 +1,11 @@
 import type { Destination } from "../core/network.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { Rcode } from "../dns/codes.js";
 import { decodeHeader, decodeMessage } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";
 import { frame, listenForMessages } from "../dns/framing.js";
 import { HEADER_BYTES, type Message } from "../dns/message.js";
-
 import { unlessMalformed } from "../dns/wire-reader.js";
 
 export interface ExchangeOptions {

@@ -8,8 +8,8 @@ import type { Name } from "../dns/name.js";
 import { refreshTimeOf } from "./aging.js";
 import type { Lifetime } from "./cache.js";
 import type { Loan } from "./colleagues.js";
+import type { ResolverQuery } from "./query.js";
 import type { Errand, Realm } from "./realm.js";
-import type { ResolverQuery } from "./resolver.js";
 import { readTopic, type Topic } from "./topic.js";
 import type { Trust } from "./validation/trust.js";
 

@@ -1,10 +1,13 @@
 /** From what the resolver knows to what one client is shown. */
 import type { Answer } from "../dns/answer.js";
 import { Rcode } from "../dns/codes.js";
+import type { ExtendedError } from "../dns/extended-error.js";
 import type { Question } from "../dns/message.js";
 import { ofType, type ResourceRecord } from "../dns/record.js";
 import { Budget } from "../dnssec/budget.js";
+import { recordsOf } from "../dnssec/rrset.js";
 import { placeOf } from "../dnssec/spans.js";
+import type { Findings } from "./scrub.js";
 
 /** RFC 4035 §3.2.1. */
 export function withoutDnssec(answer: Answer, question: Question): Answer {
@@ -39,4 +42,21 @@ function isCompactDenial({ answers, authorities }: Answer, question: Question): 
       record.name.folded.first === placeOf(end, record.data, new Budget())
     );
   });
+}
+
+export function answerOf(
+  { rcode, answers, authorities, end, ending }: Findings,
+  isAuthentic = false,
+  error?: ExtendedError,
+): Answer {
+  return {
+    rcode,
+    authoritative: false,
+    answers: recordsOf(answers),
+    authorities: recordsOf(authorities),
+    additionals: [],
+    continuesAt: ending === "more" ? end : undefined,
+    isAuthentic,
+    error,
+  };
 }

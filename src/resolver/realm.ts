@@ -1,8 +1,9 @@
 import { Coalescer } from "../core/coalescer.js";
 import { traceOf } from "../core/errors.js";
 import { Expiring } from "../core/expiring.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
 import type { Quota, Sender } from "../core/quota.js";
+import type { Stop } from "../core/stop.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { Rcode, typeCode } from "../dns/codes.js";
 import { Why } from "../dns/extended-error.js";
@@ -11,10 +12,10 @@ import { Fault } from "../dnssec/fault.js";
 import { aged, agedLoan, expiryOf, refreshTimeOf, shelvable, stale } from "./aging.js";
 import type { AnswerCache, Cached, Lifetime } from "./cache.js";
 import type { Colleagues, Loan } from "./colleagues.js";
+import { answerOf } from "./present.js";
 import type { Source, Task } from "./source.js";
 import { type Topic, topicOf } from "./topic.js";
 import type { Validation } from "./validation/validation.js";
-import { answerOf } from "./validation/validator.js";
 
 /** How long a failure stands. Where there is an old answer to give, there is no hurry (RFC 8767 §5). */
 const FAILURE_MS = { unreachable: 1000, bogus: 10_000, exhausted: 10_000, withStale: 30_000 };

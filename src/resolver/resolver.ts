@@ -5,13 +5,12 @@ import { remember } from "../core/collections.js";
 import { andThen } from "../core/eventual.js";
 import { Notices } from "../core/notices.js";
 import type { Platform } from "../core/platform.js";
-import { Quota, type Sender } from "../core/quota.js";
+import { Quota } from "../core/quota.js";
 import type { Store } from "../core/store.js";
 import { followAliases } from "../dns/aliases.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { Rcode } from "../dns/codes.js";
 import { Why } from "../dns/extended-error.js";
-import type { Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { recordKey } from "../dns/record.js";
 import { AnswerCache } from "./cache.js";
@@ -21,6 +20,7 @@ import { Forwarder } from "./forwarding/forwarder.js";
 import { Iterator } from "./iteration/iterator.js";
 import { Lender } from "./lender.js";
 import { withoutDnssec } from "./present.js";
+import type { ResolverQuery } from "./query.js";
 import { type Errand, Realm } from "./realm.js";
 import { leadsInside, withoutInsideAddresses } from "./rebinding.js";
 import { newTask, type Source } from "./source.js";
@@ -36,18 +36,6 @@ const FIRST_REFRESH_MS = 3_600_000;
 
 /** A validator wants the records whatever others think of them (RFC 6840 §5.9). */
 const FOR_VALIDATION = { dnssecOk: true, checkingDisabled: true };
-
-export interface ResolverQuery {
-  readonly question: Question;
-  /** Who is asking, for the limits. */
-  readonly sender: Sender;
-  readonly dnssecOk?: boolean;
-  readonly checkingDisabled?: boolean;
-  /** The one provider to ask. */
-  readonly pvd?: Name;
-  /** A colleague has sent it, or has failed to answer it, so it is not to go to one. */
-  readonly staysHere?: boolean;
-}
 
 export interface ResolverConfig extends ResolverFiles {
   readonly settings: ResolverSettings;

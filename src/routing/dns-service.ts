@@ -1,10 +1,10 @@
 import { Allowance } from "../core/allowance.js";
 import type { ByteString } from "../core/bytes.js";
 import type { Counter } from "../core/counter.js";
+import type { Datagram } from "../core/datagram.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
 import { andThen } from "../core/eventual.js";
-import type { Datagram } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import type { Viewer } from "../directory/policy.js";
 import { type Answer, failure } from "../dns/answer.js";
@@ -18,7 +18,7 @@ import type { Registrar } from "../srp/registrar.js";
 import type { Transfers } from "../transfer/server.js";
 import { cookieOf, Cookies, OPTION_BYTES, withCookie } from "./cookies.js";
 import type { Admission, Gate } from "./gate.js";
-import { LISTING_RATE, listZone } from "./listing.js";
+import { LISTING_RATE, listZone, type Transfer } from "./listing.js";
 import { Logbook, outcomeOf } from "./logbook.js";
 import { ReplyCache } from "./reply-cache.js";
 import { replyKey } from "./reply-key.js";
@@ -53,9 +53,6 @@ export interface ServiceParts {
 
 /** Nothing means that no reply is to be sent. */
 export type Reply = Uint8Array | undefined;
-
-/** The many messages of a zone transfer, which are made only as fast as the client reads. */
-export type Transfer = Iterator<Uint8Array>;
 
 /** Turns the bytes of a request into the bytes of its reply, whatever carried them. */
 export class DnsService {

@@ -2,8 +2,9 @@
 import type { Endpoint } from "../core/endpoint.js";
 import { traceOf } from "../core/errors.js";
 import type { Handshake, MutualTls, Stream } from "../core/network.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
+import type { Stop } from "../core/stop.js";
 import { PATIENCE_MS } from "../transfer/conversation.js";
 import { type Handlers, TcpSession } from "./tcp-session.js";
 

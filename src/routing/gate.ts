@@ -1,6 +1,6 @@
 import type { Address } from "../core/address.js";
 import type { Endpoint } from "../core/endpoint.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import { type Prefix, scopeOf } from "../core/prefix.js";
 import type { Sender } from "../core/quota.js";
 import {
@@ -67,3 +67,6 @@ export function makeGate(
     return admit(address, link?.role === "guest" ? link : undefined);
   };
 }
+
+/** The person at the control socket or the dashboard, and Hearth's own look-ups. */
+export const OPERATOR = { viewer: { kind: "operator" }, sender: { key: "operator" } } as const;

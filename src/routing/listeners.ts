@@ -1,8 +1,9 @@
 import type { CounterSocket } from "../core/counter.js";
+import type { BoundSocket, Datagram } from "../core/datagram.js";
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import { messageOf } from "../core/errors.js";
-import type { BoundSocket, Datagram, Network, SideDoor, TlsIdentity } from "../core/network.js";
-import type { Stop } from "../core/platform.js";
+import type { Network, SideDoor, TlsIdentity } from "../core/network.js";
+import type { Stop } from "../core/stop.js";
 import type { Connections } from "./connections.js";
 import type { DnsService, Door } from "./dns-service.js";
 

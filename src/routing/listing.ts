@@ -9,7 +9,6 @@ import { unlessMalformed } from "../dns/wire-reader.js";
 import { SERVICE_DOMAIN } from "../dnssd/names.js";
 import { manyMessages, refusal } from "../transfer/replies.js";
 import { questionOfSecondary } from "../transfer/zone-replies.js";
-import type { Transfer } from "./dns-service.js";
 import type { Admission } from "./gate.js";
 import type { Router } from "./router.js";
 
@@ -48,3 +47,6 @@ function asksAboutService(bytes: Uint8Array): boolean {
     foldCase(toByteString(bytes.subarray(HEADER_BYTES, HEADER_BYTES + label.length))) === label
   );
 }
+
+/** The many messages of a zone transfer, which are made only as fast as the client reads. */
+export type Transfer = Iterator<Uint8Array>;

@@ -1,4 +1,5 @@
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 
 const SLICE_MS = 5;
 

@@ -1,8 +1,9 @@
 /** What a name server needs of its sockets, where it has no shelf and no gate of the home's. */
+import type { BoundSocket, Datagram } from "../core/datagram.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { andThen } from "../core/eventual.js";
-import type { BoundSocket, Datagram, Network, Stream } from "../core/network.js";
-import type { Stop } from "../core/platform.js";
+import type { Network, Stream } from "../core/network.js";
+import type { Stop } from "../core/stop.js";
 import type { Reply } from "./dns-service.js";
 
 export interface PlainService {

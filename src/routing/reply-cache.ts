@@ -1,7 +1,8 @@
 import type { ByteString } from "../core/bytes.js";
 import type { Counter, Shelf } from "../core/counter.js";
 import { Lru } from "../core/lru.js";
-import type { Clock, Platform, Stop } from "../core/platform.js";
+import type { Clock, Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { type Viewer, viewerKey } from "../directory/policy.js";
 import type { Answer } from "../dns/answer.js";
 import type { Name } from "../dns/name.js";

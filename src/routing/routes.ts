@@ -4,7 +4,7 @@ import type { Answerer } from "../discovery/answerer.js";
 import { answerFromZone, type ZoneData } from "../dns/authority.js";
 import { makeQuestion, type Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
-import type { ResolverQuery } from "../resolver/resolver.js";
+import type { ResolverQuery } from "../resolver/query.js";
 import { emptyZone, isStrayDomainEnumeration } from "./local-zones.js";
 
 export interface Route {

@@ -4,7 +4,8 @@ import type { Clock } from "../core/platform.js";
 import { Deframer, frame } from "../dns/framing.js";
 import type { Carrier, DsoSession } from "../push/dso-session.js";
 import { isDso } from "../push/dso.js";
-import type { Reply, Transfer } from "./dns-service.js";
+import type { Reply } from "./dns-service.js";
+import type { Transfer } from "./listing.js";
 
 /** From the last whole message, so that a trickle of bytes buys no time (RFC 7766 §6.2.3). */
 const IDLE_MS = 10_000;

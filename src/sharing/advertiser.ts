@@ -1,12 +1,12 @@
 import { distinct } from "../core/collections.js";
 import { Expiring } from "../core/expiring.js";
-import type { Clock, Stop } from "../core/platform.js";
-import type { Layout } from "../directory/layout.js";
-import { linkNamed } from "../directory/layout.js";
+import type { Clock } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
+import { type Layout, linkNamed } from "../directory/layout.js";
 import { Policy } from "../directory/policy.js";
 import type { Label, Name } from "../dns/name.js";
 import { makeRecord } from "../dns/record.js";
-import { TYPES_LABELS, typeNamed } from "../dnssd/names.js";
+import { typeNamed, TYPES_LABELS } from "../dnssd/names.js";
 import { supersede } from "../mdns/announcer.js";
 import { isUnique, type Offer, offerOf } from "../mdns/catalog.js";
 import type { Claim } from "../mdns/claim.js";

@@ -1,6 +1,6 @@
 import type { Family } from "../core/address.js";
 import { Lru } from "../core/lru.js";
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { Name } from "../dns/name.js";
 import type { Offer } from "../mdns/catalog.js";
 import type { Known } from "../mdns/replier.js";

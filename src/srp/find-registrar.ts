@@ -2,7 +2,7 @@
 import type { Address } from "../core/address.js";
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import { Failure } from "../core/errors.js";
-import type { NetworkInterface } from "../core/network.js";
+import type { NetworkInterface } from "../core/interface.js";
 import { isRoutable, scopeOf } from "../core/prefix.js";
 import { makeQuestion } from "../dns/message.js";
 import type { Name } from "../dns/name.js";

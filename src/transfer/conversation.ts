@@ -1,7 +1,8 @@
 /** A client's connection to a name server, for one request after another. */
 import { Failure } from "../core/errors.js";
 import type { Stream } from "../core/network.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { formatRcode, Rcode } from "../dns/codes.js";
 import { decodeHeader, decodeMessage } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";

@@ -1,6 +1,7 @@
 import { Failure } from "../core/errors.js";
 import type { Destination, MutualTls, Proof } from "../core/network.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { Conversation, PATIENCE_MS } from "./conversation.js";
 
 /** Opens conversations, and ends them all when it is stopped. */

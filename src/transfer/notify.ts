@@ -1,7 +1,9 @@
 /** Telling a secondary that a zone has changed (RFC 1996). */
 import { Alarm } from "../core/alarm.js";
-import type { Channel, Datagram } from "../core/network.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Datagram } from "../core/datagram.js";
+import type { Channel } from "../core/network.js";
+import type { Platform } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { formatRcode, Opcode, Rcode } from "../dns/codes.js";
 import { decodeMessage } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";

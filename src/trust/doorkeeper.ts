@@ -1,8 +1,9 @@
 import { Alarm } from "../core/alarm.js";
 import { type Endpoint, formatHost } from "../core/endpoint.js";
 import { type Handshake, type Proof, type Stream, WRONG_PROOF } from "../core/network.js";
-import type { Platform, Stop } from "../core/platform.js";
+import type { Platform } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
+import type { Stop } from "../core/stop.js";
 import type { Tlv } from "../dncp/tlv.js";
 import type { Guard } from "../hncp/guard.js";
 import { Interview } from "./interview.js";

@@ -1,6 +1,7 @@
 import type { Endpoint } from "../core/endpoint.js";
 import type { Handshake, MutualTls, Stream } from "../core/network.js";
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import { hierarchyOf } from "./certificate.js";
 import type { Judge, Stance, Visitor } from "./judge.js";
 import { Passage } from "./passage.js";

@@ -1,8 +1,9 @@
 import { distinct } from "../core/collections.js";
 import { Deadlines } from "../core/deadlines.js";
 import { formatHost } from "../core/endpoint.js";
-import type { Clock, Stop } from "../core/platform.js";
+import type { Clock } from "../core/platform.js";
 import { Quota } from "../core/quota.js";
+import type { Stop } from "../core/stop.js";
 import type { Fingerprint } from "../x509/fingerprint.js";
 import type { Hierarchy } from "./certificate.js";
 import type { Visitor } from "./judge.js";

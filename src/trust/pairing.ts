@@ -1,5 +1,5 @@
 /** Trust on button press, as the person who presses it sees it (RFC 7787 §8.3.4.3). */
-import type { Stop } from "../core/platform.js";
+import type { Stop } from "../core/stop.js";
 import type { Terms } from "./ceremony.js";
 import { describe, type Subject } from "./certificate.js";
 import { type Identity, identityOf, underConsensus } from "./roll.js";

@@ -1,5 +1,6 @@
 import type { Address } from "../../src/core/address.js";
-import type { AddressKeeper, NetworkInterface } from "../../src/core/network.js";
+import type { NetworkInterface } from "../../src/core/interface.js";
+import type { AddressKeeper } from "../../src/core/network.js";
 import { Prefix } from "../../src/core/prefix.js";
 import { seconds } from "./clock.js";
 import type { SimHost } from "./host.js";

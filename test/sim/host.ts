@@ -7,13 +7,13 @@ import type {
   Handshake,
   MutualTls,
   Network,
-  NetworkInterface,
   Proof,
-  Receiver,
   Stream,
   Verification,
 } from "../../src/core/network.js";
 import type { Platform } from "../../src/core/platform.js";
+import type { Receiver } from "../../src/core/datagram.js";
+import type { NetworkInterface } from "../../src/core/interface.js";
 import { isMulticast, Prefix, scopeOf } from "../../src/core/prefix.js";
 import { SimAddresses } from "./addresses.js";
 import { httpClientOn, httpConnectionOn } from "./http.js";

@@ -3,11 +3,11 @@ import type { Entry } from "../../directory/entry.js";
 import { type Layout, linkNamed, plainName } from "../../directory/layout.js";
 import { Reader } from "../../directory/reader.js";
 import { View } from "../../directory/view.js";
-import { formatData } from "../../dns/record-text.js";
 import type { Name } from "../../dns/name.js";
+import { formatData } from "../../dns/record-text.js";
 import { displayName } from "../../dnssd/display.js";
 import type { Home } from "../../home/home.js";
-import { OPERATOR } from "../../home/operator.js";
+import { OPERATOR } from "../../routing/gate.js";
 import { tenancyOf } from "../../srp/registration.js";
 import type { NameRecord } from "../schemas/names.js";
 

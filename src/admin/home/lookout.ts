@@ -1,7 +1,7 @@
 /** Keeps the links asked while somebody is looking, and tells each open page what has changed. */
 import { Alarm } from "../../core/alarm.js";
 import { Failure } from "../../core/errors.js";
-import type { Stop } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import { browse } from "../../dnssd/browse.js";
 import type { Lookups } from "../../dnssd/fetcher.js";
 import { watchServices } from "../../dnssd/watch-services.js";

@@ -1,6 +1,6 @@
 import { Address } from "../../core/address.js";
 import { toByteString } from "../../core/bytes.js";
-import type { InterfaceAddress, NetworkInterface } from "../../core/network.js";
+import type { InterfaceAddress, NetworkInterface } from "../../core/interface.js";
 import { Prefix } from "../../core/prefix.js";
 import type { InterfaceSource } from "../interface-monitor.js";
 import { readSystemFile } from "../system-file.js";

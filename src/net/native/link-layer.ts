@@ -1,7 +1,9 @@
 /** Packet sockets, raw ICMP and the neighbour table: see packet(7), raw(7) and rtnetlink(7). */
 import { Address, type Family } from "../../core/address.js";
 import { toByteString } from "../../core/bytes.js";
+import type { BoundSocket, Receiver } from "../../core/datagram.js";
 import { codeOf, traceOf } from "../../core/errors.js";
+import type { NetworkInterface } from "../../core/interface.js";
 import type {
   EchoSocket,
   FrameKind,
@@ -10,8 +12,8 @@ import type {
   Neighbour,
 } from "../../core/link-layer.js";
 import { isStation, type Mac, MAC_BYTES } from "../../core/mac.js";
-import type { BoundSocket, NetworkInterface, Receiver } from "../../core/network.js";
-import type { Log, Stop } from "../../core/platform.js";
+import type { Log } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import { Icmpv6, NEXT_HEADER } from "../../ip/icmpv6.js";
 import { findPortHolder } from "../port-holder.js";
 import { type Addon, ints } from "./addon.js";

@@ -1,6 +1,6 @@
 /** A strict rp_filter drops what arrives by any interface but the best, which is all that a handover is made of. */
 import { writeFileSync } from "node:fs";
-import type { Stop } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import { readSystemFile } from "../system-file.js";
 
 /** RFC 3704 §2. The kernel takes the higher of an interface's own and that for all. */

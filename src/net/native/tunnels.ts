@@ -1,8 +1,9 @@
 import type { Address } from "../../core/address.js";
+import type { BoundSocket, Receiver } from "../../core/datagram.js";
 import type { Endpoint } from "../../core/endpoint.js";
 import { messageOf, traceOf } from "../../core/errors.js";
-import type { BoundSocket, Receiver } from "../../core/network.js";
-import type { Log, Stop } from "../../core/platform.js";
+import type { Log } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import type { Tun, Tunnels, Way } from "../../core/tunnels.js";
 import { type Addon, ints } from "./addon.js";
 import type { BatchSocket } from "./batch-socket.js";

@@ -1,16 +1,9 @@
 import { Address, type Family } from "../../core/address.js";
 import { fromByteString } from "../../core/bytes.js";
+import type { BoundSocket, Datagram, Receiver } from "../../core/datagram.js";
 import type { Endpoint } from "../../core/endpoint.js";
-import type {
-  BoundSocket,
-  Channel,
-  Datagram,
-  Destination,
-  GroupOptions,
-  Membership,
-  NetworkInterface,
-  Receiver,
-} from "../../core/network.js";
+import type { NetworkInterface } from "../../core/interface.js";
+import type { Channel, Destination, GroupOptions, Membership } from "../../core/network.js";
 import { isMulticast } from "../../core/prefix.js";
 import { RECEIVE_BUFFER_BYTES } from "../portable/udp.js";
 import { type Addon, ints } from "./addon.js";

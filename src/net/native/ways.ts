@@ -2,7 +2,7 @@
 import { Address } from "../../core/address.js";
 import { toByteString } from "../../core/bytes.js";
 import { distinct } from "../../core/collections.js";
-import type { InterfaceAddress, NetworkInterface } from "../../core/network.js";
+import type { InterfaceAddress, NetworkInterface } from "../../core/interface.js";
 import { isRoutable, Prefix, scopeOf } from "../../core/prefix.js";
 import type { Way } from "../../core/tunnels.js";
 import type { Addon } from "./addon.js";

@@ -1,7 +1,7 @@
 import { networkInterfaces } from "node:os";
 import { Address } from "../../core/address.js";
 import { groupBy } from "../../core/collections.js";
-import type { NetworkInterface } from "../../core/network.js";
+import type { NetworkInterface } from "../../core/interface.js";
 import { Prefix } from "../../core/prefix.js";
 import type { InterfaceSource } from "../interface-monitor.js";
 import { readSystemFile } from "../system-file.js";

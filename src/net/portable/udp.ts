@@ -1,16 +1,10 @@
 /** UDP on node:dgram, which cannot tell the interface that a datagram came in by. */
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
+import type { BoundSocket, Receiver } from "../../core/datagram.js";
 import { type Endpoint, formatHost, parseEndpoint } from "../../core/endpoint.js";
-import type {
-  BoundSocket,
-  Channel,
-  Destination,
-  GroupOptions,
-  Membership,
-  NetworkInterface,
-  Receiver,
-} from "../../core/network.js";
+import type { NetworkInterface } from "../../core/interface.js";
+import type { Channel, Destination, GroupOptions, Membership } from "../../core/network.js";
 import { isMulticast } from "../../core/prefix.js";
 
 /** Room for a burst while the process is busy. The kernel may grant less. */

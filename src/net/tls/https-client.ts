@@ -2,7 +2,7 @@ import type { ClientHttp2Session } from "node:http2";
 import type { TLSSocket } from "node:tls";
 import type { HttpClient, HttpResponse, OutgoingRequest } from "../../core/http.js";
 import type { Destination, Handshake, Verification } from "../../core/network.js";
-import type { Stop } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import { http2, ignore, plainHeaders } from "./http.js";
 import { connectVerified } from "./verified.js";
 

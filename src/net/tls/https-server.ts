@@ -4,7 +4,7 @@ import type { TLSSocket } from "node:tls";
 import type { Endpoint } from "../../core/endpoint.js";
 import type { HttpConnection, HttpExchange } from "../../core/http.js";
 import type { TlsIdentity } from "../../core/network.js";
-import type { Stop } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import { listen, serveTls } from "../tcp.js";
 import { http1, http2, ignore, plainHeaders } from "./http.js";
 

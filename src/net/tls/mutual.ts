@@ -12,7 +12,7 @@ import {
   type Proof,
   WRONG_PROOF,
 } from "../../core/network.js";
-import type { Stop } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import { dial, DOT_ALPN, listen, streamOf, tls } from "../tcp.js";
 import { chainOf } from "./certificate-check.js";
 import { ignore } from "./http.js";

@@ -5,7 +5,7 @@ import { Address } from "../../core/address.js";
 import { printable } from "../../core/bytes.js";
 import { codeOf, messageOf } from "../../core/errors.js";
 import type { Destination, Handshake, Stream, Verification } from "../../core/network.js";
-import type { Stop } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import { dial, DOT_ALPN, streamOf, tls } from "../tcp.js";
 import { trustingContext } from "./authorities.js";
 import { faultInCertificate } from "./certificate-check.js";

@@ -1,5 +1,6 @@
 import { formatServer } from "../../config/values.js";
-import type { Platform, Stop } from "../../core/platform.js";
+import type { Platform } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import { makeMessage, makeQuestion } from "../../dns/message.js";
 import { Name } from "../../dns/name.js";
 import type { Courier } from "../courier.js";

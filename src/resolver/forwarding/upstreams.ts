@@ -1,7 +1,8 @@
-import type { Provider, UpstreamServer } from "../../config/settings.js";
+import type { Provider } from "../../config/settings.js";
+import { formatServer, type UpstreamServer } from "../../config/values.js";
 import { remember } from "../../core/collections.js";
-import { formatServer } from "../../config/values.js";
-import type { Destination, NetworkInterface } from "../../core/network.js";
+import type { NetworkInterface } from "../../core/interface.js";
+import type { Destination } from "../../core/network.js";
 import type { Clock } from "../../core/platform.js";
 import type { RecordType } from "../../dns/codes.js";
 import { Name } from "../../dns/name.js";

@@ -1,4 +1,4 @@
-import type { Stop } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import { decodeMessage } from "../../dns/decode.js";
 import { encodeMessage } from "../../dns/encode.js";
 import type { Message } from "../../dns/message.js";

@@ -1,9 +1,9 @@
+import { formatServer, type UpstreamServer } from "../../config/values.js";
 import { RELEASE_DATE } from "../../core/dates.js";
-import type { UpstreamServer } from "../../config/settings.js";
-import { formatServer } from "../../config/values.js";
 import { Lru } from "../../core/lru.js";
 import type { Destination, Verification } from "../../core/network.js";
-import type { Platform, Stop } from "../../core/platform.js";
+import type { Platform } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import type { Message } from "../../dns/message.js";
 import type { Outcome } from "./carrier.js";
 import { Connection, type Dial } from "./connection.js";

@@ -1,6 +1,7 @@
 import { Alarm } from "../../core/alarm.js";
 import type { Handshake } from "../../core/network.js";
-import type { Clock, Stop } from "../../core/platform.js";
+import type { Clock } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import type { Message } from "../../dns/message.js";
 import type { Carrier, Outcome } from "./carrier.js";
 

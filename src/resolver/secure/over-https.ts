@@ -1,9 +1,9 @@
-import { isReplyTo } from "../exchange.js";
 import type { HttpClient, HttpResponse } from "../../core/http.js";
-import type { Stop } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import { DNS_MESSAGE, holdsDnsMessage, HTTPS_PORT } from "../../dns/https.js";
 import { MAX_MESSAGE_BYTES, type Message } from "../../dns/message.js";
 import type { ResourceRecord } from "../../dns/record.js";
+import { isReplyTo } from "../exchange.js";
 import { type Carrier, decodeReply, encodeQuery, type Outcome, UNREADABLE } from "./carrier.js";
 
 export interface Url {

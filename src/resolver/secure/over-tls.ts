@@ -1,8 +1,9 @@
-import { isReplyTo } from "../exchange.js";
 import type { Stream } from "../../core/network.js";
-import type { Random, Stop } from "../../core/platform.js";
+import type { Random } from "../../core/platform.js";
+import type { Stop } from "../../core/stop.js";
 import { frame, listenForMessages } from "../../dns/framing.js";
 import { HEADER_BYTES, type Message } from "../../dns/message.js";
+import { isReplyTo } from "../exchange.js";
 import { type Carrier, decodeReply, encodeQuery, type Outcome, UNREADABLE } from "./carrier.js";
 
 const IDS = 0x10000;

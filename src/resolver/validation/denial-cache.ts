@@ -11,7 +11,7 @@ import { Prover } from "../../dnssec/denial.js";
 import type { Evidence } from "../../dnssec/evidence.js";
 import { capped, lowestTtl, recordsOf, type SignedSet } from "../../dnssec/rrset.js";
 import { type Hashing, isSameHashing, reaches, type Span } from "../../dnssec/spans.js";
-import { answerOf } from "./validator.js";
+import { answerOf } from "../present.js";
 
 const CAPACITY_BYTES = 2 << 20;
 

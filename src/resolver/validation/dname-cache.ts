@@ -6,8 +6,8 @@ import type { Question } from "../../dns/message.js";
 import type { Name } from "../../dns/name.js";
 import { ofType } from "../../dns/record.js";
 import { capped, lowestTtl, type SignedSet } from "../../dnssec/rrset.js";
+import { answerOf } from "../present.js";
 import { impliedBy } from "../scrub.js";
-import { answerOf } from "./validator.js";
 
 const MAX_RECORDS = 1024;
 

@@ -8,7 +8,8 @@ import { type Evidence, weigh } from "../../dnssec/evidence.js";
 import { bogus } from "../../dnssec/fault.js";
 import { capped, describe, lowestTtl, recordsOf, type SignedSet } from "../../dnssec/rrset.js";
 import { unsigned, type ZoneKeys } from "../../dnssec/zone-keys.js";
-import type { Findings, Link } from "../scrub.js";
+import { answerOf } from "../present.js";
+import type { Link } from "../scrub.js";
 import type { Fetched, Source, Task } from "../source.js";
 import type { Anchors } from "./anchors.js";
 import type { TrustChain } from "./chain.js";
@@ -33,23 +34,6 @@ export function fetchValidated(
   return fetchUntilSound(parts.source, question, task, (fetched) =>
     new Review(parts, question, fetched, task).run(),
   );
-}
-
-export function answerOf(
-  { rcode, answers, authorities, end, ending }: Findings,
-  isAuthentic = false,
-  error?: ExtendedError,
-): Answer {
-  return {
-    rcode,
-    authoritative: false,
-    answers: recordsOf(answers),
-    authorities: recordsOf(authorities),
-    additionals: [],
-    continuesAt: ending === "more" ? end : undefined,
-    isAuthentic,
-    error,
-  };
 }
 
 /** Goes through one reply, link by link. One insecure link makes the whole insecure. */
