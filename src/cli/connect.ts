@@ -8,14 +8,21 @@ import { readTextFile } from "../config/text-file.js";
 import { Address } from "../core/address.js";
 import { formatEndpoint } from "../core/endpoint.js";
 import { codeOf, Failure, messageOf } from "../core/errors.js";
-import type { Platform } from "../core/platform.js";
+import type { Platform, Stop } from "../core/platform.js";
 import type { Tunnels } from "../core/tunnels.js";
 import { plainLog } from "../daemon/log.js";
+import type { Name } from "../dns/name.js";
+import { isReverseName } from "../dns/reverse.js";
 import { prefixesOf } from "../esp/selector.js";
+import type { Assignment } from "../ike/configuration.js";
+import type { Resolvers } from "../net/resolv-conf.js";
 import { ResolverSettings } from "../net/resolver-settings.js";
 import { systemPlatform } from "../net/system.js";
+import { hasInterface } from "../net/system-file.js";
 import { print, table } from "./output.js";
 
+const NEEDS_ADDON = `A tunnel needs Linux and Hearth's native addon, which is not in use.
+Install a C compiler, run "node native/build.js" in Hearth's folder, and leave HEARTH_SOCKETS unset.`;
 const NEEDS_RIGHTS = "Run it as root, or with the capability CAP_NET_ADMIN.";
 const NEEDS_DRIVER = 'Run "modprobe tun", or give the container /dev/net/tun.';
 const TUN_ADVICE: Record<string, string> = {
@@ -42,28 +49,34 @@ export async function connectCommand(file: string): Promise<void> {
   const stopRequested = new Promise<"stop">((resolve) => {
     for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => resolve("stop"));
   });
-  const traveller = travellerFor(systemPlatform(plainLog), profile);
-  try {
-    if ((await Promise.race([traveller.start(), stopRequested])) === "stop") return;
-    print(describe(traveller, profile));
-    await stopRequested;
-  } catch (error) {
+  const platform = systemPlatform(plainLog);
+  const { tunnels } = platform.network;
+  if (!tunnels) throw new Failure(NEEDS_ADDON);
+  const traveller = travellerFor(platform, tunnels, profile);
+  let stopWatching: Stop | undefined;
+  const removed = new Promise<never>((_, reject) => {
+    stopWatching = tunnels.onWaysChange(() => {
+      if (!hasInterface(traveller.tun.name))
+        reject(new Failure("Disconnected, for want of an interface."));
+    });
+  });
+  const started = traveller.start().catch((error: unknown) => {
     throw error instanceof Failure
       ? new Failure(`${error.message}\n${adviceOn(error, file)}`)
       : error;
+  });
+  try {
+    if ((await Promise.race([started, stopRequested, removed])) === "stop") return;
+    print(describe(traveller, profile));
+    await Promise.race([stopRequested, removed]);
   } finally {
+    stopWatching?.();
     traveller.stop();
   }
   plainLog.info("Disconnected. Routes and resolver settings are as they were.");
 }
 
-function travellerFor(platform: Platform, profile: Profile): Traveller {
-  const { tunnels } = platform.network;
-  if (!tunnels) {
-    throw new Failure(
-      "A tunnel needs Linux and Hearth's native addon, which is not in use.\nInstall a C compiler and run \"node native/build.js\" in Hearth's folder, and leave HEARTH_SOCKETS unset.",
-    );
-  }
+function travellerFor(platform: Platform, tunnels: Tunnels, profile: Profile): Traveller {
   try {
     return new Traveller(platform, machineWith(tunnels), profile);
   } catch (error) {
@@ -84,12 +97,18 @@ function machineWith(tunnels: Tunnels): Machine {
       return found.flatMap(({ address }) => Address.parse(address) ?? []);
     },
     resolveBy(assignment, interfaceName) {
-      if (!assignment?.resolvers.length) return settings.restore();
-      settings.use(interfaceName, {
-        servers: assignment.resolvers.map(String),
-        domains: assignment.domains.map((domain) => domain.toPlainString()),
-      });
+      if (assignment?.resolvers.length) settings.use(interfaceName, resolversOf(assignment));
+      else settings.restore();
     },
+  };
+}
+
+function resolversOf({ resolvers, domains }: Assignment): Resolvers {
+  const plain = (name: Name): string => name.toPlainString();
+  return {
+    servers: resolvers.map(String),
+    domains: domains.filter((name) => !isReverseName(name)).map(plain),
+    reverseZones: domains.filter(isReverseName).map(plain),
   };
 }
 
@@ -104,14 +123,15 @@ function adviceOn({ message }: Failure, file: string): string {
 function describe({ gateway, tun }: Traveller, { id, peerId }: Profile): string[] {
   const { session, assignment, firstTerms } = gateway;
   if (!session || !assignment) return [];
-  const { addresses, resolvers, domains, subnets } = assignment;
+  const { addresses, subnets } = assignment;
+  const { servers, domains } = resolversOf(assignment);
   const networks = subnets.length > 0 ? subnets : (firstTerms?.remote.flatMap(prefixesOf) ?? []);
   const rows = [
     ["Gateway", formatEndpoint(session.path.remote)],
     ["Addresses", addresses.join(", ")],
     ["Networks", networks.join(", ")],
-    ["Resolvers", resolvers.join(", ")],
-    ["Domains", domains.map((domain) => domain.toPlainString()).join(", ")],
+    ["Resolvers", servers.join(", ")],
+    ["Domains", domains.join(", ")],
     ["Handovers", MOBILITIES[session.mobility]],
   ];
   return [

@@ -16,6 +16,7 @@ import {
 } from "node:fs";
 import { codeOf, messageOf } from "../core/errors.js";
 import type { Log } from "../core/platform.js";
+import { hasInterface } from "./system-file.js";
 
 export const RESOLV_CONF = "/etc/resolv.conf";
 const POLL_MS = 500;
@@ -23,6 +24,8 @@ const POLL_MS = 500;
 export interface Resolvers {
   readonly servers: readonly string[];
   readonly domains: readonly string[];
+  /** These are the servers' too, but no short name is looked for in them. */
+  readonly reverseZones: readonly string[];
 }
 
 /** Does what `without` does, once its input has closed: that is, when we have been killed. */
@@ -60,7 +63,7 @@ export class ResolvConf {
   sweep(): void {
     this.#edit((text) =>
       Array.from(text.matchAll(/^# ?(hearth\d+)(?:#| begins)/gm), ([, tun = ""]) => tun)
-        .filter((tun) => !existsSync(`/proc/sys/net/ipv4/conf/${tun}`))
+        .filter((tun) => !hasInterface(tun))
         .reduce((rest, tun) => without(rest, tun), text),
     );
   }

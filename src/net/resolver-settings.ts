@@ -33,9 +33,10 @@ export class ResolverSettings {
   }
 
   /** With domains, only those are asked through the tunnel (RFC 8598 §5). */
-  #tellResolved(tun: string, { servers, domains }: Resolvers): boolean {
+  #tellResolved(tun: string, { servers, domains, reverseZones }: Resolvers): boolean {
     const isSplit = domains.length > 0;
-    if (!this.#resolvectl("domain", tun, ...(isSplit ? domains : ["~."]))) return false;
+    const unsearched = (isSplit ? reverseZones : ["."]).map((zone) => `~${zone}`);
+    if (!this.#resolvectl("domain", tun, ...domains, ...unsearched)) return false;
     this.#told = tun;
     return (
       this.#resolvectl("default-route", tun, String(!isSplit)) &&

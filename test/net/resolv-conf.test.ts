@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { without, withResolvers } from "../../src/net/resolv-conf.js";
 
-const HOME = { servers: ["10.99.0.1"], domains: ["home.arpa"] };
+const HOME = { servers: ["10.99.0.1"], domains: ["home.arpa"], reverseZones: ["10.in-addr.arpa"] };
 const inForce = (text: string) => text.split("\n").filter((line) => /^\s*\w/.test(line));
 
 test("the home's resolver takes the place of the others, and its domain is searched first", () => {

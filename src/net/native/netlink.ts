@@ -51,6 +51,16 @@ export function command(addon: Addon, type: number, flags: number, body: Buffer)
   }
 }
 
+/** For a command that may well be refused, such as to remove what has gone. */
+export function succeeds(addon: Addon, type: number, flags: number, body: Buffer): boolean {
+  try {
+    command(addon, type, flags, body);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /**
  * Calls back when the kernel tells any of the `groups` of a change, or has dropped such news.
  * With `rows`, each new or changed row is passed on instead, and `onNews` hears only of what was dropped.

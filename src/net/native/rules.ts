@@ -1,34 +1,33 @@
 /** Steers traffic into a TUN by policy rules, as `ip rule` does. The main table is never touched. */
-import type { Address, Family } from "../../core/address.js";
+import type { Family } from "../../core/address.js";
 import { fromByteString } from "../../core/bytes.js";
 import type { Steering, Traffic } from "../../core/tunnels.js";
 import { type Addon, ints } from "./addon.js";
-import { netlinkInterfaces, RTA, RTN_UNICAST } from "./interfaces.js";
-import { attribute, command, CREATE_OR_REPLACE, dump, TABLES } from "./netlink.js";
+import type { BatchSocket } from "./batch-socket.js";
+import { netlinkInterfaces } from "./interfaces.js";
+import { attribute, command, dump, subscribe, succeeds, TABLES } from "./netlink.js";
+import { MAKER, RouteTables } from "./route-tables.js";
 import { DOMAINS } from "./udp.js";
 
-const RTM = { newRoute: 24, deleteRoute: 25, newRule: 32, deleteRule: 33, newNextHop: 104 };
-const CREATE = 0x400;
+const RTM = { newRule: 32, deleteRule: 33 };
+const [CREATE, UNLESS_THERE] = [0x400, 0x200];
 const FRA = { to: 1, goTo: 4, priority: 6, table: 15, maker: 21, protocol: 22, ports: 24 };
 const ACTION = { any: 0, lookUp: 1, goTo: 2, nothing: 3 };
-const NHA = { id: 1, interface: 5 };
-const RTN_UNREACHABLE = 7;
+const RULE_NEWS = 0x80 | 0x40000;
 
-/** Marks rules and routes as ours: `proto 72`. */
-const MAKER = 72;
-
-/** Each TUN has four priorities, which come before the main table's 32766, and 256 tables. */
+/** Each TUN has four priorities, which come before the main table's 32766. */
 const FIRST_PRIORITY = 20_000;
 const STEP = { detour: 0, standing: 1, draft: 2, end: 3 };
-const [STEPS, SLOTS, TABLES_EACH] = [4, 2048, 256];
-const FIRST_TABLE = 72_000_000;
-
-type Source = Address | "nowhere";
+const [STEPS, SLOTS] = [4, 2048];
 
 export class Rules {
   readonly #slot: number;
-  /** By source address. */
-  #tables = new Map<string, { readonly table: number; readonly family: Family }>();
+  readonly #news: BatchSocket;
+  #wanted: readonly Steering[] = [];
+  /** How many rules there were when we last wrote. */
+  #written = 0;
+  #check?: NodeJS.Immediate;
+  readonly #tables: RouteTables;
 
   constructor(
     private readonly addon: Addon,
@@ -36,21 +35,42 @@ export class Rules {
     private readonly families: readonly Family[],
   ) {
     this.#slot = index % SLOTS;
+    this.#tables = new RouteTables(addon, index, this.#slot);
     this.#sweep();
-    for (const family of families) this.#add(family, STEP.end, ACTION.nothing);
+    this.#news = subscribe(addon, RULE_NEWS, () => (this.#check ??= setImmediate(this.#mend)));
   }
 
-  /** Rules come and go one by one, so packets take a detour by a draft while the standing ones are changed. */
   replace(wanted: readonly Steering[]): void {
-    const steering = wanted.filter(({ to }) => this.families.includes(to.base.family));
-    const former = new Map(this.#tables);
-    const keys = new Set<string>();
-    const tables = steering.map(({ to, source }) => {
-      if (!source) return undefined;
-      const key = `${to.base.family} ${source.toString()}`;
-      keys.add(key);
-      return this.#fill(key, to.base.family, source);
-    });
+    this.#wanted = wanted;
+    try {
+      this.#write(wanted.filter(({ to }) => this.families.includes(to.base.family)));
+    } finally {
+      this.#written = this.#count();
+    }
+  }
+
+  /** systemd-networkd removes the rules that it does not know, whenever it sets a link up. */
+  readonly #mend = (): void => {
+    this.#check = undefined;
+    try {
+      if (this.#count() < this.#written) this.replace(this.#wanted);
+    } catch {
+      // The interface is down or gone, so there is nowhere to steer to.
+    }
+  };
+
+  /** Rules come and go one by one, so packets take a detour by a draft while the standing ones are changed. */
+  #write(steering: readonly Steering[]): void {
+    for (const family of this.families)
+      succeeds(
+        this.addon,
+        RTM.newRule,
+        CREATE | UNLESS_THERE,
+        this.#rule(family, STEP.end, ACTION.nothing, 0),
+      );
+    const tables = steering.map(
+      ({ to, source }) => source && this.#tables.fill(to.base.family, source),
+    );
     const write = (step: number): void => {
       this.#erase(step);
       steering.forEach((traffic, at) => this.#addFor(traffic, step, tables[at]));
@@ -61,12 +81,14 @@ export class Rules {
     write(STEP.standing);
     this.#erase(STEP.detour);
     this.#erase(STEP.draft);
-    for (const key of former.keys()) if (!keys.has(key)) this.#empty(key);
+    this.#tables.keepOnly(tables);
   }
 
   remove(): void {
+    this.#news.close();
+    clearImmediate(this.#check);
     for (const step of Object.values(STEP)) this.#erase(step);
-    for (const key of this.#tables.keys()) this.#empty(key);
+    this.#tables.keepOnly([]);
   }
 
   /** A program that was killed has left its rules. They lead to tables that were emptied when its TUN went. */
@@ -75,12 +97,22 @@ export class Rules {
       .read()
       .filter(({ kind, index }) => kind === "tunnel" && index !== this.index)
       .map(({ index }) => index % SLOTS);
-    for (const { fixed, attributes } of dump(this.addon, TABLES.rules)) {
+    for (const { slot, rule } of this.#marked())
+      if (!living.includes(slot)) succeeds(this.addon, RTM.deleteRule, 0, rule);
+  }
+
+  #count(): number {
+    return this.#marked().filter(({ slot }) => slot === this.#slot).length;
+  }
+
+  /** The rules of every client. */
+  #marked(): { slot: number; rule: Buffer }[] {
+    return dump(this.addon, TABLES.rules).flatMap(({ fixed, attributes }) => {
       const priority = attributes.get(FRA.priority)?.readUInt32LE() ?? 0;
       const slot = Math.floor((priority - FIRST_PRIORITY) / STEPS);
       const isOurs = attributes.get(FRA.maker)?.[0] === MAKER && slot >= 0 && slot < SLOTS;
-      if (isOurs && !living.includes(slot)) this.#tries(RTM.deleteRule, 0, fixed);
-    }
+      return isOurs ? { slot, rule: fixed } : [];
+    });
   }
 
   #addFor({ to, protocol, ports }: Traffic, step: number, table?: number): void {
@@ -103,7 +135,7 @@ export class Rules {
 
   #erase(step: number): void {
     for (const family of this.families)
-      while (this.#tries(RTM.deleteRule, 0, this.#rule(family, step, ACTION.any, 0)));
+      while (succeeds(this.addon, RTM.deleteRule, 0, this.#rule(family, step, ACTION.any, 0)));
   }
 
   #rule(family: Family, step: number, action: number, prefixLength: number): Buffer {
@@ -121,57 +153,4 @@ export class Rules {
   #priorityOf(step: number): Buffer {
     return ints(FIRST_PRIORITY + STEPS * this.#slot + step);
   }
-
-  /** Gives the number of a table that sends everything from this source. */
-  #fill(key: string, family: Family, source: Source): number {
-    const taken = [...this.#tables.values()].map(({ table }) => table);
-    let table = this.#tables.get(key)?.table ?? FIRST_TABLE + TABLES_EACH * this.#slot;
-    while (!this.#tables.has(key) && taken.includes(table)) table++;
-    this.#tables.set(key, { table, family });
-
-    const add = (type: number, metric: number, ...rest: Buffer[]): void => {
-      const parts = [route(family, table, type), attribute(RTA.metric, ints(metric)), ...rest];
-      command(this.addon, RTM.newRoute, CREATE_OR_REPLACE, Buffer.concat(parts));
-    };
-    const device = attribute(RTA.interface, ints(this.index));
-    // The better route goes when its address does, and even then nothing may leave in clear.
-    add(RTN_UNICAST, 2, device);
-    if (source !== "nowhere")
-      add(RTN_UNICAST, 1, device, attribute(RTA.source, fromByteString(source.bytes)));
-    else if (this.#makeNextHop(family, table))
-      add(RTN_UNREACHABLE, 1, attribute(RTA.nextHop, ints(table)));
-    return table;
-  }
-
-  /** Only by one of these does an unreachable route go when the TUN does. Before Linux 5.3 the tunnel drops such packets. */
-  #makeNextHop(family: Family, id: number): boolean {
-    const parts = [
-      Buffer.of(DOMAINS[family], 0, MAKER, 0, 0, 0, 0, 0),
-      attribute(NHA.id, ints(id)),
-      attribute(NHA.interface, ints(this.index)),
-    ];
-    return this.#tries(RTM.newNextHop, CREATE_OR_REPLACE, Buffer.concat(parts));
-  }
-
-  #empty(key: string): void {
-    const entry = this.#tables.get(key);
-    this.#tables.delete(key);
-    while (entry && this.#tries(RTM.deleteRoute, 0, route(entry.family, entry.table, 0)));
-  }
-
-  #tries(type: number, flags: number, body: Buffer): boolean {
-    try {
-      command(this.addon, type, flags, body);
-      return true;
-    } catch {
-      return false;
-    }
-  }
-}
-
-function route(family: Family, table: number, type: number): Buffer {
-  return Buffer.concat([
-    Buffer.of(DOMAINS[family], 0, 0, 0, 0, MAKER, 0, type, 0, 0, 0, 0),
-    attribute(RTA.table, ints(table)),
-  ]);
 }

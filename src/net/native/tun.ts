@@ -5,7 +5,7 @@ import { type Addon, check, ints } from "./addon.js";
 import { describeAddress, RTM } from "./addresses.js";
 import { BatchSocket } from "./batch-socket.js";
 import { IFF, IFLA, netlinkInterfaces } from "./interfaces.js";
-import { attribute, command, CREATE_OR_REPLACE } from "./netlink.js";
+import { attribute, command, CREATE_OR_REPLACE, succeeds } from "./netlink.js";
 import { loosenReversePath } from "./reverse-path.js";
 import { Rules } from "./rules.js";
 import { DOMAINS } from "./udp.js";
@@ -73,7 +73,7 @@ export class NativeTun implements Tun {
     // The new come first, since an interface's routes go with its last address.
     addAll();
     this.#addresses = wanted;
-    for (const each of stale) command(this.addon, RTM.deleteAddress, 0, each);
+    for (const each of stale) succeeds(this.addon, RTM.deleteAddress, 0, each);
     // An old address may have taken others of its subnet with it.
     if (stale.length > 0) addAll();
   }

@@ -75,13 +75,13 @@ export class NativeTunnels implements Tunnels {
   onWaysChange(listener: () => void): Stop {
     // A batch of news is told once, as soon as it has been read.
     let pending: NodeJS.Immediate | undefined;
-    const tell = this.#guarded<void>(() => {
+    const tell = this.#guarded<undefined>(() => {
       pending = undefined;
       listener();
     });
     const stop = netlinkInterfaces(this.addon).watch(() => {
       this.#isCurrent = false;
-      pending ??= setImmediate(tell);
+      pending ??= setImmediate(tell, undefined);
     });
     this.#watchers++;
     return () => {
