@@ -3,8 +3,10 @@ import { cpus } from "node:os";
 import { FARM_TOOLS } from "../test/lab/farm.js";
 import { House } from "../test/lab/house.js";
 import { Lab, labLacks } from "../test/lab/lab.js";
+import { TRIP_TOOLS } from "../test/lab/trip.js";
 import { measureDns } from "./answers.js";
 import { measureAnycast } from "./anycast.js";
+import { measureAway } from "./away.js";
 import { measureBlocklists } from "./blocklists.js";
 import { measureLeases, measureNaming } from "./dhcp.js";
 import { measureFarm, simulateFarms } from "./farm.js";
@@ -37,6 +39,7 @@ const STANDALONE = {
   ...PUBLIC_MEASURES,
   ...FARM_MEASURES,
   anycast: measureAnycast,
+  away: measureAway,
   blocklists: measureBlocklists,
 };
 
@@ -56,6 +59,7 @@ function toolsFor(name: string) {
   if (name in SUITES) return HOUSE_TOOLS;
   if (name in ROUTER_MEASURES) return ["nft"];
   if (name in FARM_MEASURES) return FARM_TOOLS;
+  if (name === "away") return [...TRIP_TOOLS, "iperf3"];
   return name === "anycast" ? ["bird"] : [...RESOLVER_TOOLS, "knotd"];
 }
 const inLab = chosen.filter((name) => !name.endsWith("-simulated"));
