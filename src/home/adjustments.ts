@@ -92,13 +92,12 @@ export class Adjustments {
 
   /** The later word stands. Otherwise a grant that is taken out of the file would go on unseen. */
   yieldTo(settings: Settings): void {
-    for (const [key, { adjustment, over }] of this.#rows) {
+    for (const { adjustment, over } of this.#rows.values()) {
       if (wordOf(settings, adjustment) === over) continue;
-      this.#rows.delete(key);
-      this.store.write("adjustments", [{ key }]).catch(() => undefined);
-      this.log.info(
-        `The settings have changed, and replace the dashboard's change to ${adjustment.subject}.`,
-      );
+      this.#drop(adjustment);
+      // A published name that is left free would publish whichever device took it next.
+      const published = this.find("publish", nameFreedBy(adjustment, settings) ?? "");
+      if (published?.isPublished) this.#drop(published);
     }
   }
 
@@ -114,7 +113,10 @@ export class Adjustments {
       settings.admin.keepsRecentQueries && !this.find("no-recent-queries", "all");
     return {
       ...settings,
-      devices: [...this.#ofKind("device").flatMap(knownDeviceOf), ...settings.devices],
+      devices: [
+        ...this.#ofKind("device").flatMap((each) => entriesOf(each, settings)),
+        ...settings.devices,
+      ],
       public: { ...settings.public, hosts },
       admin: { ...settings.admin, keepsRecentQueries },
     };
@@ -141,15 +143,45 @@ export class Adjustments {
     );
   }
 
+  #drop(adjustment: Adjustment): void {
+    const key = idOf(adjustment);
+    this.#rows.delete(key);
+    this.store.write("adjustments", [{ key }]).catch(() => undefined);
+    this.log.info(
+      `The settings have changed, and replace the dashboard's change to ${adjustment.subject}.`,
+    );
+  }
+
   #ofKind<K extends Kind>(kind: K): OfKind<K>[] {
     return this.all().filter((each): each is OfKind<K> => each.kind === kind);
   }
 }
 
-function knownDeviceOf({ subject, name, address, pinned }: DeviceAdjustment): KnownDevice | [] {
+/** An entry with an address on the link has the first say. So the name goes with each address that the settings reserve. */
+function entriesOf(
+  { subject, name, address, pinned }: DeviceAdjustment,
+  { devices }: Settings,
+): KnownDevice[] {
   if (pinned) return [];
-  const reserved = address === undefined ? undefined : Address.of(address);
-  return { macs: [parseMac(subject)], name, address: reserved, isServed: true, options: new Map() };
+  const mac = parseMac(subject);
+  const reserved = devices.flatMap((each) => (each.macs.includes(mac) ? (each.address ?? []) : []));
+  return [address === undefined ? undefined : Address.of(address), ...reserved].map((each) => ({
+    macs: [mac],
+    name,
+    address: each,
+    isServed: true,
+    options: new Map(),
+  }));
+}
+
+/** The name that it gave, unless the settings now give that to the same device. */
+function nameFreedBy(adjustment: Adjustment, { devices }: Settings): Label | undefined {
+  if (adjustment.kind !== "device") return undefined;
+  const isKept = devices.some(
+    ({ name, macs }) =>
+      name === adjustment.name && macs.some((mac) => formatHex(mac) === adjustment.subject),
+  );
+  return isKept ? undefined : adjustment.name;
 }
 
 /** Also part of the format: a change here would undo every adjustment. */
