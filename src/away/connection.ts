@@ -23,6 +23,9 @@ const LONGEST_WAIT_MS = 30_000;
 /** Word in clear that the peer has forgotten us is acted on no more often than this (RFC 7296 §2.4). */
 const DOUBT_GAP_MS = 10_000;
 
+/** And only if no genuine response has come in this time, in which the request is sent twice. */
+const DOUBT_WAIT_MS = 700;
+
 /** One SA that is wanted. */
 export interface Want {
   /** @param addresses What the peer has assigned, once that is known. */
@@ -164,11 +167,16 @@ export class Connection {
       session.lanes[0]?.terms,
     ];
     former?.end("it has been replaced");
+    this.#retry.cancel();
     this.roads.along(session.path)?.pass();
     session.onDoubt = () => {
       if (clock.now() < this.#doubtedAt + DOUBT_GAP_MS) return;
       this.#doubtedAt = clock.now();
-      this.keepDialling();
+      const { heardAt } = session;
+      session.after(DOUBT_WAIT_MS, () => {
+        if (session.heardAt === heardAt) this.keepDialling();
+        else this.#doubtedAt = -Infinity;
+      });
     };
     session.onEnd = (reason) => {
       if (this.session !== session) return;

@@ -79,6 +79,10 @@ export class Gateway {
     this.openings = new Openings(this.node, (opening) =>
       awaitAuthentication(this.node, opening, () => this.#reception()),
     );
+    this.node.isInner = (remote) =>
+      this.#config.addresses.some(({ address, prefixLength }) =>
+        new Prefix(address, prefixLength).contains(remote),
+      );
     this.node.onOpening = (request, path) => this.openings.receive(request, path);
   }
 

@@ -4,8 +4,9 @@ import type { Address } from "../core/address.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { Prefix } from "../core/prefix.js";
 import type { Steering, Traffic } from "../core/tunnels.js";
-import { Protocol } from "../esp/flow.js";
+import { type Flow, Protocol } from "../esp/flow.js";
 import {
+  admits,
   EVERYTHING,
   hostSelector,
   movedTo,
@@ -48,6 +49,24 @@ export function wantOf(
         remote: [remote],
       };
     },
+  };
+}
+
+/** Tells whether the first rule that a flow fits is one of those chosen. */
+export function sorterOf(
+  rules: readonly Rule[],
+  isChosen: (rule: Rule) => boolean,
+): (flow: Flow, direction: "in" | "out") => boolean {
+  const entries = rules
+    .slice(0, rules.findLastIndex(isChosen) + 1)
+    .map((rule) => ({ selector: selectorOf(trafficOf(rule)), isChosen: isChosen(rule) }));
+  return (flow, direction) => {
+    const [address, port] =
+      direction === "in"
+        ? [flow.source, flow.sourcePort]
+        : [flow.destination, flow.destinationPort];
+    const entry = entries.find(({ selector }) => admits(selector, address, flow.protocol, port));
+    return entry?.isChosen ?? false;
   };
 }
 

@@ -126,9 +126,22 @@ export class Pilot {
       const riders = this.#ridersOn(road).filter((rider) => this.#untold.delete(rider));
       const response = await this.#by(road, handovers.moveHard(this.session, riders, road.path));
       // By another road, the request has told the gateway the wrong address (RFC 4555 §3.5).
-      if (response?.isOnOnePath) road.mapping = mappingIn(response.body);
-      else for (const rider of riders) this.#untold.add(rider);
+      if (response?.isOnOnePath) this.#noteMapping(road, response, riders);
+      for (const rider of riders)
+        if (!response?.isOnOnePath || this.#wasPassedOver(rider, road)) this.#untold.add(rider);
     };
+  }
+
+  /** If a NAT has changed it, the gateway has the old one for all on the road that the order was not about. */
+  #noteMapping(road: Road, { body }: Response, told: readonly Rider[]): void {
+    if (mappingIn(body) === road.mapping) return;
+    road.mapping = mappingIn(body);
+    for (const rider of this.#ridersOn(road)) if (!told.includes(rider)) this.#untold.add(rider);
+  }
+
+  /** An order names SAs by their SPIs, and misses one that has been renewed while it was on its way. */
+  #wasPassedOver({ station }: Rider, { path }: Road): boolean {
+    return this.session.mobility === "mobike-x" && !station.equals(path.local.address);
   }
 
   #toTest(): Step | undefined {
@@ -191,7 +204,7 @@ export class Pilot {
       handovers.moveSoftly(session, riders, road.path, this.profile.handover),
     );
     const twins = session.lanes.filter((lane) => !before.includes(lane));
-    if (response?.isOnOnePath) road.mapping = mappingIn(response.body);
+    if (response?.isOnOnePath) this.#noteMapping(road, response, twins);
     else for (const twin of twins) this.#untold.add(twin);
     if (twins.length > 0) this.#tell(`Handing over softly to ${road.way.interfaceName}.`);
   }

@@ -13,7 +13,7 @@ import { NAT_PORT } from "../ike/codes.js";
 import type { Assignment } from "../ike/configuration.js";
 import { IkeNode } from "../ike/node.js";
 import { Connection, type Want } from "./connection.js";
-import { type EndToEnd, steeringOf, TUNNEL, wantOf } from "./itinerary.js";
+import { type EndToEnd, sorterOf, steeringOf, TUNNEL, wantOf } from "./itinerary.js";
 
 export interface Machine {
   readonly tunnels: Tunnels;
@@ -124,7 +124,11 @@ export class Traveller {
   }
 
   #apply(): void {
-    const { assignment: home, session } = this.gateway;
+    const { assignment: home, session, endpoints } = this.gateway;
+    this.node.engine.isEndToEnd = sorterOf(
+      this.profile.rules,
+      (rule) => rule.kind === "end-to-end" && !isAtGateway(rule, endpoints),
+    );
     if (!home) return;
     const steering = steeringOf(this.profile, {
       remotes: this.connections.flatMap(({ remotes }) => remotes),

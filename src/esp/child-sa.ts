@@ -25,6 +25,8 @@ export class ChildSa {
   readonly keyBytes: number;
   /** The peer is known to have it. Until then an older one is used, so that nothing is lost (RFC 7296 §2.8). */
   isConfirmed = false;
+  /** We have asked for its deletion. */
+  isClosing = false;
   readonly #inbound: Gcm;
   readonly #outbound: Gcm;
   readonly #window = new ReplayWindow();

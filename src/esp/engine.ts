@@ -32,6 +32,8 @@ export interface Sides {
 export class Engine {
   /** Of the packets that were dropped. */
   readonly counters = { unknownSpi: 0, replayed: 0, altered: 0, outsideSelectors: 0, noPolicy: 0 };
+  /** Traffic that no tunnel may carry, since only its own transport SA protects it all the way. */
+  isEndToEnd: (flow: Flow, direction: "in" | "out") => boolean = () => false;
   /** The narrowest first, so that one flow can have a lane of its own beside one for everything. */
   #lanes: readonly Lane[] = [];
   readonly #inbound = new Map<number, { readonly sa: ChildSa; readonly lane: Lane }>();
@@ -98,7 +100,7 @@ export class Engine {
   /** What no lane carries is dropped: nothing ever leaves unprotected. */
   protect(packet: Buffer): void {
     const flow = flowOf(packet);
-    const lane = flow && this.#lanes.find((each) => each.carries(flow, "out") && each.sender);
+    const lane = flow && this.#lanes.find((each) => this.#allows(each, flow, "out") && each.sender);
     const contents = lane?.path && flow && contentsOf(packet, flow, lane.terms.mode, lane.path);
     if (!contents) {
       this.counters.noPolicy++;
@@ -134,12 +136,19 @@ export class Engine {
     const inner =
       lane.terms.mode === "transport" ? restoreHeader(contents, lane.terms) : packetIn(contents);
     const flow = inner && flowOf(inner);
-    if (!flow || !lane.carries(flow, "in")) return "outsideSelectors";
+    if (!flow || !this.#allows(lane, flow, "in")) return "outsideSelectors";
     lane.traffic.packetsIn++;
     lane.traffic.bytesIn += flow.end;
     // Whatever follows is padding that hides the length (RFC 4303 §2.7).
     this.sides.deliver(flow.end < inner.length ? inner.subarray(0, flow.end) : inner);
     return undefined;
+  }
+
+  #allows(lane: Lane, flow: Flow, direction: "in" | "out"): boolean {
+    return (
+      lane.carries(flow, direction) &&
+      (lane.terms.mode === "transport" || !this.isEndToEnd(flow, direction))
+    );
   }
 
   #send({ path, sender }: Lane, contents: Contents): void {

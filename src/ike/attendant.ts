@@ -1,4 +1,5 @@
 /** Answers the peer's requests once it is authenticated, and keeps the session's keys fresh. */
+import { Allowance } from "../core/allowance.js";
 import { isSamePath } from "../esp/path.js";
 import { notify, Objection } from "./body.js";
 import { answerChild, answerDeletion } from "./children.js";
@@ -14,6 +15,9 @@ import type { Payload } from "./wire.js";
 
 const REVIEW_MS = 1000;
 
+/** Requests for new keys. Each costs work, and what it replaces is kept for a while. */
+const KEYING_RATE = { total: 50, each: 50, periodMs: 1000 };
+
 /** What only a gateway does. */
 export interface Warden {
   /** After each request, and now and then. */
@@ -22,6 +26,7 @@ export interface Warden {
 
 export class Attendant implements Handler {
   readonly #rekeying: Rekeying;
+  readonly #keyings: Allowance;
   /** What has to wait until the response has left. */
   #afterwards: (() => void)[] = [];
 
@@ -30,6 +35,7 @@ export class Attendant implements Handler {
     private readonly warden?: Warden,
   ) {
     this.#rekeying = new Rekeying(session);
+    this.#keyings = new Allowance(session.node.platform.clock, KEYING_RATE);
     session.sa.handler = this;
     this.#review();
   }
@@ -41,12 +47,14 @@ export class Attendant implements Handler {
     // It would not be asking again if our last response had not come.
     for (const child of session.lanes.flatMap(({ sas }) => sas)) child.isConfirmed = true;
 
+    if (request.body.has(Kind.NONCE) && !this.#keyings.spend({ key: "" }))
+      throw new Objection(Notice.TEMPORARY_FAILURE);
     if (request.exchange === Exchange.INFORMATIONAL) return this.#inform(request, sa);
     if (request.exchange !== Exchange.CREATE_CHILD_SA) throw new Objection(Notice.INVALID_SYNTAX);
     const isForChild = request.body.has(Kind.INITIATOR_TS);
     // Two changes that cross are not untangled. One end, or both, tries again a little later (RFC 7296 §2.25).
     const isCrossing = isForChild
-      ? sa.asking === Exchange.CREATE_CHILD_SA
+      ? sa.asking === Exchange.CREATE_CHILD_SA || session.isAdding
       : sa.asking !== undefined;
     if (session.isOver || sa !== session.sa || isCrossing)
       throw new Objection(Notice.TEMPORARY_FAILURE);

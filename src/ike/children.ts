@@ -112,10 +112,16 @@ export async function rekeyLane(session: Session, lane: Lane): Promise<void> {
     const unwanted = lane.sas.length > 0 ? lane.sas : [sa];
     if (lane.sas.length > 0) session.install(lane, sa);
     session.node.engine.confirm(lane);
+    for (const each of unwanted) each.isClosing = true;
     await session.ask(Exchange.INFORMATIONAL, [
       deletePayload(unwanted.map(({ inboundSpi }) => inboundSpi)),
     ]);
     session.remove(lane, unwanted);
+  }).catch((error: unknown) => {
+    // A gateway keeps it, since a client may only have yet to hear of a twin (§2.25).
+    const isGone = error instanceof Objection && error.type === Notice.CHILD_SA_NOT_FOUND;
+    if (!isGone || session.role !== "client") throw error;
+    session.remove(lane, [current]);
   });
 }
 
@@ -187,7 +193,8 @@ export function answerDeletion(session: Session, spis: readonly number[]): Paylo
   const ours = session.lanes.flatMap((lane) => {
     const doomed = lane.sas.filter(({ outboundSpi }) => spis.includes(outboundSpi));
     session.remove(lane, doomed);
-    return doomed.map(({ inboundSpi }) => inboundSpi);
+    // Where two deletions have crossed, neither response names the SA again (§1.4.1).
+    return doomed.flatMap(({ inboundSpi, isClosing }) => (isClosing ? [] : inboundSpi));
   });
   return ours.length > 0 ? [deletePayload(ours)] : [];
 }

@@ -1,5 +1,6 @@
 /** A gateway's watch on one client: where it is, and whether it is still there (RFC 7296 §2.4, RFC 4555 §3.6). */
 import type { Endpoint } from "../core/endpoint.js";
+import type { Rider } from "../esp/lane.js";
 import { isSamePath, type Path } from "../esp/path.js";
 import type { Warden } from "./attendant.js";
 import { Exchange, NAT_PORT } from "./codes.js";
@@ -13,6 +14,8 @@ const SILENCE_MS = { busy: 10_000, idle: 120_000 };
 
 export class GatewayWarden implements Warden {
   readonly routability: Routability;
+  /** Moves that the client has not asked for. One stands until an order gives its rider another path. */
+  readonly #detours = new WeakMap<Rider, { readonly from: Path; readonly to: Path }>();
   #announced: string;
   #packetsIn = 0;
   #isAsking = false;
@@ -44,6 +47,7 @@ export class GatewayWarden implements Warden {
       session.path = seenAt;
       for (const lane of session.lanes) [lane.wanted, lane.strayedTo] = [seenAt, undefined];
     }
+    this.#failBack(request);
     this.routability.review();
     if (!this.#isAsking && (this.#hasNews || this.#isSilent())) this.#ask();
   }
@@ -95,9 +99,23 @@ export class GatewayWarden implements Warden {
     const isLost = !session.node.isOpen(from);
     for (const lane of session.lanes) {
       const mayGo = isLost || lane.alternates.some((each) => isSamePath(each, to));
-      if (mayGo && isSamePath(lane.path, from)) session.path = lane.wanted = to;
+      if (!mayGo || !isSamePath(lane.path, from)) continue;
+      session.path = lane.wanted = to;
+      this.#detours.set(lane, { from, to });
     }
     this.routability.review();
+  }
+
+  /** A client that is still on the old path knows of no move, and so would never order one back. */
+  #failBack(request?: Request): void {
+    const { session } = this;
+    for (const lane of session.lanes) {
+      const { from, to } = this.#detours.get(lane) ?? {};
+      if (!from || (lane.wanted ?? lane.path) !== to) continue;
+      if (!isSamePath(from, request?.path ?? lane.strayedTo)) continue;
+      lane.wanted = from;
+      if (session.path === to) session.path = from;
+    }
   }
 
   /** The one use that a gateway has for a client's additional addresses. */

@@ -3,7 +3,7 @@ import type { Address } from "../core/address.js";
 import { type ByteString, toByteString } from "../core/bytes.js";
 import { Failure } from "../core/errors.js";
 import { WireError } from "../dns/wire-reader.js";
-import type { Path } from "../esp/path.js";
+import { isSamePath, type Path } from "../esp/path.js";
 import { Attendant } from "./attendant.js";
 import { Body, notify, Objection, objectionFor } from "./body.js";
 import { childOf, openLane, termsGranted, termsPayloads } from "./children.js";
@@ -36,9 +36,6 @@ export interface Call extends Credentials {
   /** For the first Child SA. Its own addresses may depend on what is assigned, which is at first not known. */
   wish(addresses?: readonly Address[]): Wish;
 }
-
-/** One end does not take the other's word, and trying again is not likely to help. */
-export class Distrust extends Failure {}
 
 interface Opened {
   readonly sa: IkeSa;
@@ -129,6 +126,8 @@ function open(node: IkeNode, course: Course): Promise<Opened> {
       resolve({ sa: new IkeSa(node, "initiator", spis, keys, true), path, messages, nonces });
     };
     const receive = (response: Envelope, path: Path): void => {
+      // A copy from elsewhere would take the rest of the handshake there.
+      if (![course.path, ...course.others()].some((each) => isSamePath(each, path))) return;
       try {
         if (response.exchange === Exchange.INIT && response.id === 0) hear(response, path);
       } catch (error) {
@@ -167,7 +166,7 @@ async function authenticate(
   ];
   const { body } = await sa.ask(Exchange.AUTH, request, { ...call.course, path, others: () => [] });
   if (body.objection?.type === Notice.AUTHENTICATION_FAILED)
-    throw new Distrust("it does not accept this name and key");
+    throw new Failure("it does not accept this name and key");
   if (!body.has(Kind.AUTH)) body.unlessObjected();
 
   const identity = body.one(Kind.RESPONDER_ID);
@@ -182,7 +181,7 @@ async function authenticate(
     !sa.keys.verifies(psk, testimony, body.one(Kind.AUTH))
   ) {
     sa.tell(Exchange.INFORMATIONAL, [notify(Notice.AUTHENTICATION_FAILED)], path);
-    throw new Distrust(`it has not proved that it is ${call.peerId}`);
+    throw new Failure(`it has not proved that it is ${call.peerId}`);
   }
 
   const session = new Session(node, "client", sa, path, options);

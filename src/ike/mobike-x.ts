@@ -52,7 +52,10 @@ export function giveOrders(
   ];
   const reserved = spisWith(session, offsets);
   return engine.reserving(reserved, async () => {
-    const response = await session.ask(Exchange.INFORMATIONAL, request, path);
+    session.isAdding = offsets.length > 0;
+    const response = await session
+      .ask(Exchange.INFORMATIONAL, request, path)
+      .finally(() => (session.isAdding = false));
     const lists = additionsIn(response.body.unlessObjected(), firstNotice);
     const unused = new Set(reserved);
     const twins: Lane[] = [];

@@ -48,6 +48,8 @@ export function checkOrders(session: Session, blocks: readonly Block[], path: Pa
       // An inner address goes with a device's identity, and is not the device's to change.
       if (place?.isInner || ("old" in order && order.old?.isInner) || isUnreachable)
         throw new Objection(Notice.UNACCEPTABLE_ADDRESSES);
+      if (order.kind === "soft" && session.handovers >= MAX_LANES)
+        throw new Objection(Notice.TEMPORARY_FAILURE);
       if (order.kind === "add") [lanes, chosen] = [lanes + chosen, 2 * chosen];
     }
   }
@@ -124,7 +126,7 @@ function handOver(
   riders: readonly Rider[],
   { old, place, t1Ms, t2Ms }: Extract<Order, { kind: "soft" }>,
 ): void {
-  const { engine } = session.node;
+  const { engine, platform } = session.node;
   const pairs = session.lanes
     .filter((lane) => riders.includes(lane) && isAt(lane, old) && !leaving.has(lane))
     .flatMap((former) => {
@@ -136,6 +138,7 @@ function handOver(
     });
   const [{ heir: guide } = { heir: undefined }] = pairs;
   if (!guide) return;
+  session.handovers++;
 
   const retire = (): void => {
     // An heir that has failed its check cannot take over, and the old lane goes on meanwhile.
@@ -143,13 +146,18 @@ function handOver(
       session.after(RETRY_MS, retire);
       return;
     }
+    session.handovers--;
     for (const { former, heir } of pairs) {
       leaving.delete(former);
       if (heir.sas.length > 0) session.remove(former);
     }
   };
   session.after(Math.min(t1Ms, MAX_WAIT_MS), () => {
-    for (const { heir } of pairs) engine.promote(heir);
+    for (const { heir } of pairs) {
+      engine.promote(heir);
+      // The packet that confirms it may have been lost. If nothing comes by it, a test of its path confirms it too.
+      if (session.role === "client") heir.unansweredSince ??= platform.clock.now();
+    }
     if (riders.includes(session) && isAt(session, old))
       [session.path, session.station] = [guide.wanted ?? guide.path ?? session.path, guide.station];
     session.after(Math.min(t2Ms, MAX_WAIT_MS), retire);

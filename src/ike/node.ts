@@ -1,4 +1,5 @@
 /** One machine's IPsec: its sockets, and which SA each datagram is for (RFC 3948, RFC 7296 §2.21.4). */
+import type { Address } from "../core/address.js";
 import { Allowance } from "../core/allowance.js";
 import { asBuffer, type ByteString } from "../core/bytes.js";
 import type { BoundSocket, Datagram } from "../core/datagram.js";
@@ -32,6 +33,8 @@ export class IkeNode {
   readonly addressees = new Map<ByteString, Addressee>();
   /** Takes each IKE_SA_INIT request. Without one they are ignored. */
   onOpening?: Addressee["receive"];
+  /** IKE is not spoken with an address that lies within the tunnels. ESP to it would be wrapped again without end. */
+  isInner: (address: Address) => boolean = () => false;
   readonly #sockets = new Map<string, BoundSocket>();
   readonly #complaints: Allowance;
 
@@ -78,6 +81,7 @@ export class IkeNode {
   }
 
   sendIke(path: Path, message: Buffer): void {
+    if (this.isInner(path.remote.address)) return;
     this.#send(
       path,
       path.local.port === IKE_PORT ? message : Buffer.concat([NON_ESP_MARKER, message]),
@@ -120,6 +124,7 @@ export class IkeNode {
       this.engine.receive(packet, path);
       return;
     }
+    if (this.isInner(from.address)) return;
 
     const envelope = unlessMalformed(() =>
       readEnvelope(packet.subarray(isMarked ? NON_ESP_MARKER.length : 0)),

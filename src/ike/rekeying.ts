@@ -17,6 +17,8 @@ const FAREWELL_MS = 30_000;
 
 interface Term {
   dueAt: number;
+  /** After a refusal, even one that is worn waits until it is due. */
+  isPutOff?: boolean;
   readonly endsAt: number;
 }
 
@@ -45,7 +47,7 @@ export class Rekeying {
       session.close("its keys could not be renewed");
       return;
     }
-    const due = all.find(({ term, isWorn }) => isWorn || now >= term.dueAt);
+    const due = all.find(({ term, isWorn }) => (isWorn && !term.isPutOff) || now >= term.dueAt);
     if (!due || this.#isAtWork) return;
     this.#isAtWork = true;
     void session
@@ -71,6 +73,7 @@ export class Rekeying {
     const { clock, random, log } = this.session.node.platform;
     const isPassing = error instanceof Objection && error.isTemporary;
     if (!isPassing) log.warn(`A peer will not renew its keys (${messageOf(error)}).`);
+    term.isPutOff = true;
     term.dueAt = clock.now() + (isPassing ? 1000 : 60_000) + random.below(5000);
   }
 }
@@ -118,5 +121,7 @@ function succeed(session: Session, own: End, agreement: Agreement): IkeSa {
   session.sa = new IkeSa(session.node, own, agreement.spis, new IkeKeys(agreement, former.keys));
   session.sa.handler = former.handler;
   former.closeIn(FAREWELL_MS);
+  session.formerSa?.close();
+  session.formerSa = former;
   return former;
 }

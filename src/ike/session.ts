@@ -54,6 +54,12 @@ export class Session implements Rider {
   onDoubt: () => void = () => undefined;
   onEnd: (reason: string) => void = () => undefined;
   isOver = false;
+  /** The IKE SA that was last replaced, which is kept a while for its deletion. */
+  formerSa?: IkeSa;
+  /** We have asked for twins, and have yet to hear which SAs they are made from. */
+  isAdding = false;
+  /** The soft handovers whose timers are running. */
+  handovers = 0;
   /** When something that proves the peer to be alive last came by IKE. */
   heardAt: number;
   readonly startedAt: number;

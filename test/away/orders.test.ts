@@ -3,6 +3,8 @@ import { describe, expect, test, vi } from "vitest";
 import { Address } from "../../src/core/address.js";
 import { Prefix } from "../../src/core/prefix.js";
 import { selectorOf } from "../../src/esp/selector.js";
+import { answerDeletion } from "../../src/ike/children.js";
+import { deletePayload } from "../../src/ike/payloads.js";
 import { freeOffset, giveOrders } from "../../src/ike/mobike-x.js";
 import { minutes, seconds } from "../sim/clock.js";
 import { byHand, datagram, LAPTOP, NAS, whole } from "./journey.js";
@@ -183,4 +185,14 @@ test("RFC 4555 §3.7: an address that fails its check gets no traffic, and the o
   expect(new Set(toVictim)).toEqual(new Set([0]));
   expect(toVictim.length).toBeLessThan(20);
   expect(it.visit.lanes.filter(({ sender }) => sender)).toHaveLength(2);
+});
+
+test("RFC 7296 §1.4.1: where two deletions cross, the response does not name the SA again", async () => {
+  const it = await ordering();
+  const [crossing, other] = it.session.lanes.map(({ sas: [sa] }) => sa);
+  crossing.isClosing = true;
+  expect(answerDeletion(it.session, [crossing.outboundSpi, other.outboundSpi])).toEqual([
+    deletePayload([other.inboundSpi]),
+  ]);
+  expect(it.session.lanes).toEqual([]);
 });
