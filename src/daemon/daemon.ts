@@ -1,19 +1,15 @@
 import { type Flags, loadSettings } from "../config/load.js";
 import { wantsPublicName } from "../config/public-schema.js";
 import type { Settings } from "../config/settings.js";
-import { formatProblem, InputError, messageOf } from "../core/errors.js";
+import { formatProblem, InputError } from "../core/errors.js";
 import type { TlsIdentity } from "../core/network.js";
 import type { Log } from "../core/platform.js";
-import type { Stop } from "../core/stop.js";
 import { Warnings } from "../core/warnings.js";
 import type { HomeConfig } from "../home/config.js";
 import { Home } from "../home/home.js";
 import { listAuthorities } from "../net/tls/authorities.js";
-import { SqliteStore } from "../store/sqlite-store.js";
 import type { Blocklists } from "./blocklists.js";
-import { claimStateDir, serveControl } from "./control-server.js";
-import { FileWatcher } from "./file-watcher.js";
-import { guardedPlatform } from "./guarded-clock.js";
+import { claimStateDir } from "./control-server.js";
 import { HomeAdmin } from "./home-admin.js";
 import { type DaemonFacts, homeControl } from "./home-control.js";
 import { type HomeFiles, readHomeFiles } from "./home-files.js";
@@ -21,6 +17,7 @@ import { readKeepsakes } from "./keepsakes.js";
 import type { LeaseFiles } from "./lease-files.js";
 import { ownIdentities } from "./own-identity.js";
 import { takeDnsPort, takeHttpsPort, takeTlsPort, withPort } from "./ports.js";
+import { Premises } from "./premises.js";
 import { VERSION } from "./version.js";
 
 interface Loaded {
@@ -37,34 +34,23 @@ export class Daemon {
   readonly home: Home;
   readonly facts: DaemonFacts;
   readonly admin: HomeAdmin;
-  readonly #store: SqliteStore;
-  readonly #stateDir: string;
+  readonly #premises: Premises;
   readonly #warnings: Warnings;
-  readonly #watcher: FileWatcher;
   #leaseFiles?: LeaseFiles;
   #blocklists?: Blocklists;
   /** As the user gave them. The home's own copy has the ports that were really taken. */
   #settings: Settings;
-  #stopControl?: Stop;
-  #work = Promise.resolve(true);
 
   /** @throws InputError for faulty files, or Failure for a port or folder that cannot be had. */
   static async start(flags: Flags, log: Log): Promise<Daemon> {
     const loaded = loadEverything(flags);
-    const { stateDir } = loaded.config.settings;
-    await claimStateDir(stateDir);
+    await claimStateDir(loaded.config.settings.stateDir);
     const daemon = new Daemon(flags, log, loaded.config);
-    try {
-      await daemon.#apply(loaded);
-      const control = homeControl(daemon.home, daemon.facts);
-      daemon.#stopControl = await serveControl(stateDir, async (request, tell, untilClosed) => {
-        if (request.command === "dashboard") tell(daemon.admin.invite(request.renewsToken));
-        else await control(request, tell, untilClosed);
-      });
-    } catch (error) {
-      await daemon.stop();
-      throw error;
-    }
+    await daemon.#premises.open(
+      daemon,
+      () => daemon.#apply(loaded),
+      homeControl(daemon.home, daemon.admin, daemon.facts),
+    );
     return daemon;
   }
 
@@ -73,16 +59,16 @@ export class Daemon {
     private readonly log: Log,
     config: HomeConfig,
   ) {
-    const platform = guardedPlatform(log);
-    this.#settings = config.settings;
-    this.#stateDir = config.settings.stateDir;
-    const keepsakes = readKeepsakes(this.#stateDir, log);
-    this.#store = new SqliteStore(this.#stateDir, platform);
-    this.home = new Home(platform, this.#store, config, keepsakes);
-    this.admin = new HomeAdmin(this.home, this.#stateDir);
+    const { stateDir } = (this.#settings = config.settings);
+    const keepsakes = readKeepsakes(stateDir, log);
+    this.#premises = new Premises(stateDir, log, () =>
+      this.#premises.change(() => this.#rereadFiles()),
+    );
+    const { platform, store } = this.#premises;
+    this.home = new Home(platform, store, config, keepsakes);
+    this.admin = new HomeAdmin(this.home, stateDir);
     this.facts = { version: VERSION, pid: process.pid, sockets: platform.sockets };
     this.#warnings = new Warnings(log);
-    this.#watcher = new FileWatcher(() => void this.#inTurn(() => this.#rereadFiles()));
   }
 
   get wanted(): Settings["dns"] {
@@ -91,31 +77,27 @@ export class Daemon {
 
   /** Reads the settings again. If anything is wrong with them, the old ones go on. */
   reload(): Promise<boolean> {
-    return this.#inTurn(async () => {
-      const before = this.home.config;
-      const loaded = loadEverything(this.flags);
-      try {
-        await this.#apply(loaded);
-      } catch (error) {
-        await this.#followLeaseFiles(before.settings.leaseFiles);
-        await this.home.configure(before);
-        throw error;
-      }
-      if (loaded.config.settings.stateDir !== this.#stateDir)
+    return this.#premises.reload(() => {
+      const [before, loaded] = [this.home.config, loadEverything(this.flags)];
+      if (loaded.config.settings.stateDir !== this.#premises.stateDir)
         this.log.warn("state-dir changes only at a restart.");
-      this.log.info("The settings have been reloaded.");
+      return {
+        apply: () => this.#apply(loaded),
+        undo: () =>
+          this.#followLeaseFiles(before.settings.leaseFiles).then(() =>
+            this.home.configure(before),
+          ),
+      };
     });
   }
 
-  async stop(): Promise<void> {
-    this.#watcher.stop();
-    this.#stopControl?.();
-    await this.#work;
-    this.admin.stop();
-    this.#leaseFiles?.stop();
-    await this.#blocklists?.stop();
-    await this.home.stop();
-    await this.#store.close();
+  stop(): Promise<void> {
+    return this.#premises.close(async () => {
+      this.admin.stop();
+      this.#leaseFiles?.stop();
+      await this.#blocklists?.stop();
+      await this.home.stop();
+    });
   }
 
   /** Plain DNS comes first, and does not wait for a certificate to be made. A port that was taken is kept. */
@@ -157,7 +139,7 @@ export class Daemon {
     await this.admin.follow(settings.admin);
     await this.#followBlocklists(settings);
     this.#settings = settings;
-    this.#watcher.watch(stamps);
+    this.#premises.watcher.watch(stamps);
     this.#warnings.set("files", warnings);
   }
 
@@ -177,7 +159,7 @@ export class Daemon {
       public: needsPublic ? host : undefined,
       hncp: needsHncp ? name : undefined,
     };
-    return ownIdentities(this.#stateDir, names, this.log);
+    return ownIdentities(this.#premises.stateDir, names, this.log);
   }
 
   async #followLeaseFiles(files: readonly string[]): Promise<void> {
@@ -194,7 +176,7 @@ export class Daemon {
     if (blocking.lists.length > 0)
       this.#blocklists ??= new (await import("./blocklists.js")).Blocklists(
         this.home,
-        this.#stateDir,
+        this.#premises.stateDir,
       );
     await this.#blocklists?.follow(blocking);
   }
@@ -212,7 +194,7 @@ export class Daemon {
     const { config } = this.home;
     const renewed = (service: HomeConfig["tls"]): HomeConfig["tls"] =>
       service && identity && !(identity instanceof InputError) ? { ...service, identity } : service;
-    this.#watcher.watch(stamps);
+    this.#premises.watcher.watch(stamps);
     await this.home.configure({
       ...config,
       systemResolvers,
@@ -237,19 +219,6 @@ export class Daemon {
       [...statics.warnings, ...(resolverFiles.warnings ?? [])].map(formatProblem),
     );
     this.log.info("Changed files have been read again.");
-  }
-
-  /** Tells whether the change was made. */
-  #inTurn(change: () => Promise<void>): Promise<boolean> {
-    this.#work = this.#work.then(change).then(
-      () => true,
-      (error: unknown) => {
-        for (const line of messageOf(error).split("\n")) this.log.error(line);
-        this.log.warn("Hearth goes on with the settings and names that it had.");
-        return false;
-      },
-    );
-    return this.#work;
   }
 }
 

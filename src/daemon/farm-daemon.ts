@@ -6,22 +6,18 @@ import { type Flags, loadSettings } from "../config/load.js";
 import { readTextFile } from "../config/text-file.js";
 import { formatEndpoint } from "../core/endpoint.js";
 import { Failure, formatProblem, InputError, messageOf, type Problem } from "../core/errors.js";
-import { Turns } from "../core/locks.js";
 import type { Log } from "../core/platform.js";
-import type { Stop } from "../core/stop.js";
 import { FarmNode, type NodeConfig } from "../farm/node.js";
 import { type FarmStatus, farmStatusOf } from "../farm/status.js";
 import { ownProviders } from "../home/providers.js";
 import { listAuthorities } from "../net/tls/authorities.js";
-import { SqliteStore } from "../store/sqlite-store.js";
 import { AdminServer } from "./admin-server.js";
-import { claimStateDir, serveControl } from "./control-server.js";
+import { claimStateDir } from "./control-server.js";
 import type { ControlRequest } from "./control.js";
 import { Enrolment, type EtcdStatus } from "./etcd.js";
-import { FileWatcher } from "./file-watcher.js";
-import { guardedPlatform } from "./guarded-clock.js";
 import { readHomeFiles } from "./home-files.js";
 import { explainListenFailure, isNotThereYet } from "./ports.js";
+import { Premises } from "./premises.js";
 import { VERSION } from "./version.js";
 
 export interface NodeStatus extends FarmStatus {
@@ -41,10 +37,7 @@ interface Loaded extends NodeConfig {
 /** A node of the farm as a process: its files, its ports, etcd and its control socket. */
 export class FarmDaemon {
   readonly #node: FarmNode;
-  readonly #store: SqliteStore;
-  readonly #watcher = new FileWatcher(() => void this.reload());
-  readonly #turns = new Turns();
-  readonly #stops: Stop[] = [];
+  readonly #premises: Premises;
   readonly #admin: AdminServer;
   #enrolment?: Enrolment;
 
@@ -55,19 +48,14 @@ export class FarmDaemon {
     if (farm.etcd) etcdCredentials(farm.etcd);
     await claimStateDir(stateDir);
     const daemon = new FarmDaemon(flags, log, loaded);
-    try {
+    const begin = async (): Promise<void> => {
       await daemon.#apply(loaded);
       await daemon.#admin.follow(loaded.settings.admin);
       await daemon.#join(farm);
-      daemon.#stops.push(
-        await serveControl(stateDir, (request, tell) =>
-          Promise.resolve(daemon.#serve(request)).then(tell),
-        ),
-      );
-    } catch (error) {
-      await daemon.stop();
-      throw error;
-    }
+    };
+    await daemon.#premises.open(daemon, begin, (request, tell) =>
+      Promise.resolve(daemon.#serve(request)).then(tell),
+    );
     return daemon;
   }
 
@@ -76,10 +64,11 @@ export class FarmDaemon {
     private readonly log: Log,
     private readonly first: Loaded,
   ) {
-    const platform = guardedPlatform(log);
-    this.#store = new SqliteStore(first.settings.stateDir, platform);
+    const { platform, store } = (this.#premises = new Premises(first.settings.stateDir, log, () =>
+      this.reload(),
+    ));
     this.#admin = new AdminServer({ site: () => this.#site() }, log);
-    this.#node = new FarmNode(platform, this.#store, first, () => {
+    this.#node = new FarmNode(platform, store, first, () => {
       const { user, system } = process.cpuUsage();
       return (user + system) / 1000;
     });
@@ -98,43 +87,30 @@ export class FarmDaemon {
 
   /** Reads the settings and their files again. If anything is wrong with them, the old ones go on. */
   reload(): Promise<boolean> {
-    return this.#turns.take(async () => {
-      const before = this.#node.config;
-      try {
-        const loaded = load(this.flags);
-        const { farm, admin, stateDir } = this.first.settings;
-        const settings = { ...loaded.settings, farm, admin, stateDir };
-        await this.#apply({ ...loaded, settings });
-        if (
-          !isDeepStrictEqual(
-            [farm, admin, stateDir],
-            [loaded.settings.farm, loaded.settings.admin, loaded.settings.stateDir],
-          )
-        )
-          this.log.warn("[farm], [admin] and state-dir change only at a restart.");
-        this.log.info("The settings have been reloaded.");
-        return true;
-      } catch (error) {
-        for (const line of messageOf(error).split("\n")) this.log.error(line);
-        await this.#node.configure(before);
-        this.log.warn("Hearth goes on with the settings that it had.");
-        return false;
-      }
+    return this.#premises.reload(() => {
+      const [before, loaded] = [this.#node.config, load(this.flags)];
+      const { farm, admin, stateDir } = this.first.settings;
+      const settings = { ...loaded.settings, farm, admin, stateDir };
+      if (!isDeepStrictEqual(settings, loaded.settings))
+        this.log.warn("[farm], [admin] and state-dir change only at a restart.");
+      return {
+        apply: () => this.#apply({ ...loaded, settings }),
+        undo: () => this.#node.configure(before),
+      };
     });
   }
 
-  async stop(): Promise<void> {
-    await this.#turns.take(() => Promise.all([this.#node.drain(), this.#enrolment?.stop()]));
-    this.#watcher.stop();
-    this.#admin.stop();
-    for (const stop of this.#stops) stop();
-    await this.#store.close();
+  stop(): Promise<void> {
+    return this.#premises.close(async () => {
+      await Promise.all([this.#node.drain(), this.#enrolment?.stop()]);
+      this.#admin.stop();
+    });
   }
 
   async #apply({ stamps, warnings, ...config }: Loaded): Promise<void> {
     const failure = (await this.#node.configure(config)).find(({ error }) => !isNotThereYet(error));
     if (failure) throw explainListenFailure(failure);
-    this.#watcher.watch(stamps);
+    this.#premises.watcher.watch(stamps);
     for (const warning of warnings) this.log.warn(formatProblem(warning));
   }
 

@@ -14,6 +14,7 @@ import { statusOf } from "../home/status.js";
 import { pair } from "../trust/pairing.js";
 import { giveVerdict, rollOf } from "../trust/roll.js";
 import type { ControlHandler } from "./control-server.js";
+import type { HomeAdmin } from "./home-admin.js";
 
 /** Ample for a query to go round a loop. */
 const LOOP_MS = 1000;
@@ -25,7 +26,7 @@ export interface DaemonFacts {
   readonly sockets: string;
 }
 
-export function homeControl(home: Home, facts: DaemonFacts): ControlHandler {
+export function homeControl(home: Home, admin: HomeAdmin, facts: DaemonFacts): ControlHandler {
   return async (request, tell, untilClosed) => {
     const { domain } = home.directory.layout;
     const type =
@@ -33,6 +34,9 @@ export function homeControl(home: Home, facts: DaemonFacts): ControlHandler {
     switch (request.command) {
       case "status":
         tell({ ...statusOf(home), secondaries: home.authority.secondaries(), ...facts });
+        break;
+      case "dashboard":
+        tell(admin.invite(request.renewsToken));
         break;
       case "public":
         tell(publicStatusOf(home));

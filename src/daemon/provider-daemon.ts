@@ -4,10 +4,8 @@ import { type Flags, loadSettings } from "../config/load.js";
 import type { Settings } from "../config/settings.js";
 import { readTextFile } from "../config/text-file.js";
 import { loadTlsFiles } from "../config/tls-files.js";
-import { Failure, formatProblem, InputError, messageOf, type Problem } from "../core/errors.js";
-import { Turns } from "../core/locks.js";
+import { Failure, formatProblem, InputError, type Problem } from "../core/errors.js";
 import type { Log } from "../core/platform.js";
-import type { Stop } from "../core/stop.js";
 import { keaConfiguration } from "../provider/offers.js";
 import { addSubscriber, removeSubscriber } from "../provider/operations.js";
 import { type ProviderConfig, ProviderRole } from "../provider/provider.js";
@@ -17,25 +15,21 @@ import {
   type SubscriberStatus,
   subscriberStatusOf,
 } from "../provider/status.js";
-import { SqliteStore } from "../store/sqlite-store.js";
 import { AdminServer } from "./admin-server.js";
-import { claimStateDir, serveControl } from "./control-server.js";
+import { claimStateDir } from "./control-server.js";
 import type { ControlRequest } from "./control.js";
-import { FileWatcher, stampOf } from "./file-watcher.js";
-import { guardedPlatform } from "./guarded-clock.js";
+import { stampOf } from "./file-watcher.js";
 import { readKeepsakes } from "./keepsakes.js";
 import { ownIdentities } from "./own-identity.js";
 import { explainListenFailure, isNotThereYet } from "./ports.js";
+import { Premises } from "./premises.js";
 import { VERSION } from "./version.js";
 
 /** The provider role as a process: its files, its ports and its control socket. */
 export class ProviderDaemon {
   readonly provider: ProviderRole;
-  readonly #store: SqliteStore;
-  readonly #watcher: FileWatcher;
-  readonly #turns = new Turns();
+  readonly #premises: Premises;
   readonly #admin: AdminServer;
-  #stopControl?: Stop;
 
   /** @throws InputError for faulty files, or Failure for a port or folder that cannot be had. */
   static async start(flags: Flags, log: Log): Promise<ProviderDaemon> {
@@ -43,15 +37,11 @@ export class ProviderDaemon {
     const { stateDir } = loaded.settings;
     await claimStateDir(stateDir);
     const daemon = new ProviderDaemon(flags, log, stateDir, loaded);
-    try {
-      await daemon.#apply(loaded);
-      daemon.#stopControl = await serveControl(stateDir, (request, tell) =>
-        daemon.#serve(request).then(tell),
-      );
-    } catch (error) {
-      await daemon.stop();
-      throw error;
-    }
+    await daemon.#premises.open(
+      daemon,
+      () => daemon.#apply(loaded),
+      (request, tell) => daemon.#serve(request).then(tell),
+    );
     return daemon;
   }
 
@@ -61,12 +51,10 @@ export class ProviderDaemon {
     private readonly stateDir: string,
     config: ProviderConfig,
   ) {
-    const platform = guardedPlatform(log);
     const keepsakes = readKeepsakes(stateDir, log);
-    this.#store = new SqliteStore(stateDir, platform);
-    this.provider = new ProviderRole(platform, this.#store, config, keepsakes);
+    const { platform, store } = (this.#premises = new Premises(stateDir, log, () => this.reload()));
+    this.provider = new ProviderRole(platform, store, config, keepsakes);
     this.#admin = new AdminServer({ site: () => this.#site() }, log);
-    this.#watcher = new FileWatcher(() => void this.reload());
   }
 
   get status(): ProviderStatus & {
@@ -84,27 +72,17 @@ export class ProviderDaemon {
 
   /** Reads the settings and the certificate again. If anything is wrong with them, the old ones go on. */
   reload(): Promise<boolean> {
-    return this.#turns.take(async () => {
-      const before = this.provider.config;
-      try {
-        await this.#apply(load(this.flags));
-        this.log.info("The settings have been reloaded.");
-        return true;
-      } catch (error) {
-        for (const line of messageOf(error).split("\n")) this.log.error(line);
-        await this.provider.configure(before);
-        this.log.warn("Hearth goes on with the settings that it had.");
-        return false;
-      }
+    return this.#premises.reload(() => {
+      const [before, loaded] = [this.provider.config, load(this.flags)];
+      return { apply: () => this.#apply(loaded), undo: () => this.provider.configure(before) };
     });
   }
 
-  async stop(): Promise<void> {
-    this.#stopControl?.();
-    await this.#turns.take(() => this.provider.stop());
-    this.#watcher.stop();
-    this.#admin.stop();
-    await this.#store.close();
+  stop(): Promise<void> {
+    return this.#premises.close(() => {
+      this.#admin.stop();
+      return this.provider.stop();
+    });
   }
 
   async #apply({ stamps, warnings, ...config }: Loaded): Promise<void> {
@@ -121,7 +99,7 @@ export class ProviderDaemon {
     const failure = failures.find(({ error }) => !isNotThereYet(error));
     if (failure) throw explainListenFailure(failure);
     await this.#admin.follow(config.settings.admin);
-    this.#watcher.watch(stamps);
+    this.#premises.watcher.watch(stamps);
     for (const warning of warnings) this.log.warn(formatProblem(warning));
   }
 
