@@ -149,6 +149,12 @@ describeIfAvailable("hearth connect", labLacks(...TRIP_TOOLS, "setpriv"), () => 
     onTestFinished(async () => void (await trip.laptop.sh("ip link set wwan0 mtu 1500")));
     await trip.laptop.sh("ip link set wwan0 mtu 1400");
     await expect.poll(() => trip.laptop.sh("ip link show hearth0")).toContain("mtu 1315");
+
+    // Narrower than the least that the tunnel can be, so ESP goes in fragments.
+    onTestFinished(async () => void (await trip.laptop.sh("ip link set wlan0 mtu 1500")));
+    await trip.laptop.sh("ip link set wlan0 mtu 1280");
+    await expect.poll(() => trip.laptop.sh("ip link show hearth0")).toContain("mtu 1280");
+    expect(await trip.reaches(NAS, "-s20000")).toBe(true);
   });
 
   test("two clients run at once, and one that is killed leaves nothing that has an effect", async () => {
