@@ -151,8 +151,12 @@ describeIfAvailable("hearth connect", labLacks(...TRIP_TOOLS, "setpriv"), () => 
     await expect.poll(() => trip.laptop.sh("ip link show hearth0")).toContain("mtu 1315");
 
     // Narrower than the least that the tunnel can be, so ESP goes in fragments.
-    onTestFinished(async () => void (await trip.laptop.sh("ip link set wlan0 mtu 1500")));
-    await trip.laptop.sh("ip link set wlan0 mtu 1280");
+    const setMtu = async (mtu: number) => {
+      await trip.house.internet.sh(`ip link set to-wlan0 mtu ${mtu}`);
+      await trip.laptop.sh(`ip link set wlan0 mtu ${mtu}`);
+    };
+    onTestFinished(() => setMtu(1500));
+    await setMtu(1280);
     await expect.poll(() => trip.laptop.sh("ip link show hearth0")).toContain("mtu 1280");
     expect(await trip.reaches(NAS, "-s20000")).toBe(true);
   });

@@ -24,7 +24,7 @@ export class Rules {
   readonly #slot: number;
   readonly #news: BatchSocket;
   #wanted: readonly Steering[] = [];
-  /** How many rules there were when we last wrote. */
+  /** How many rules there should be. Zero after a failure, which is not to be repeated for ever. */
   #written = 0;
   #check?: NodeJS.Immediate;
   readonly #tables: RouteTables;
@@ -41,12 +41,10 @@ export class Rules {
   }
 
   replace(wanted: readonly Steering[]): void {
-    this.#wanted = wanted;
-    try {
-      this.#write(wanted.filter(({ to }) => this.families.includes(to.base.family)));
-    } finally {
-      this.#written = this.#count();
-    }
+    this.#wanted = wanted.filter(({ to }) => this.families.includes(to.base.family));
+    this.#written = 0;
+    this.#write(this.#wanted);
+    this.#written = this.#wanted.length + this.families.length;
   }
 
   /** systemd-networkd removes the rules that it does not know, whenever it sets a link up. */
