@@ -193,7 +193,8 @@ describeIfAvailable("hearth connect", labLacks(...TRIP_TOOLS, "setpriv"), () => 
     const before = await trip.routing();
     const client = await connect();
     const rules = await trip.laptop.sh("ip rule");
-    await trip.laptop.sh("ip rule flush protocol 72");
+    // The flush races with the mending, and fails if a rule goes before it gets there.
+    await trip.laptop.sh("ip rule delete to 192.168.10.0/24; ip rule flush protocol 72 || true");
     await expect.poll(() => trip.laptop.sh("ip rule")).toBe(rules);
     expect(await trip.seenBy(NAS)).toBe("10.99.0.2");
     await trip.laptop.sh("ip link delete hearth0");
