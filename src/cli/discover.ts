@@ -9,7 +9,7 @@ import { plainLog } from "../daemon/log.js";
 import type { ReportFlags } from "./flags.js";
 import { print, printJson, showFound, table } from "./output.js";
 
-export interface NeighbourFlags extends ReportFlags {
+interface NeighbourFlags extends ReportFlags {
   readonly link?: readonly string[];
   readonly port?: number;
 }

@@ -19,7 +19,7 @@ import {
 const EVERYONE = Address.of("255.255.255.255");
 
 /** A link that has an interface here, with an IPv4 address on it. */
-export type AttachedLink = Link & { readonly interface: NetworkInterface };
+type AttachedLink = Link & { readonly interface: NetworkInterface };
 
 export function isAttached(link: Link): link is AttachedLink {
   return link.interface?.up === true && link.subnets.some(({ base }) => base.family === 4);

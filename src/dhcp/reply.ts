@@ -5,9 +5,9 @@ import type { Prefix } from "../core/prefix.js";
 import type { Link } from "../directory/layout.js";
 import type { Name } from "../dns/name.js";
 import { words } from "../dns/wire-writer.js";
+import { broadcastOf, maskOf } from "../ip/subnet.js";
 import { fqdnReply } from "./client-name.js";
 import { type DhcpMessage, MessageType, Option } from "./message.js";
-import { broadcastOf, maskOf } from "./scope.js";
 import type { Visit } from "./visit.js";
 
 const FOR_EVER = 0xffffffff;

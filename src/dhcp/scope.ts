@@ -1,7 +1,8 @@
 import type { DhcpSettings } from "../config/link-schema.js";
-import { Address } from "../core/address.js";
+import type { Address } from "../core/address.js";
 import type { Prefix } from "../core/prefix.js";
 import type { Link } from "../directory/layout.js";
+import { broadcastOf } from "../ip/subnet.js";
 import { Pool } from "./pool.js";
 
 /** DHCP on one link, for as long as its settings and its subnets stay as they are. */
@@ -49,12 +50,4 @@ export class Scope {
     if (!subnet || this.#routers.has(address.bytes)) return false;
     return !address.equals(subnet.base) && !address.equals(broadcastOf(subnet));
   }
-}
-
-export function broadcastOf({ base, length }: Prefix): Address {
-  return Address.ofNumber(base.number + 2 ** (32 - length) - 1);
-}
-
-export function maskOf({ length }: Prefix): Address {
-  return Address.ofNumber(2 ** 32 - 2 ** (32 - length));
 }

@@ -32,13 +32,13 @@ const SERVICE_PATIENCE = 2;
 /** Enough to find one that has a name. */
 const MAX_OWN_ADDRESSES = 4;
 
-export interface Enclosure {
+interface Enclosure {
   readonly zone: Name;
   readonly servers: readonly Respondent[];
 }
 
 /** As `getservbyname` gives it: one port, and the hosts that have the service there. */
-export interface ServiceEntry {
+interface ServiceEntry {
   readonly domain: Name;
   readonly port: number;
   readonly hosts: readonly Name[];

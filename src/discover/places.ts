@@ -5,6 +5,7 @@ import { type Endpoint, endpointOn, isUsableZone } from "../core/endpoint.js";
 import { Failure } from "../core/errors.js";
 import type { NetworkInterface } from "../core/interface.js";
 import { scopeOf } from "../core/prefix.js";
+import { broadcastOf } from "../ip/subnet.js";
 
 /** RFC 6804 §3.3 gives the one for IPv4. For IPv6 it gives none, and IANA has one group for multicast DNS. */
 export const GROUPS = { 4: Address.of("239.255.255.251"), 6: Address.of("ff02::fb") } as const;
@@ -21,7 +22,7 @@ export function destinationsOn({ addresses }: NetworkInterface, family: Family):
     .filter(
       ({ base, length }) => family === 4 && base.family === 4 && length <= MAX_BITS_WITH_BROADCAST,
     )
-    .map(({ base, length }) => Address.ofNumber(base.number + 2 ** (32 - length) - 1));
+    .map(broadcastOf);
   return distinct([GROUPS[family], ALL_HOSTS[family], ...broadcasts], String);
 }
 

@@ -47,14 +47,14 @@ export interface Post {
   readonly addresses: readonly Address[];
 }
 
-export interface Duty {
+interface Duty {
   readonly name: Name;
   readonly opcode: number;
   readonly port: number;
   readonly posts: readonly Post[];
 }
 
-export interface Neighbourhood {
+interface Neighbourhood {
   readonly link: string;
   readonly sender: Sender;
 }

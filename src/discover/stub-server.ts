@@ -22,7 +22,7 @@ import { findInStub, type StubHost, stubZones } from "./stub-zones.js";
 const CONNECTION_LIMITS = { total: 64, each: 8 };
 const RETRY_MS = 2000;
 
-export interface StubPlan extends StubHost {
+interface StubPlan extends StubHost {
   /** Absent for every interface that has neighbours. */
   readonly links?: readonly string[];
   readonly port: number;

@@ -17,7 +17,7 @@ interface Notice {
   readonly timesLeft: number;
 }
 
-export interface Publicity {
+interface Publicity {
   readonly families?: Iterable<Family>;
   /** Twice, a second apart, unless told otherwise (§8.3). */
   readonly times?: number;

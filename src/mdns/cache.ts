@@ -27,7 +27,7 @@ const BYTES_PER_LINK = 48 << 20;
 /** Only a browse list has any need of more. */
 const MAX_RECORDS_PER_NAME = 64;
 
-export type Doom = "withdrawn" | "doubted";
+type Doom = "withdrawn" | "doubted";
 
 export interface CachedRecord {
   /** Its `recordKey`. */

@@ -21,7 +21,7 @@ const QUEUE_ALLOWANCE_MS = 500;
  * A look-up holds a question open only while it waits, and a watch for as long as it lasts.
  * A glance asks nothing.
  */
-export type InquiryMode = "look-up" | "watch" | "glance";
+type InquiryMode = "look-up" | "watch" | "glance";
 
 /**
  * What one answer needs from the links. The answer is worked out from what is known, while telling

@@ -29,7 +29,7 @@ const FLOOD = { conflicts: 15, withinMs: 10_000, pauseBeats: 20 };
 /** The rest wait their turn, so that a restart with thousands of names does not swamp the link. */
 const MAX_NAMES_AT_ONCE = 256;
 
-export interface Candidacy {
+interface Candidacy {
   readonly names: readonly Name[];
   /** Called only when their turn comes. */
   claims(): readonly Claim[];

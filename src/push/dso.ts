@@ -16,7 +16,7 @@ export const Tlv = {
   RECONFIRM: 0x43,
 } as const;
 
-export interface Timeouts {
+interface Timeouts {
   readonly inactivityMs: number;
   readonly keepaliveMs: number;
 }

@@ -8,7 +8,7 @@ import { WireError, type WireReader } from "../dns/wire-reader.js";
 import { WireWriter } from "../dns/wire-writer.js";
 import { readPrimary, Tlv } from "./dso.js";
 
-export const MAX_PUSH_BYTES = 16_382;
+const MAX_PUSH_BYTES = 16_382;
 
 /** What a TTL means in a PUSH. Any other with its top bit set is to be ignored (§6.3.1). */
 const TTL = { longest: 0x7fffffff, clear: 0xfffffffe, remove: 0xffffffff };

@@ -30,7 +30,7 @@ const PARTING_MS = 1000;
 
 const KEEPALIVE_ID = 1;
 
-export interface ChannelEvents {
+interface ChannelEvents {
   established(): void;
   notified(notifications: readonly Notification[]): void;
   /** With the wait that the server asked for, if it did. */

@@ -24,7 +24,7 @@ const PROBE = { tries: 3, turnMs: 300 };
 /** After a failure, so that a fault which shows only at the anycast address does not shake the routes all the time. */
 const HOLD_DOWN_MS = 5000;
 
-export interface AnycastPlan extends AnycastSettings {
+interface AnycastPlan extends AnycastSettings {
   readonly port: number;
   /** The interfaces whose addresses the router is named by. */
   readonly links: readonly string[];

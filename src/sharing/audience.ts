@@ -22,7 +22,7 @@ const ANSWERING_MS = 2000;
 /** An announcement is made twice, a second apart. What is still missing after that will not come. */
 const ANNOUNCING_MS = 1200;
 
-export interface Stage {
+interface Stage {
   readonly announcer: Announcer;
   look(): LocalView;
   /** Has the other links asked for the pieces that a service still lacks. */

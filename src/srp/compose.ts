@@ -1,13 +1,12 @@
 /** The updates that a requester sends, before they are signed (RFC 9665 §3.2). */
 import type { Address } from "../core/address.js";
 import type { ByteString } from "../core/bytes.js";
-import { Class, Opcode } from "../dns/codes.js";
-import { makeEdns, makeMessage, makeQuestion, type Message } from "../dns/message.js";
+import { makeEdns, type Message } from "../dns/message.js";
 import type { Label, Name } from "../dns/name.js";
 import { addressRecord, makeRecord, type ResourceRecord } from "../dns/record.js";
 import { reverseName } from "../dns/reverse.js";
 import type { PublicKey } from "../dnssec/keys.js";
-import { deletionOf } from "../update/compose.js";
+import { deletionOf, makeUpdate, removalOf } from "../update/compose.js";
 import { type Lease, leaseOption } from "../update/lease.js";
 
 const TTL_SECONDS = 120;
@@ -21,12 +20,8 @@ export interface Offering {
 }
 
 export function updateOf(zone: Name, updates: readonly ResourceRecord[], lease?: Lease): Message {
-  return makeMessage({
-    opcode: Opcode.UPDATE,
-    questions: [makeQuestion(zone, "SOA")],
-    authorities: updates,
-    edns: makeEdns({ options: lease ? [leaseOption(lease)] : [] }),
-  });
+  const edns = makeEdns({ options: lease ? [leaseOption(lease)] : [] });
+  return { ...makeUpdate(zone, updates), edns };
 }
 
 export function describeHost(
@@ -59,7 +54,7 @@ export function describeService(
 
 export function removeService(instance: Name): ResourceRecord[] {
   const pointer = makeRecord(instance.parent, "PTR", 0, { target: instance });
-  return [{ ...pointer, class: Class.NONE }, deletionOf(instance, "ANY")];
+  return [removalOf(pointer), deletionOf(instance, "ANY")];
 }
 
 export function describeReverse(address: Address, host: Name): ResourceRecord[] {

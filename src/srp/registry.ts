@@ -35,7 +35,7 @@ interface Held {
   readonly entries: readonly Entry[];
 }
 
-export type RegistryListener = (before: Registration | undefined, after: Registration) => void;
+type RegistryListener = (before: Registration | undefined, after: Registration) => void;
 
 /** Every registration: on disk, in the directory, and on the clock. */
 export class Registry {

@@ -17,7 +17,7 @@ import {
 } from "./registration.js";
 import type { Registry } from "./registry.js";
 
-export interface ReverseUpdate {
+interface ReverseUpdate {
   readonly updates: readonly ResourceRecord[];
   /** The host whose key signed it. */
   readonly registration: Registration;

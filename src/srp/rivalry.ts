@@ -6,7 +6,7 @@ import { timeOf } from "../mesh/stamps.js";
 import { type Registration, tenancyOf, without } from "./registration.js";
 import type { Registry } from "./registry.js";
 
-export interface Settlement {
+interface Settlement {
   /** What is left of the registration that has come. The same object if it has lost nothing. */
   readonly kept: Registration;
   /** What is left of those that have lost a name to it. */
