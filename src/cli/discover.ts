@@ -32,7 +32,11 @@ export async function discoverCommand(
   flags: DiscoverFlags,
 ): Promise<void> {
   const { name, address, closest, service, wait = 1 } = flags;
-  const discoverer = createDiscoverer({ ...optionsOf(flags), waitMs: 1000 * wait });
+  const discoverer = createDiscoverer({
+    ...optionsOf(flags),
+    waitMs: 1000 * wait,
+    onWarning: (message) => plainLog.warn(message),
+  });
   if (name !== undefined) {
     const addresses = await discoverer.addressesOf(name);
     showFound(addresses, addresses, `No address was found for ${name}.`, flags);

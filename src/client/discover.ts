@@ -7,8 +7,8 @@ import {
 import { parseAnyDomain, parseInterfaceName, refuse } from "../config/values.js";
 import { distinct } from "../core/collections.js";
 import { type Endpoint, formatHost } from "../core/endpoint.js";
-import { Finder, zonesServedBy } from "../discover/finder.js";
-import type { Outreach, Respondent } from "../discover/gather.js";
+import { Finder } from "../discover/finder.js";
+import { type Outreach, type Respondent, zonesServedBy } from "../discover/gather.js";
 import { CODE_POINTS, FREE_OPCODES, isFreeOpcode } from "../dns/code-points.js";
 import { DNS_PORT } from "../dns/codes.js";
 import { displayName } from "../dnssd/display.js";
@@ -26,6 +26,8 @@ export interface DiscoverOptions {
 export interface DiscovererOptions extends DiscoverOptions {
   /** How long to gather replies. One second unless given. */
   readonly waitMs?: number;
+  /** Hears of a reply that was too long for its packet, and so is incomplete. */
+  readonly onWarning?: (message: string) => void;
 }
 
 export interface DiscoveredServer {
@@ -73,7 +75,10 @@ const USUAL_WAIT_MS = 1000;
 export function createDiscoverer(options: DiscovererOptions = {}): Discoverer {
   const { waitMs = USUAL_WAIT_MS } = options;
   if (!(waitMs > 0 && waitMs < Infinity)) refuse(String(waitMs), "a time to wait");
-  const finder = new Finder(quietPlatform(), { ...readDiscoverOptions(options), waitMs });
+  const finder = new Finder(quietPlatform(options.onWarning), {
+    ...readDiscoverOptions(options),
+    waitMs,
+  });
   return {
     servers: async (zone) =>
       (await finder.servers(zone === undefined ? undefined : parseZonePattern(zone))).map(describe),

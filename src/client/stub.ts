@@ -33,7 +33,7 @@ const ADVICE: Record<string, string> = {
 
 /**
  * Answers for this host's own name, by DISCOVER and ordinary DNS, until it is stopped. It follows
- * the interfaces as they change. Rejects if the port cannot be had.
+ * the interfaces as they change. Rejects if another machine has the name, or the port cannot be had.
  */
 export async function serveStub(options: StubOptions = {}): Promise<Stub> {
   const { name: given = defaultHostName(), services = [] } = options;
@@ -48,6 +48,7 @@ export async function serveStub(options: StubOptions = {}): Promise<Stub> {
       port: parsePort(String(port)),
     })),
   });
+  await server.checkName();
   for (const [socket, error] of await server.start()) {
     const advice = ADVICE[codeOf(error) ?? ""];
     if (advice === undefined) continue;

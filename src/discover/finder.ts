@@ -18,7 +18,7 @@ import { reverseName } from "../dns/reverse.js";
 import { inOrderToTry } from "../dns/srv-order.js";
 import { stubLookups } from "../resolver/stub.js";
 import { HOME_ARPA } from "../routing/local-zones.js";
-import { gather, type Outreach, type Respondent } from "./gather.js";
+import { gather, type Outreach, type Respondent, zonesServedBy } from "./gather.js";
 import { chooseInterfaces, endpointsOn } from "./places.js";
 import { MAX_QUESTIONS } from "./responder.js";
 import { matcherFor } from "./wildcard.js";
@@ -184,10 +184,6 @@ export class Finder {
     }
     return servers;
   }
-}
-
-export function zonesServedBy({ answers }: Respondent): Name[] {
-  return ofType(answers, "SOA").map(({ name }) => name);
 }
 
 function lifeOf(records: readonly ResourceRecord[]): number {

@@ -1,6 +1,6 @@
 /** Sends one DISCOVER to every link, and gathers all who answer (RFC 6804 §2). */
 import { distinct, groupBy } from "../core/collections.js";
-import type { Endpoint } from "../core/endpoint.js";
+import { type Endpoint, formatHost } from "../core/endpoint.js";
 import type { NetworkInterface } from "../core/interface.js";
 import type { Channel } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
@@ -9,7 +9,7 @@ import { decodeMessage } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";
 import { makeEdns, makeMessage, type Message, type Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
-import { isAddressRecord } from "../dns/record.js";
+import { isAddressRecord, ofType } from "../dns/record.js";
 import { unlessMalformed } from "../dns/wire-reader.js";
 import { chooseInterfaces, endpointsOn, GROUPS, isNeighbour, noLinkAmong } from "./places.js";
 import type { Findings } from "./responder.js";
@@ -33,6 +33,8 @@ export interface Respondent extends Findings {
   readonly link: string;
   /** Those that it has answered from, IPv4 first. */
   readonly endpoints: readonly Endpoint[];
+  /** It had more to say than a datagram holds. */
+  readonly isTruncated: boolean;
 }
 
 interface Heard {
@@ -43,7 +45,7 @@ interface Heard {
 
 /** @throws Failure if there is no link to ask on. */
 export async function gather(
-  { clock, network, random }: Omit<Platform, "log">,
+  { clock, network, random, log }: Platform,
   { links, port, opcode, waitMs }: Outreach,
   questions: readonly Question[],
 ): Promise<Respondent[]> {
@@ -78,7 +80,21 @@ export async function gather(
     clock.after(time, () => channels.forEach((channel) => channel.send(request)));
   await new Promise<void>((resolve) => clock.after(waitMs, resolve));
   for (const channel of channels) channel.close();
-  return respondentsOf([...heard.values()]);
+  const respondents = respondentsOf([...heard.values()]);
+  for (const cut of respondents.filter(({ isTruncated }) => isTruncated)) {
+    log.warn(
+      `The reply of ${describeRespondent(cut)} did not fit one packet, so some of it is missing. Ask for less, or use "hearth browse".`,
+    );
+  }
+  return respondents;
+}
+
+export function zonesServedBy({ answers }: Respondent): Name[] {
+  return ofType(answers, "SOA").map(({ name }) => name);
+}
+
+export function describeRespondent({ endpoints, link }: Respondent): string {
+  return `${endpoints.slice(0, 1).map(formatHost).join()} on ${link}`;
 }
 
 /** A server answers only within its own subnets, so IPv4 asks from each of ours. All of IPv6 shares one. */
@@ -115,7 +131,8 @@ function respondentsOf(heard: readonly Heard[]): Respondent[] {
     const [{ name, link, reply }] = replies;
     const { answers, authorities, additionals } = reply;
     const endpoints = replies.map(({ from }) => from);
-    return { name, link, endpoints, answers, authorities, additionals };
+    const isTruncated = reply.flags.truncated ?? false;
+    return { name, link, endpoints, isTruncated, answers, authorities, additionals };
   });
 }
 

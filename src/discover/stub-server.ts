@@ -1,6 +1,7 @@
 /** A host's own name server, for a link that has no other (RFC 6804 §3.3). */
 import type { Endpoint } from "../core/endpoint.js";
 import { Errand } from "../core/errand.js";
+import { Failure } from "../core/errors.js";
 import { describeSocketErrors, OpenSet, socketKey } from "../core/open-set.js";
 import type { Platform } from "../core/platform.js";
 import type { Stop } from "../core/stop.js";
@@ -8,19 +9,23 @@ import { Warnings } from "../core/warnings.js";
 import { failure } from "../dns/answer.js";
 import { answerFromZone } from "../dns/authority.js";
 import { Opcode, Rcode } from "../dns/codes.js";
-import { datagramLimit, MAX_MESSAGE_BYTES, type Message } from "../dns/message.js";
+import { datagramLimit, makeQuestion, MAX_MESSAGE_BYTES, type Message } from "../dns/message.js";
 import type { Zone } from "../dns/zone.js";
 import type { Reply } from "../routing/dns-service.js";
 import { Doorway } from "../routing/doorway.js";
 import { listenPlain } from "../routing/plain-sockets.js";
 import { objectionTo, readRequest } from "../routing/request.js";
 import { respond } from "../routing/respond.js";
+import { describeRespondent, gather, zonesServedBy } from "./gather.js";
 import { chooseInterfaces, endpointsOn, isNeighbour } from "./places.js";
 import { type Post, Responder } from "./responder.js";
 import { findInStub, type StubHost, stubZones } from "./stub-zones.js";
 
 const CONNECTION_LIMITS = { total: 64, each: 8 };
 const RETRY_MS = 2000;
+
+/** Time for all three requests, and for a reply to the last. */
+const CHECK_MS = 800;
 
 interface StubPlan extends StubHost {
   /** Absent for every interface that has neighbours. */
@@ -52,6 +57,26 @@ export class StubServer {
     this.#doorway = new Doorway(platform, CONNECTION_LIMITS);
     this.#warnings = new Warnings(platform.log);
     this.#upkeep = new Errand(platform, async () => this.#complain(await this.#follow()));
+  }
+
+  /** Asks the links whether another machine answers for the name already. @throws Failure */
+  async checkName(): Promise<void> {
+    const { name, links } = this.plan;
+    const interfaces = chooseInterfaces(this.platform.network.interfaces(), links);
+    const own = interfaces.flatMap((on) => endpointsOn(on, 0));
+    if (own.length === 0) return;
+    const isOwn = ({ address }: Endpoint): boolean =>
+      own.some((each) => each.address.equals(address));
+    const outreach = { ...this.plan, waitMs: CHECK_MS };
+    const servers = await gather(this.platform, outreach, [makeQuestion(name, "SOA")]);
+    const holder = servers.find(
+      (server) =>
+        !server.endpoints.some(isOwn) && zonesServedBy(server).some((zone) => zone.equals(name)),
+    );
+    if (!holder) return;
+    throw new Failure(
+      `${describeRespondent(holder)} answers for ${name.toPlainString()} already. Choose another name.`,
+    );
   }
 
   /** Returns the sockets that could not be opened, by their addresses. It keeps trying them. */

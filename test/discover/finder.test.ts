@@ -1,6 +1,7 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { Address } from "../../src/core/address.js";
 import { formatHost } from "../../src/core/endpoint.js";
+import { StubServer } from "../../src/discover/stub-server.js";
 import { decodeMessage } from "../../src/dns/decode.js";
 import { encodeMessage } from "../../src/dns/encode.js";
 import { Name } from "../../src/dns/name.js";
@@ -186,6 +187,41 @@ describe("§3.3: with no router", () => {
     expect(await seeker(laptop).addressesOf("printer.field.example")).toEqual(["169.254.0.9"]);
     await stub.stop();
     expect(printer.openSockets).toBe(0);
+  });
+
+  test("a stub does not take a name that another machine answers for", async () => {
+    const { laptop, world } = await pair();
+    const check = (host, name: string) =>
+      host.clock.until(
+        new StubServer(host, { name: Name.parse(name), services: [], port: 53, opcode: 6 })
+          .checkName()
+          .then(
+            () => "free",
+            ({ message }) => message,
+          ),
+      );
+    expect(await check(laptop, "Printer.field.example")).toBe(
+      "169.254.0.2 on eth0 answers for Printer.field.example already. Choose another name.",
+    );
+    expect(await check(laptop, "scanner.field.example")).toBe("free");
+    expect(await check(laptop, "laptop.field.example")).toBe("free");
+    expect(await check(world.addHost("hermit"), "printer.field.example")).toBe("free");
+  });
+
+  test("a reply that is cut short brings one warning for both families", async () => {
+    const { laptop, printer, stub } = await pair();
+    const warn = vi.spyOn(laptop.log, "warn").mockImplementation(() => {});
+    const find = () =>
+      laptop.clock.until(finderOn(laptop).service(["*", "_tcp"], Name.parse("field.example")));
+    await find();
+    expect(warn).not.toHaveBeenCalled();
+    await stub.stop();
+    const many = Array.from({ length: 32 }, (_, n) => [`_${"s".repeat(40)}${n}._tcp`, 631]);
+    await stubOn(printer, "printer.field.example", Object.fromEntries(many));
+    await find();
+    expect(warn.mock.calls).toEqual([
+      [expect.stringContaining("The reply of 169.254.0.2 on eth0 did not fit one packet")],
+    ]);
   });
 
   test("a host with no link is told so", async () => {
