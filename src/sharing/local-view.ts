@@ -5,11 +5,12 @@ import { type Link, linkNamed } from "../directory/layout.js";
 import { Reader } from "../directory/reader.js";
 import { View } from "../directory/view.js";
 import type { Scout } from "../discovery/scout.js";
+import { typeCode } from "../dns/codes.js";
 import { makeQuestion } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { TypeSet } from "../dns/rdata/type-bitmap.js";
 import { isAddressRecord, makeRecord, ofType, wireType } from "../dns/record.js";
-import { shapeOf } from "../dnssd/names.js";
+import { PROTOCOL_LABELS, shapeOf } from "../dnssd/names.js";
 import type { CachedRecord } from "../mdns/cache.js";
 import { type Catalog, type Offer, offerOf } from "../mdns/catalog.js";
 import { LOCAL } from "../mdns/packet.js";
@@ -202,7 +203,9 @@ export class LocalView implements Catalog {
         question && cache && (cache.denies(question) || cache.answersTo(question).length > 0);
       if (!isKnown || first.record.type === "SRV") return [];
     }
-    const types = TypeSet.of(records.map(wireType).filter((type) => !type.startsWith("TYPE")));
+    // The form of NSEC that every device reads has no room for a later type (RFC 6762 §6.1).
+    if (records.some((record) => typeCode(wireType(record)) > 255)) return [];
+    const types = TypeSet.of(records.map(wireType));
     return [
       offerOf(
         makeRecord(name, "NSEC", Math.min(ttl, HOST_TTL_SECONDS), { next: name, types }),
@@ -217,8 +220,9 @@ export class LocalView implements Catalog {
       .claimsAt(filed)
       .filter((entry) => this.#isRelayable(entry) && this.view.policy.allows(entry))
       .flatMap((entry) => this.#offerOf(entry));
-    const inUse = ["_tcp", "_udp"]
-      .flatMap((protocol) => this.reader.childrenOf(this.#domain.prepend(protocol)))
+    const inUse = PROTOCOL_LABELS.flatMap((protocol) =>
+      this.reader.childrenOf(this.#domain.prepend(protocol)),
+    )
       .filter((type) => this.reader.claimsAt(type).some((entry) => this.#isListed(entry)))
       .flatMap((type) => type.rebase(this.#domain, LOCAL) ?? [])
       .map((target) => offerOf(makeRecord(name, "PTR", OTHER_TTL_SECONDS, { target })));

@@ -74,6 +74,17 @@ describe("answers", () => {
     expect(phone.data("plug", "NSEC")).toEqual(["plug.local. A"]);
   });
 
+  test.each([
+    ["TYPE120", ["plug.local. A TYPE120"]],
+    ["TYPE300", []],
+  ])("RFC 6762 §6.1: an NSEC record never denies a %s that the host has", async (type, denial) => {
+    const { phone, iot, clock } = await setUp();
+    iot.browser().announce(`plug A 192.168.20.7\nplug AAAA fe80::7\nplug ${type} \\# 1 00`);
+    await clock.advance(seconds(2));
+    expect(await phone.ask("plug")).toEqual(["192.168.20.7"]);
+    expect(phone.data("plug", "NSEC")).toEqual(denial);
+  });
+
   test("a relayed record never outlives the original", async () => {
     const { phone, iot, lan, clock } = await setUp();
     iot.device("nas").announce().isOn = false;
