@@ -1,5 +1,5 @@
 /** A DNS-SD client (RFC 6763 §4, §5, §9), over any way of asking. */
-import { readable } from "../core/bytes.js";
+import { type ByteString, foldCase, readable } from "../core/bytes.js";
 import { distinct } from "../core/collections.js";
 import { makeQuestion } from "../dns/message.js";
 import type { Label, Name } from "../dns/name.js";
@@ -67,6 +67,12 @@ export async function resolveInstance(
     host: displayName(target),
     port,
     addresses: addressesIn(await fetcher.fetch(target, "A", "AAAA")),
-    txt: text?.data.strings.filter((string) => string !== "").map(readable) ?? [],
+    txt: attributesIn(text?.data.strings ?? []).map(readable),
   };
+}
+
+/** A string with no key does not count, nor does a key that has come before in any case (§6.4). */
+function attributesIn(strings: readonly ByteString[]): ByteString[] {
+  const keyOf = (string: ByteString): string => foldCase(string.split("=", 1).join());
+  return distinct(strings, keyOf).filter((string) => keyOf(string) !== "");
 }

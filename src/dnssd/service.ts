@@ -10,6 +10,6 @@ export interface Service {
   readonly port: number;
   /** IPv4 first. */
   readonly addresses: readonly string[];
-  /** The strings of its TXT record, mostly `key=value`. */
+  /** The strings of its TXT record, mostly `key=value`. Each key comes once. */
   readonly txt: readonly string[];
 }

@@ -1,14 +1,19 @@
-import type { Address } from "../core/address.js";
 import { distinct } from "../core/collections.js";
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
+import type { Random } from "../core/platform.js";
 import { makeQuestion } from "../dns/message.js";
 import type { Label, Name } from "../dns/name.js";
-import { isAddressRecord, ofType } from "../dns/record.js";
-import type { Lookups } from "./fetcher.js";
+import { isAddressRecord, ofType, type RecordOf, type ResourceRecord } from "../dns/record.js";
+import { inOrderToTry } from "../dns/srv-order.js";
+import { Fetcher, type Lookups } from "./fetcher.js";
+
+/** Each that is down costs a wait. */
+const MAX_SERVERS = 4;
 
 /** Where a zone offers one of its own services. */
 export interface ZoneService {
   readonly zone: Name;
+  /** The first server to try. */
   readonly target: Name;
   /** In the order to try. */
   readonly endpoints: readonly Endpoint[];
@@ -26,6 +31,7 @@ export async function zoneAround(lookups: Lookups, name: Name): Promise<Name | u
 /** @param resolvers Those behind `lookups`. They are known to be reachable, and are likely the server too. */
 export async function findZoneService(
   lookups: Lookups,
+  random: Random,
   resolvers: readonly Endpoint[],
   zone: Name,
   service: Label,
@@ -33,31 +39,26 @@ export async function findZoneService(
   const { answers, additionals } = await lookups.lookUp(
     makeQuestion(zone.prepend(service, "_tcp"), "SRV"),
   );
-  const [server] = ofType(answers, "SRV").sort((a, b) => a.data.priority - b.data.priority);
-  if (!server || server.data.target.isRoot) return undefined;
-  const { target, port } = server.data;
+  const servers = inOrderToTry(ofType(answers, "SRV"), random).slice(0, MAX_SERVERS);
+  const [first] = servers;
+  if (!first) return undefined;
 
-  let records = additionals.filter(({ name }) => name.equals(target));
-  if (records.length === 0) {
-    const replies = await Promise.all(
-      (["A", "AAAA"] as const).map((type) => lookups.lookUp(makeQuestion(target, type))),
+  const fetcher = new Fetcher(lookups, additionals);
+  const endpointsOf = async ({ data: { target, port } }: RecordOf<"SRV">): Promise<Endpoint[]> => {
+    const records = await fetcher
+      .fetch(target, "A", "AAAA")
+      .catch((): readonly ResourceRecord[] => []);
+    const addresses = records.filter(isAddressRecord).map(({ data }) => data.address);
+    const listed = resolvers.filter(({ address }) =>
+      addresses.some((each) => each.equals(address)),
     );
-    records = replies.flatMap((reply) => reply.answers);
-  }
-  const addresses = records.filter(isAddressRecord).map(({ data }) => data.address);
-  const isListed = ({ address }: { address: Address }): boolean =>
-    addresses.some((each) => each.equals(address));
-  const endpoints = [
-    ...resolvers.filter(isListed),
-    ...addresses.map((address) => ({ address })),
-    ...resolvers,
-  ];
-  return {
-    zone,
-    target,
-    endpoints: distinct(
-      endpoints.map((each) => ({ ...each, port })),
-      formatEndpoint,
-    ),
+    return [...listed, ...addresses.map((address) => ({ address }))].map((each) => ({
+      ...each,
+      port,
+    }));
   };
+  const named = await Promise.all(servers.map(endpointsOf));
+  const { target, port } = first.data;
+  const endpoints = [...named.flat(), ...resolvers.map((each) => ({ ...each, port }))];
+  return { zone, target, endpoints: distinct(endpoints, formatEndpoint) };
 }

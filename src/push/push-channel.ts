@@ -42,17 +42,26 @@ export class PushChannel {
   readonly #stream: Stream;
   /** By their IDs: what to do if the server declines or cancels one. */
   readonly #subscriptions = new Map<number, () => void>();
+  /** The IDs of the requests that have had no response yet. */
+  readonly #unanswered = new Set<number>();
+  readonly #idle: Alarm;
   readonly #keepalive: Alarm;
   readonly #patience: Alarm;
   #state: "opening" | "established" | "closed" = "opening";
   #isConnected = true;
   #lastId = KEEPALIVE_ID;
+  /** Before when the server does not want to be asked again for what it has declined (RFC 8490 §7.2). */
+  #retryAt = -Infinity;
 
   constructor(
     private readonly platform: Pick<Platform, "clock" | "network">,
     server: Endpoint,
     private readonly events: ChannelEvents,
   ) {
+    // A session with nothing to do is for the client to close (RFC 8490 §6.4.1).
+    this.#idle = new Alarm(platform.clock, () => {
+      if (this.#subscriptions.size === 0) this.close();
+    });
     this.#keepalive = new Alarm(platform.clock, () => this.#sendKeepalive());
     this.#patience = new Alarm(platform.clock, () => this.#abort());
     this.#stream = platform.network.connectTcp(server, "opportunistic-tls");
@@ -72,12 +81,16 @@ export class PushChannel {
   /** Returns the way to unsubscribe. */
   subscribe(question: Question, onDeclined: () => void): () => void {
     do this.#lastId = (this.#lastId % 0xffff) + 1;
-    while (this.#lastId === KEEPALIVE_ID || this.#subscriptions.has(this.#lastId));
+    while (
+      this.#lastId === KEEPALIVE_ID ||
+      this.#subscriptions.has(this.#lastId) ||
+      this.#unanswered.has(this.#lastId)
+    );
     const id = this.#lastId;
     this.#subscriptions.set(id, onDeclined);
-    this.#send(dsoRequest(id, [subscribeTlv(question)]));
+    this.#request(id, subscribeTlv(question));
     return () => {
-      if (this.#subscriptions.delete(id)) this.#send(dsoRequest(0, [unsubscribeTlv(id)]));
+      if (this.#forget(id)) this.#send(dsoRequest(0, [unsubscribeTlv(id)]));
     };
   }
 
@@ -95,9 +108,19 @@ export class PushChannel {
   #end(retryMs?: number): void {
     if (this.#state === "closed") return;
     this.#state = "closed";
-    this.#keepalive.cancel();
-    this.#patience.cancel();
-    this.events.closed(retryMs);
+    for (const alarm of [this.#idle, this.#keepalive, this.#patience]) alarm.cancel();
+    const owedMs = this.#retryAt - this.platform.clock.now();
+    this.events.closed(owedMs > (retryMs ?? 0) ? owedMs : retryMs);
+  }
+
+  #forget(id: number): boolean {
+    if (this.#state !== "closed") this.#idle.setTo(this.platform.clock.now());
+    return this.#subscriptions.delete(id);
+  }
+
+  #request(id: number, tlv: Option): void {
+    this.#unanswered.add(id);
+    this.#send(dsoRequest(id, [tlv]));
   }
 
   #send(message: Uint8Array): void {
@@ -106,17 +129,13 @@ export class PushChannel {
 
   #sendKeepalive(): void {
     this.#patience.setTo(this.platform.clock.now() + PATIENCE_MS);
-    this.#send(dsoRequest(KEEPALIVE_ID, [keepaliveTlv(WANTED_TIMEOUTS)]));
+    this.#request(KEEPALIVE_ID, keepaliveTlv(WANTED_TIMEOUTS));
   }
 
   /** Returns false for a fatal error. @throws WireError */
-  #hear({ id, rcode, flags, tlvs: [primary] = [] }: Message, bytes: Buffer): boolean {
-    if (flags.response) {
-      if (id === KEEPALIVE_ID) return rcode === Rcode.NOERROR && this.#adoptTimeouts(primary);
-      const onDeclined = this.#subscriptions.get(id);
-      if (rcode !== Rcode.NOERROR && this.#subscriptions.delete(id)) onDeclined?.();
-      return id !== 0;
-    }
+  #hear({ id, rcode, flags, tlvs = [] }: Message, bytes: Buffer): boolean {
+    if (flags.response) return this.#hearResponse(id, rcode, tlvs);
+    const [primary] = tlvs;
     if (id !== 0) {
       const isUnknown = primary !== undefined && !Object.values<number>(Tlv).includes(primary.code);
       if (isUnknown) this.#send(dsoResponse(id, Rcode.DSOTYPENI, []));
@@ -125,6 +144,23 @@ export class PushChannel {
     if (primary?.code === Tlv.PUSH) this.events.notified(readPush(bytes));
     else if (primary?.code === Tlv.RETRY_DELAY) this.close(readRetryDelay(primary));
     else return this.#adoptTimeouts(primary);
+    return true;
+  }
+
+  /** A response to nothing is fatal (RFC 8490 §5.5.2), but a later error cancels a subscription (§5.6). */
+  #hearResponse(id: number, rcode: number, tlvs: readonly Option[]): boolean {
+    const wasDue = this.#unanswered.delete(id);
+    if (id === KEEPALIVE_ID) {
+      const hasOne = tlvs.filter(({ code }) => code === Tlv.KEEPALIVE).length === 1;
+      return wasDue && rcode === Rcode.NOERROR && hasOne && this.#adoptTimeouts(tlvs[0]);
+    }
+    const onDeclined = this.#subscriptions.get(id);
+    if (rcode === Rcode.NOERROR || !onDeclined) return wasDue;
+    const delay = tlvs.find(({ code }) => code === Tlv.RETRY_DELAY);
+    if (delay)
+      this.#retryAt = Math.max(this.#retryAt, this.platform.clock.now() + readRetryDelay(delay));
+    this.#forget(id);
+    onDeclined();
     return true;
   }
 

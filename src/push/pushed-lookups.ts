@@ -73,7 +73,15 @@ export class PushedLookups implements Lookups {
       const zone = await zoneAround(this.#plain, this.domain);
       return (
         zone &&
-        (await findZoneService(this.#plain, this.resolvers, zone, ZONE_SERVICES.push))?.endpoints
+        (
+          await findZoneService(
+            this.#plain,
+            this.platform.random,
+            this.resolvers,
+            zone,
+            ZONE_SERVICES.push,
+          )
+        )?.endpoints
       );
     };
     this.#open((await find().catch(() => undefined)) ?? []);
@@ -96,7 +104,9 @@ export class PushedLookups implements Lookups {
       },
       closed: (retryMs) => {
         this.#channel = undefined;
-        if (this.#state === "pushed") this.#fallBack(retryMs);
+        if (this.#state === "idle") return;
+        // The other addresses may well be those of the server that has asked for the delay.
+        if (this.#state === "pushed" || retryMs !== undefined) this.#fallBack(retryMs);
         else this.#open(others);
       },
     });

@@ -3,6 +3,7 @@ import type { Address } from "../core/address.js";
 import { type Endpoint, formatEndpoint } from "../core/endpoint.js";
 import { Failure } from "../core/errors.js";
 import type { NetworkInterface } from "../core/interface.js";
+import type { Random } from "../core/platform.js";
 import { isRoutable, scopeOf } from "../core/prefix.js";
 import { makeQuestion } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
@@ -42,13 +43,14 @@ export async function registrationDomains(
 /** In the first of the domains that has one. With TLS on offer, TCP is not fallen back on (§7). @throws Failure */
 export async function findRegistrar(
   lookups: Lookups,
+  random: Random,
   resolvers: readonly Endpoint[],
   domains: readonly Name[],
 ): Promise<FoundRegistrar> {
   for (const domain of domains) {
     const zone = await zoneAround(lookups, domain);
     for (const service of [ZONE_SERVICES.srpOverTls, ZONE_SERVICES.srp]) {
-      const found = zone && (await findZoneService(lookups, resolvers, zone, service));
+      const found = zone && (await findZoneService(lookups, random, resolvers, zone, service));
       if (found) return { ...found, domain, usesTls: service === ZONE_SERVICES.srpOverTls };
     }
   }

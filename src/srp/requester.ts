@@ -162,11 +162,12 @@ export class Requester {
         "This machine has no resolver.\nPass --server with the address of a Hearth.",
       );
     const lookups = stubLookups(this.platform, resolvers);
+    const { random } = this.platform;
     const { name, isCertain } = this.wish.domain;
-    if (isCertain) return findRegistrar(lookups, resolvers, [name]);
+    if (isCertain) return findRegistrar(lookups, random, resolvers, [name]);
     const interfaces = interfacesTowards(resolvers, this.platform.network.interfaces());
     const named = await registrationDomains(lookups, interfaces);
-    return findRegistrar(lookups, resolvers, [...named, name, DEFAULT_SERVICE_ARPA]);
+    return findRegistrar(lookups, random, resolvers, [...named, name, DEFAULT_SERVICE_ARPA]);
   }
 
   /** A conflict does not say which name is taken, so the host is then tried alone. */
@@ -232,7 +233,14 @@ export class Requester {
     const lookups = stubLookups(this.platform, resolvers);
     const zone = await zoneAround(lookups, reverseName(address).parent);
     const server =
-      zone && (await findZoneService(lookups, resolvers, zone, ZONE_SERVICES.reverseRegistration));
+      zone &&
+      (await findZoneService(
+        lookups,
+        this.platform.random,
+        resolvers,
+        zone,
+        ZONE_SERVICES.reverseRegistration,
+      ));
     if (!server) return;
     // Coming from the address itself is the best proof that it is ours.
     const isAlike = (endpoint: Endpoint): number =>
