@@ -7,6 +7,8 @@ export interface Contents {
   /** Lines that are neither comments nor rules for whole names. */
   readonly skipped: number;
   readonly firstSkippedLine?: number;
+  /** A character in that line that is the likely cause. */
+  readonly oddity?: string;
 }
 
 /** What there is of a list at the moment. */

@@ -1,6 +1,7 @@
 import type { BlocklistSettings } from "../config/blocking-schema.js";
 import { Failure } from "../core/errors.js";
 import type { Random } from "../core/platform.js";
+import { oddityIn } from "../core/typography.js";
 import type { Contents } from "./holding.js";
 import { parseListLine } from "./list-line.js";
 import { markOf, Rank } from "./marks.js";
@@ -17,6 +18,7 @@ export class ListReader {
   #lines = 0;
   #skipped = 0;
   #firstSkippedLine?: number;
+  #oddity?: string;
 
   constructor(
     private readonly list: Pick<BlocklistSettings, "coversSubdomains" | "isAllowlist">,
@@ -37,7 +39,12 @@ export class ListReader {
   /** @throws Failure */
   finish(): Contents {
     this.push("\n");
-    return { table: this.#table, skipped: this.#skipped, firstSkippedLine: this.#firstSkippedLine };
+    return {
+      table: this.#table,
+      skipped: this.#skipped,
+      firstSkippedLine: this.#firstSkippedLine,
+      oddity: this.#oddity,
+    };
   }
 
   #take(line: string): void {
@@ -55,7 +62,8 @@ export class ListReader {
   #skip(line: string): void {
     if (this.#table.size === 0 && MARKUP.test(line))
       throw new Failure("it is a web page, not a list. Use the address of the raw file");
-    this.#skipped++;
-    this.#firstSkippedLine ??= this.#lines;
+    if (this.#skipped++ > 0) return;
+    this.#firstSkippedLine = this.#lines;
+    this.#oddity = oddityIn(line.replace(/\s/g, " "));
   }
 }

@@ -1,6 +1,7 @@
 import { Address } from "../core/address.js";
 import { InputError, type Problem, TextError } from "../core/errors.js";
 import { scopeOf } from "../core/prefix.js";
+import { oddityIn } from "../core/typography.js";
 import { Name } from "../dns/name.js";
 import { addressRecord } from "../dns/record.js";
 import type { PlacedRecord, SourceFile } from "../dns/zone-file.js";
@@ -37,7 +38,7 @@ export function parseHostsFile(
       }
     } catch (error) {
       if (!(error instanceof TextError)) throw error;
-      problems.push({ ...place, message: error.message });
+      problems.push({ ...place, message: oddityIn([first, ...names].join(" ")) ?? error.message });
     }
   }
   if (problems.length > 0) throw new InputError(problems.slice(0, 20));

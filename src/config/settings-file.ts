@@ -1,6 +1,7 @@
 import { parse, TomlError } from "smol-toml";
 
 import { InputError, type Problem } from "../core/errors.js";
+import { oddityIn } from "../core/typography.js";
 import type { SourceFile } from "../dns/zone-file.js";
 import { type Complaint, complaintsAbout } from "./complaints.js";
 import { crossCheck, weakKeysIn } from "./cross-checks.js";
@@ -36,6 +37,13 @@ export function parseToml({ file, text }: SourceFile): unknown {
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     const [summary = ""] = error.message.replace(/^Invalid TOML document: /, "").split("\n");
-    throw new InputError([{ file, line: error.line, message: `this is not TOML: ${summary}` }]);
+    const cause = causeIn(text.split("\n")[error.line - 1] ?? "") ?? summary;
+    throw new InputError([{ file, line: error.line, message: `this is not TOML: ${cause}` }]);
   }
+}
+
+/** The parser says only what it expected. */
+function causeIn(line: string): string | undefined {
+  const isMisspelt = /^[^"'#]*=\s*(?:True|TRUE|False|FALSE)\s*(?:#|$)/.test(line);
+  return oddityIn(line) ?? (isMisspelt ? "true and false are written in lower case" : undefined);
 }

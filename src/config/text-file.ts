@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
-import { TextDecoder } from "node:util";
 import { codeOf, InputError, messageOf } from "../core/errors.js";
+import { decodeWhole } from "../core/text-decoding.js";
 import type { SourceFile } from "../dns/zone-file.js";
 
 const READ_FAILURES: Record<string, string> = {
@@ -8,6 +8,15 @@ const READ_FAILURES: Record<string, string> = {
   EACCES: "this user may not read it",
   EISDIR: "this is a folder, not a file",
 };
+
+/** By their first bytes. To save one of these as UTF-8 would not help. */
+const OTHER_FORMATS = [
+  ["{\\rtf", "this is rich text (RTF). Save it as plain text"],
+  ["PK\x03\x04", "this is a document, a spreadsheet or a ZIP archive. Save it as plain text"],
+  ...["0\x81", "0\x82"].map(
+    (start) => [start, "this is DER or PKCS #12. Convert it to PEM with openssl"] as const,
+  ),
+] as const;
 
 export function whyUnreadable(error: unknown): string {
   return READ_FAILURES[codeOf(error) ?? ""] ?? messageOf(error);
@@ -26,62 +35,15 @@ export function readTextFile(file: string): SourceFile {
 
 /** UTF-8 or UTF-16, with any line ends. A legacy code page could be any of dozens: no guessing. */
 export function decodeText(bytes: Buffer, file: string): string {
-  const text = toText(bytes)
-    .replace(/^\uFEFF/, "")
-    .replace(/\r\n?/g, "\n");
+  const start = bytes.toString("latin1", 0, 8);
+  const message = OTHER_FORMATS.find(([signature]) => start.startsWith(signature))?.[1];
+  if (message !== undefined) throw new InputError([{ file, message }]);
+  const text = decodeWhole(bytes);
   const lines = text.split("\n");
   // A stray byte in a comment harms nobody.
   const line = 1 + lines.findIndex((each) => /[\uFFFD\0]/.test(withoutComment(each)));
   if (line === 0) return text;
   throw new InputError([{ file, line, message: "this is not UTF-8 text. Save the file as UTF-8" }]);
-}
-
-function toText(bytes: Buffer): string {
-  return fromUtf16(bytes) ?? bytes.toString("utf8");
-}
-
-/** The text, if a mark or a zero in the first character shows that it is UTF-16. */
-export function fromUtf16(bytes: Buffer): string | undefined {
-  const encoding = encodingOf(bytes);
-  if (encoding === "utf-8") return undefined;
-  const pairs = bytes.subarray(0, bytes.length - (bytes.length % 2));
-  const halfCharacter = pairs.length < bytes.length ? "\uFFFD" : "";
-  const littleEndian = encoding === "utf-16le" ? pairs : Buffer.from(pairs).swap16();
-  return littleEndian.toString("utf16le") + halfCharacter;
-}
-
-function encodingOf([first, second]: Buffer): "utf-8" | "utf-16le" | "utf-16be" {
-  if (second === undefined) return "utf-8";
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return "utf-16be";
-  return "utf-8";
-}
-
-/** Like `decodeText`, for a file too large to hold. Bytes that make no sense become U+FFFD. */
-export class PieceDecoder {
-  #decoder?: TextDecoder;
-  /** Too little to tell the encoding by. */
-  #head = Buffer.alloc(0);
-  #endedInCr = false;
-
-  decode(bytes: Buffer): string {
-    if (this.#decoder) return this.#withLfs(this.#decoder.decode(bytes, { stream: true }));
-    this.#head = Buffer.concat([this.#head, bytes]);
-    if (this.#head.length < 2) return "";
-    this.#decoder = new TextDecoder(encodingOf(this.#head));
-    return this.decode(this.#head);
-  }
-
-  end(): string {
-    return this.#withLfs(this.#decoder?.decode() ?? this.#head.toString());
-  }
-
-  #withLfs(text: string): string {
-    if (text === "") return text;
-    const fresh = this.#endedInCr && text.startsWith("\n") ? text.slice(1) : text;
-    this.#endedInCr = text.endsWith("\r");
-    return fresh.replace(/\r\n?/g, "\n");
-  }
 }
 
 /** Cuts at a `#` or `;` that starts a word outside quotes. */

@@ -1,6 +1,7 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { InputError, messageOf } from "../core/errors.js";
 import type { TlsIdentity } from "../core/network.js";
+import { oddityIn } from "../core/typography.js";
 import type { SourceFile } from "../dns/zone-file.js";
 import { contextOf } from "../net/tcp.js";
 import { splitPem } from "../net/tls/authorities.js";
@@ -65,10 +66,21 @@ function parse<Value>(
   read: (text: string) => Value,
 ): Value {
   try {
-    return read(text);
+    return read(unindented(text));
   } catch {
-    throw new InputError([{ file, message: `this is not ${what}, in PEM` }]);
+    const causes = text.split("\n").map((line) => oddityIn(unindented(line)));
+    const cause = causes.find(Boolean);
+    const line = 1 + causes.indexOf(cause);
+    const message = `this is not ${what}, in PEM`;
+    throw new InputError([
+      cause ? { file, line, message: `${message}: ${cause}` } : { file, message },
+    ]);
   }
+}
+
+/** A mail or a web page leaves indents, odd spaces and blank lines, all of which OpenSSL refuses. */
+function unindented(text: string): string {
+  return text.replace(/\s+/g, (gap) => (gap.includes("\n") ? "\n" : " ")).trimStart();
 }
 
 /** Those of `public.ca`, each in PEM. @throws InputError */

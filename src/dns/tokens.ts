@@ -25,8 +25,14 @@ const LEXEME =
 
 /** These come from pasting, and would become part of a name without anyone seeing them. */
 const CONTROL = /[^\t -~\x80-\xff]/;
-const NO_BREAK_SPACE = "\xc2\xa0";
+/** In UTF-8: U+00A0, U+2000 to U+200B, U+202F, U+2060 and U+FEFF. */
+const ODD_SPACE = /\xc2\xa0|\xe2\x80[\x80-\x8b\xaf]|\xe2\x81\xa0|\xef\xbb\xbf/;
 const INVISIBLE = "there is a control character or a no-break space. If it is meant, write \\DDD";
+
+/** A word that opens with “, ”, „ or ‘ was meant as a string, and would be cut at its spaces. */
+const CURLY_QUOTE = /(?:^|=)\xe2\x80[\x98\x9c-\x9e]/;
+const CURLY =
+  'there is a typographic quote. Type a plain " in its place or, if it is meant, write \\DDD';
 
 /** Splits the text of a zone file (RFC 1035 §5.1). */
 export function* statementsOf(text: ByteString): Generator<Statement> {
@@ -39,8 +45,9 @@ export function* statementsOf(text: ByteString): Generator<Statement> {
     if (atStart) [atStart, firstLine, indented] = [false, line, /^[ \t]/.test(lexeme)];
     const content = groups?.quoted ?? groups?.word;
     if (content !== undefined) {
-      if (CONTROL.test(content) || groups?.word?.includes(NO_BREAK_SPACE))
+      if (CONTROL.test(content) || ODD_SPACE.test(groups?.word ?? ""))
         fault ??= { line, message: INVISIBLE };
+      if (CURLY_QUOTE.test(groups?.word ?? "")) fault ??= { line, message: CURLY };
       tokens.push({ text: content, quoted: groups?.quoted !== undefined, attached, line });
     } else if (lexeme === "\n") {
       line++;

@@ -45,8 +45,8 @@ export class ConfigReader {
   #enter(lines: readonly Line[]): void {
     const { ledger } = this;
     for (const line of lines) {
-      if (line.hasOpenQuote) {
-        ledger.note(line, "lost", "a quotation opens and never closes");
+      if (line.fault !== undefined) {
+        ledger.note(line, "lost", line.fault);
         continue;
       }
       const [files] = ledger.attempt(line, () => this.#filesNamedBy(line));

@@ -1,5 +1,6 @@
 /** The lines of dnsmasq's files: `option=field,field`, with quotes and comments. */
 import type { Place } from "../core/errors.js";
+import { oddityIn } from "../core/typography.js";
 import type { SourceFile } from "../dns/zone-file.js";
 
 export interface Field {
@@ -18,7 +19,8 @@ export interface Line extends Place {
   readonly value: string;
   /** The same, split at its commas. */
   readonly fields: readonly Field[];
-  readonly hasOpenQuote: boolean;
+  /** Why the line cannot be taken at its word. */
+  readonly fault?: string;
 }
 
 const ESCAPES: Record<string, string> = { t: "\t", n: "\n", r: "\r", b: "\b", e: "\x1b" };
@@ -42,12 +44,20 @@ export function linesOf({ file, text }: SourceFile, option?: string): Line[] {
       file,
       line: index + 1,
       text: written.trim(),
-      option: name.trim(),
+      option: name.trim().toLowerCase(),
       value: unquote(value),
       fields: value === "" ? [] : splitAtCommas(value).map(fieldOf),
-      hasOpenQuote: content.replace(QUOTED, "").includes('"'),
+      fault: faultIn(content.replace(QUOTED, "")),
     };
   });
+}
+
+/** @param bare A line without its strings. */
+function faultIn(bare: string): string | undefined {
+  // Within a value, an apostrophe or a dash may well be meant.
+  const [suspect = ""] = /^[^=,]*[^\s -~]|(?:^|[=,])\s*[“”„‘]/.exec(bare) ?? [];
+  const unclosed = bare.includes('"') ? "a quotation opens and never closes" : undefined;
+  return oddityIn(suspect.replace(/\s/g, "")) ?? unclosed;
 }
 
 export function wordsOf({ fields }: Line): string[] {

@@ -1,6 +1,7 @@
 /** A line of a dnsperf file, or of the query log of BIND, Unbound or dnsmasq. */
 import { Address } from "../core/address.js";
 import { TextError } from "../core/errors.js";
+import { oddityIn } from "../core/typography.js";
 import { parseType, type RecordType } from "../dns/codes.js";
 import { Name } from "../dns/name.js";
 import { balancerBits, type TracedQuery } from "./trace.js";
@@ -17,14 +18,14 @@ const STAMPS = [
 ];
 
 const QUERIES = [
-  /\sclient (?:@\S+ )?(?<client>[^\s#]+)#\d+.*? query: (?<name>\S+) \S+ (?<type>\S+) [+-]\S*(?: \((?<server>[^\s)]+)\))?/,
-  /\s(?:info|query): (?<client>[\da-f]*[.:][\da-f.:]+) (?<name>\S+) (?<type>\S+) (?:IN|CH)$/,
-  /\squery\[(?<type>[^\]]+)\] (?<name>\S+) from (?<client>\S+)/,
+  /\sclient (?:@\S+ )?(?<client>[^\s#]+)#\d+.*? query: (?<name>\S+) \S+ (?<type>\S+) [+-]\S*(?: \((?<server>[^\s)]+)\))?/i,
+  /\s(?:info|query): (?<client>[\da-f]*[.:][\da-f.:]+) (?<name>\S+) (?<type>\S+) (?:IN|CH)$/i,
+  /\squery\[(?<type>[^\]]+)\] (?<name>\S+) from (?<client>\S+)/i,
 ];
 
 const DNSPERF = /^(?<name>\S+)\s+(?<type>\S+)$/;
-const MENTIONS_A_QUERY = /\squery(: |\[)|\sinfo: [\da-f]*[.:][\da-f.:]+( \S+){0,3}$/;
-const FROM_A_SERVER = /^(dnsmasq|unbound|named)\b\S*:\s|^client\s/;
+const MENTIONS_A_QUERY = /\squery(: |\[)|\sinfo: [\da-f]*[.:][\da-f.:]+( \S+){0,3}$/i;
+const FROM_A_SERVER = /^(dnsmasq|unbound|named)\b\S*:\s|^client\s/i;
 
 const YEAR_SECONDS = 365 * 86_400;
 
@@ -34,7 +35,7 @@ export class LogReader {
 
   /** Gives nothing for a comment, or for whatever else a server logs. @throws TextError */
   read(given: string): TracedQuery | undefined {
-    const line = given.trim();
+    const line = given.trim().replace(/\s{2,}|[^\S ]/g, " ");
     if (/^($|[#;])/.test(line)) return undefined;
     const stamp = firstMatch(STAMPS, line);
     const isLog = stamp !== undefined || FROM_A_SERVER.test(line);
@@ -92,14 +93,15 @@ function firstMatch(
 }
 
 function nameOf(text: string): Name {
-  if (/[^!-~]/.test(text)) throw new TextError("this name is not ASCII. Write it in its xn-- form");
+  if (/[^!-~]/.test(text))
+    throw new TextError(oddityIn(text) ?? "this name is not ASCII. Write it in its xn-- form");
   return Name.parse(text);
 }
 
 function typeOf(text: string): RecordType {
   // dnsmasq has this for a type that it has no name for.
-  const type = parseType(text.replace(/^type=/, "TYPE"));
-  if (!type) throw new TextError(`"${text.slice(0, 20)}" is not a record type`);
+  const type = parseType(text.replace(/^type=/i, "TYPE"));
+  if (!type) throw new TextError(oddityIn(text) ?? `"${text.slice(0, 20)}" is not a record type`);
   return type;
 }
 

@@ -1,5 +1,6 @@
 /** Reads a trace of any kind as its bytes come, and goes on past what is wrong with it. */
 import { TextError } from "../core/errors.js";
+import { PieceDecoder } from "../core/text-decoding.js";
 import { Opcode } from "../dns/codes.js";
 import { decodeHeader, decodeMessage, readQuestion } from "../dns/decode.js";
 import { HEADER_BYTES } from "../dns/message.js";
@@ -11,7 +12,7 @@ import { datagramIn } from "./frames.js";
 import { LogReader } from "./log-lines.js";
 import { balancerBits, type TraceBuilder, type TracedQuery } from "./trace.js";
 
-/** Enough to tell a capture from text, and one encoding from another. */
+/** Enough to tell a capture from text. */
 const SNIFF_BYTES = 4;
 const MAX_LINE_CHARACTERS = 4096;
 const MAX_SERVERS = 4096;
@@ -59,27 +60,30 @@ export class TraceReader {
   }
 
   #begin(): Format {
-    this.#format = isCapture(this.#start) ? this.#capture() : this.#text(encodingOf(this.#start));
+    this.#format = isCapture(this.#start) ? this.#capture() : this.#text();
     this.#format.push(this.#start);
     return this.#format;
   }
 
-  #text(encoding: string): Format {
-    const [decoder, log] = [new TextDecoder(encoding), new LogReader()];
+  #text(): Format {
+    const [decoder, log] = [new PieceDecoder(), new LogReader()];
     const take = (line: string): void =>
       this.#take("line", () => {
         if (line.length > MAX_LINE_CHARACTERS) throw new TextError("this is far too long");
         return log.read(line);
       });
     let rest = "";
+    const add = (text: string): void => {
+      const lines = (rest + text).split("\n");
+      rest = lines.pop()?.slice(-2 * MAX_LINE_CHARACTERS) ?? "";
+      lines.forEach(take);
+    };
     return {
-      push(chunk) {
-        // A carriage return at the very end may yet have a line feed after it.
-        const lines = (rest + decoder.decode(chunk, { stream: true })).split(/\r\n|\n|\r(?!$)/);
-        rest = lines.pop()?.slice(-2 * MAX_LINE_CHARACTERS) ?? "";
-        lines.forEach(take);
+      push: (chunk) => add(decoder.decode(chunk)),
+      end() {
+        add(decoder.end());
+        if (rest !== "") take(rest);
       },
-      end: () => (rest += decoder.decode()) !== "" && take(rest),
     };
   }
 
@@ -157,9 +161,4 @@ export class TraceReader {
     const records = answers.length > 0 ? answers : authorities;
     if (questions[0] && records.length > 0) this.builder.noteTtl(questions[0], lowestTtl(records));
   }
-}
-
-function encodingOf([first, second]: Buffer): string {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
-  return (first === 0xfe && second === 0xff) || (first === 0 && second) ? "utf-16be" : "utf-8";
 }

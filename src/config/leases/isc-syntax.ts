@@ -1,4 +1,4 @@
-import type { ByteString } from "../../core/bytes.js";
+import { type ByteString, foldCase } from "../../core/bytes.js";
 import type { Ledger } from "./ledger.js";
 import { BREAKS_OFF } from "./lines.js";
 import { byteOf, misread } from "./values.js";
@@ -6,15 +6,18 @@ import { byteOf, misread } from "./values.js";
 /** Words up to a `;`, or words and a block in braces. */
 export interface Statement {
   readonly line: number;
-  /** A string is one word, with its quotes. */
+  /** A string is one word, with its quotes. The others are in lower case. */
   readonly words: ByteString[];
   body?: Statement[];
   /** It runs into the next line or a closing brace, so it may have swallowed another. */
   lacksEnd: boolean;
 }
 
-/** A string stops at the end of its line, so that a lost quote costs one lease and not all the rest. */
-const TOKEN = /[^ \t\r\n;{}#"]+|[\n;{}]|"(?:[^"\\\n]|\\.){0,4096}"?|#[^\n]*/g;
+/**
+ * A string stops at the end of its line, so that a lost quote costs one lease and not all the rest.
+ * The bytes of a no-break space part words, or they would hide a keyword and its line with it.
+ */
+const TOKEN = /[^ \t\r\n;{}#"\xc2\xa0]+|[\n;{}]|"(?:[^"\\\n]|\\.){0,4096}"?|#[^\n]*/g;
 
 /** These never nest, so reading can start afresh at one. */
 const LEASE_KEYWORD = /^(lease|ia-na|ia-ta|ia-pd)$/;
@@ -59,7 +62,7 @@ export function* statementsOf(text: ByteString, ledger: Ledger): Generator<State
       else if (blocks.length === 0) yield block;
     } else if (!token.startsWith("#")) {
       current ??= { line, words: [], lacksEnd: false };
-      current.words.push(token);
+      current.words.push(token.startsWith('"') ? token : foldCase(token));
       current.lacksEnd = line !== current.line;
     }
   }

@@ -24,7 +24,7 @@ interface Binding {
 }
 
 export function isIscLine(text: ByteString): boolean {
-  return /^(#.*dhcpd\.leases\(5\)|(authoring-byte-order|server-duid|ia-na)[ \t]|lease[ \t]+\d+\.)/.test(
+  return /^(#.*dhcpd\.leases\(5\)|(authoring-byte-order|server-duid|ia-na)[ \t]|lease[ \t\xc2\xa0]+\d+\.)/i.test(
     text,
   );
 }

@@ -1,4 +1,6 @@
-import type { ByteString } from "../../core/bytes.js";
+import { type ByteString, readable } from "../../core/bytes.js";
+import type { Problem } from "../../core/errors.js";
+import { oddityIn } from "../../core/typography.js";
 import type { LeaseFile } from "../foreign-lease.js";
 import { isDnsmasqLine, readDnsmasq } from "./dnsmasq.js";
 import { isIscLine, readIsc } from "./isc.js";
@@ -9,6 +11,11 @@ import { isOdhcpdLine, readOdhcpd } from "./odhcpd.js";
 
 /** Room for 100,000 leases in the wordiest format. */
 const MAX_MEGABYTES = 64;
+
+const MAX_EXAMINED_BYTES = 1024;
+
+const NOT_KEAS_HEADER =
+  "this header is not as Kea writes it, with its own column names, commas and no quotes. Use Kea's file, not a spreadsheet's copy";
 
 interface Format {
   /** Whether only this server would write such a line. */
@@ -56,9 +63,34 @@ export function parseLeaseFile(
       ledger.fromOlderFile(() => readKea(textOf(each, ledger) ?? "", ledger));
   }
   if (format) format.read(text, ledger, writtenAt);
-  else if (!isEmpty)
-    ledger.complain("this is not a lease file of dnsmasq, odhcpd, Kea or ISC dhcpd");
-  return ledger.result;
+  else if (!isEmpty) complainOfFormat(text, ledger);
+  const { result } = ledger;
+  return { ...result, problems: withCauses(result.problems, text) };
+}
+
+function complainOfFormat(text: ByteString, ledger: Ledger): void {
+  const unknown = "this is not a lease file of dnsmasq, odhcpd, Kea or ISC dhcpd";
+  for (const line of linesOf(text)) {
+    const isHeader = /valid.lifetime/i.test(line.text);
+    if (!isHeader && oddityOf(line.text) === undefined) continue;
+    ledger.complain(isHeader ? NOT_KEAS_HEADER : unknown, line.number);
+    return;
+  }
+  ledger.complain(unknown);
+}
+
+/** Devices choose some of the text, so an odd character is only named, and never read as a plain one. */
+function withCauses(problems: readonly Problem[], text: ByteString): Problem[] {
+  const lines = text.split("\n", Math.max(0, ...problems.map(({ line = 0 }) => line)));
+  return problems.map((problem) => {
+    const cause = oddityOf(lines[(problem.line ?? 0) - 1] ?? "");
+    return cause === undefined ? problem : { ...problem, message: `${problem.message}: ${cause}` };
+  });
+}
+
+/** odhcpd's leases only look like comments. */
+function oddityOf(line: ByteString): string | undefined {
+  return oddityIn(readable(line.slice(0, MAX_EXAMINED_BYTES).replace(/^#/, "")));
 }
 
 function textOf(bytes: Buffer, ledger: Ledger): ByteString | undefined {

@@ -1,5 +1,5 @@
 import { type ByteString, toByteString, utf8 } from "../../core/bytes.js";
-import { fromUtf16 } from "../text-file.js";
+import { decodeAsItIs, encodingOf } from "../../core/text-decoding.js";
 
 export const BREAKS_OFF =
   "the file seems to break off in this line. If the line is complete, end it with a line break";
@@ -14,8 +14,8 @@ export interface Line {
 
 /** The bytes that the server wrote, whatever an editor has made of them since. */
 export function asWritten(bytes: Buffer): ByteString {
-  const wide = fromUtf16(bytes);
-  const text = (wide === undefined ? toByteString(bytes) : utf8(wide)).replace(/^\xef\xbb\xbf/, "");
+  const narrow = encodingOf(bytes) === "utf-8" ? toByteString(bytes) : utf8(decodeAsItIs(bytes));
+  const text = narrow.replace(/(^|\n)(?:\xef\xbb\xbf){1,2}/g, "$1");
   // Where line feeds end the lines, a lone carriage return may be part of a name.
   return text.replace(text.includes("\n") ? /\r\n|\r$/g : /\r/g, "\n");
 }

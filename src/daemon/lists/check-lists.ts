@@ -52,9 +52,9 @@ async function copyOf(list: BlocklistSettings, stateDir: string): Promise<Holdin
 
 function warningsOf(file: string, { contents }: Holding): Problem[] {
   if (!contents) return [];
-  const { table, skipped, firstSkippedLine: line } = contents;
+  const { table, skipped, firstSkippedLine: line, oddity } = contents;
   const others = skipped > 1 ? ` (${skipped} such lines in all)` : "";
-  const message = `this does not block or except a whole name, and is skipped${others}`;
+  const message = `this does not block or except a whole name, and is skipped${others}${oddity ? `: ${oddity}` : ""}`;
   return [
     ...(skipped > 0 ? [{ file, line, message }] : []),
     ...(table.size === 0 ? [{ file, message: "this list has no entries" }] : []),

@@ -7,8 +7,9 @@ import { createGunzip } from "node:zlib";
 import type { Contents } from "../../blocking/holding.js";
 import { ListReader } from "../../blocking/list-reader.js";
 import type { BlocklistSettings } from "../../config/blocking-schema.js";
-import { PieceDecoder, whyUnreadable } from "../../config/text-file.js";
+import { whyUnreadable } from "../../config/text-file.js";
 import { codeOf, Failure } from "../../core/errors.js";
+import { PieceDecoder } from "../../core/text-decoding.js";
 
 /** Some hundreds of lines: well under a millisecond of work. */
 const PIECE_BYTES = 8192;
