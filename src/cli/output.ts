@@ -2,6 +2,8 @@ import { printable, UNPRINTABLE } from "../core/bytes.js";
 import { Failure } from "../core/errors.js";
 import type { ReportFlags } from "./flags.js";
 
+export { percent } from "../core/percent.js";
+
 /** Whatever the lines hold, they reach the terminal as text. */
 export function print(lines: readonly string[]): void {
   process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(""));
@@ -48,8 +50,4 @@ export function showFound(
   if (json) printJson(value);
   else if (lines.length > 0) print(lines);
   if (lines.length === 0) throw new Failure(otherwise);
-}
-
-export function percent(share: number | null): string {
-  return share === null ? "-" : `${(100 * share).toFixed(1)}%`;
 }

@@ -1,4 +1,5 @@
 /** A plan in words, as a table, and as a page that loads nothing. */
+import { percent } from "../core/percent.js";
 import { type Forecast, MAX_NODES, type Plan } from "./plan.js";
 import { barPlot, escapeHtml, linePlot, type Series } from "./plots.js";
 
@@ -24,7 +25,6 @@ rect, circle { fill: currentColor } polyline { fill: none; stroke: currentColor;
 ${COLOURS.map((colour, index) => `.s${index} { color: ${colour} }`).join(" ")}`;
 
 const whole = (value: number): string => Math.round(value).toLocaleString("en");
-const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;
 const brief = (value: number): string => String(Number(value.toPrecision(3)));
 
 export function summaryOf({ traffic, layout, head }: Plan): string[] {

@@ -1,0 +1,3 @@
+export function percent(share: number | null): string {
+  return share === null ? "-" : `${(100 * share).toFixed(1)}%`;
+}
