@@ -15,11 +15,16 @@ test.each(["README.md", "docs/settings.md"])("the settings shown in %s are valid
   expect(settings.links.get("guest0").role).toBe("guest");
 });
 
-test("every key is in the reference", () => {
-  const keys = KNOWN_KEYS.map(({ key }) => key);
-  expect(
-    keys.filter((key) => !new RegExp(`[\`.[]${key}[\`.\\]]`).test(page("docs/settings.md"))),
-  ).toEqual([]);
+test("the reference has a row for every key, by its whole path, and for no other", () => {
+  const paths = KNOWN_KEYS.map(({ table, key }) =>
+    [...table, key].filter((part) => part !== "*").join("."),
+  );
+  const keys = paths.filter((path) => !paths.some((other) => other.startsWith(`${path}.`)));
+  const firstCells = page("docs/settings.md")
+    .match(/^\| `[^|]*/gm)
+    .join("");
+  const listed = Array.from(firstCells.matchAll(/`(.*?)`/g), ([, key]) => key.replace(".NAME", ""));
+  expect(listed.sort()).toEqual(keys.sort());
 });
 
 test.each([
