@@ -177,6 +177,12 @@ describeIfAvailable("two hosts and no router", lacking, () => {
     }
   });
 
+  test("a stub is refused its neighbour's name", async () => {
+    const { code, stderr } = await left.hearth("stub", right.name).result();
+    expect(stderr).toContain(`answers for ${right.name}.home.arpa already. Choose another name.`);
+    expect(code).toBe(1);
+  });
+
   test("no recursive server answers, and a second stub is told that the port is taken", async () => {
     expect(await left.hearth("discover").result()).toEqual({
       code: 1,
