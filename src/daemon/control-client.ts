@@ -50,7 +50,7 @@ export async function connectToDaemon(stateDir: string): Promise<Socket> {
     throw new Failure(
       isAbsent
         ? `Hearth is not running with the state folder ${stateDir}.\n` +
-            'Start it with "hearth up", or use the user, --config or --state-dir that it runs with.'
+            'Start it with "hearth up", or use the user, --config or --state-dir that it runs with: sudo, for a system service.'
         : `Cannot reach Hearth in ${stateDir}: ${messageOf(error)}`,
     );
   }
