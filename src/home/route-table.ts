@@ -56,7 +56,9 @@ export function buildRoutes(parts: Parts): Routes {
     !forwardLocalZones.some((zone) => apex.isWithin(zone));
 
   const fixed = FIXED_ZONES.map(routeToZone).map((route): Route =>
-    route.apex.equals(HOME_ARPA) ? { ...route, parent: "upstream" } : route,
+    [HOME_ARPA, DEFAULT_SERVICE_ARPA.parent].some((apex) => apex.equals(route.apex))
+      ? { ...route, parent: "upstream" }
+      : route,
   );
   const privateReverse = PRIVATE_REVERSE_ZONES.map((apex) => reverseRoute(apex, parts)).filter(
     isKept,

@@ -104,6 +104,17 @@ describe("routing (draft-ietf-homenet-simple-naming §6, RFC 6303)", () => {
     expect(upstream.asked[0].query.edns.dnssecOk).toBe(true);
   });
 
+  test("RFC 9665 §8.4: of service.arpa, only its DS with DO goes upstream", async () => {
+    const { laptop, asked } = await setUp();
+    const dnssec = { edns: makeEdns({ dnssecOk: true }) };
+    await laptop.ask("service.arpa", "DS");
+    await laptop.ask("service.arpa", "NS", dnssec);
+    await laptop.ask("default.service.arpa", "DS", dnssec);
+    expect(asked()).toEqual([]);
+    await laptop.ask("service.arpa", "DS", dnssec);
+    expect(asked()).toEqual(["service.arpa. DS"]);
+  });
+
   test("a locally served zone can be handed to the upstream, less the home's own subnets", async () => {
     const { laptop, asked } = await setUp('forward-local-zones = ["168.192.in-addr.arpa"]');
     await laptop.ask("1.99.168.192.in-addr.arpa", "PTR");
