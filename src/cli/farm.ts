@@ -1,10 +1,11 @@
 import type { Flags } from "../config/load.js";
+import { percent } from "../core/percent.js";
 import { askDaemon } from "../daemon/control-client.js";
 import type { NodeStatus } from "../daemon/farm-daemon.js";
 import { DNS_PORT } from "../dns/codes.js";
 import type { MemberStatus } from "../farm/status.js";
 import { type ReportFlags, stateDirOf } from "./flags.js";
-import { count, percent, print, printJson, table } from "./output.js";
+import { count, print, printJson, table } from "./output.js";
 import { serve } from "./serve.js";
 
 export async function runNode(flags: Flags): Promise<void> {

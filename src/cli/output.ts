@@ -2,8 +2,6 @@ import { printable, UNPRINTABLE } from "../core/bytes.js";
 import { Failure } from "../core/errors.js";
 import type { ReportFlags } from "./flags.js";
 
-export { percent } from "../core/percent.js";
-
 /** Whatever the lines hold, they reach the terminal as text. */
 export function print(lines: readonly string[]): void {
   process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(""));

@@ -20,7 +20,7 @@ test("the reference has a row for every key, by its whole path, and for no other
     [...table, key].filter((part) => part !== "*").join("."),
   );
   const keys = paths.filter((path) => !paths.some((other) => other.startsWith(`${path}.`)));
-  const firstCells = page("docs/settings.md")
+  const firstCells = (page("docs/settings.md") + page("docs/standards.md"))
     .match(/^\| `[^|]*/gm)
     .join("");
   const listed = Array.from(firstCells.matchAll(/`(.*?)`/g), ([, key]) => key.replace(".NAME", ""));
