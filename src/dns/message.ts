@@ -68,6 +68,10 @@ export function makeQuestion(name: Name, type: RecordType): Question {
   return { name, type, class: Class.IN };
 }
 
+export function isSameQuestion(one: Question | undefined, other: Question): boolean {
+  return one?.type === other.type && one.class === other.class && one.name.key === other.name.key;
+}
+
 export function makeMessage(parts: Partial<Message>): Message {
   return {
     id: 0,

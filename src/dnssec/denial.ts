@@ -120,6 +120,8 @@ export class Prover {
 function lacks(span: Span, name: Name, type: Question["type"]): boolean {
   const { types } = span;
   if (types.has(type) || types.has("CNAME")) return false;
+  // An NSEC record shows that it and its signature exist, whatever its bits say (RFC 4035 §5.4).
+  if (!span.hashing && (type === "NSEC" || type === "RRSIG")) return false;
   if (type === "DS") return !types.has("SOA") || name.equals(Name.ROOT);
   if (type === "ANY")
     return types.list().every((each) => ["RRSIG", "NSEC", "NXNAME"].includes(each));

@@ -16,7 +16,7 @@ const MAX_SERVERS = 2048;
 const LIFE_MS = 3_600_000;
 
 /** What we share with one server. */
-export class Cookie {
+class Cookie {
   /** "patchy" is a forwarder, say, that has a cookie only when it has had to ask someone else. */
   habit: "steady" | "patchy" | "refuses" = "steady";
   #theirs: ByteString = "";

@@ -1,12 +1,12 @@
 import type { Destination } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import type { Stop } from "../core/stop.js";
-import { Rcode } from "../dns/codes.js";
 import { decodeHeader, decodeMessage } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";
 import { frame, listenForMessages } from "../dns/framing.js";
-import { HEADER_BYTES, type Message } from "../dns/message.js";
+import { HEADER_BYTES, isSameQuestion, type Message } from "../dns/message.js";
 import { unlessMalformed } from "../dns/wire-reader.js";
+import { isAnswer } from "./ask.js";
 
 export interface ExchangeOptions {
   readonly transport?: "udp" | "tcp";
@@ -41,6 +41,12 @@ export function exchange(
     done(reply);
   };
 
+  const genuine = (message: Uint8Array): Message | undefined => {
+    const reply = unlessMalformed(() => decodeMessage(message));
+    const matches = reply?.id === query.id && isReplyTo(query, reply);
+    return matches && isGenuine?.(reply) !== false ? reply : undefined;
+  };
+
   const continueByTcp = (): void => {
     close?.();
     phase = "tcp";
@@ -48,7 +54,7 @@ export function exchange(
     close = () => stream.destroy();
     listenForMessages(
       stream,
-      (message) => finish(replyTo(query, message)),
+      (message) => finish(genuine(message)),
       () => finish(),
     );
     stream.write(frame(bytes));
@@ -59,9 +65,9 @@ export function exchange(
     if (phase !== "udp" || datagram.bytes.length < HEADER_BYTES) return;
     const { id, flags } = decodeHeader(datagram.bytes);
     if (id !== query.id || !flags.response) return;
-    const reply = flags.truncated ? undefined : replyTo(query, datagram.bytes);
+    const reply = flags.truncated ? undefined : genuine(datagram.bytes);
     if (flags.truncated) continueByTcp();
-    else if (reply && isGenuine?.(reply) !== false) finish(reply);
+    else if (reply) finish(reply);
   };
 
   if (transport === "tcp") continueByTcp();
@@ -79,21 +85,10 @@ export function exchange(
   return stop;
 }
 
-function replyTo(query: Message, bytes: Uint8Array): Message | undefined {
-  const reply = unlessMalformed(() => decodeMessage(bytes));
-  return reply?.id === query.id && isReplyTo(query, reply) ? reply : undefined;
-}
-
 /** All but the ID. A server that could not read the query, or would not, may have no question to echo. */
-export function isReplyTo(query: Message, { flags, opcode, rcode, questions }: Message): boolean {
+export function isReplyTo(query: Message, reply: Message): boolean {
+  const { flags, opcode, questions } = reply;
   if (!flags.response || opcode !== query.opcode) return false;
-  if (questions.length === 0) return rcode !== Rcode.NOERROR && rcode !== Rcode.NXDOMAIN;
-  const asked = query.questions[0];
-  const echoed = questions[0];
-  return (
-    questions.length === 1 &&
-    asked?.type === echoed?.type &&
-    asked?.class === echoed?.class &&
-    asked?.name.key === echoed?.name.key
-  );
+  const [echoed, second] = questions;
+  return echoed ? !second && isSameQuestion(query.questions[0], echoed) : !isAnswer(reply);
 }

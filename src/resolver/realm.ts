@@ -56,6 +56,8 @@ export class Realm {
   readonly #coalescer = new Coalescer<Answer | Fault>();
   readonly #waits = new Set<Stop>();
   readonly #failures: Expiring<Fault>;
+  /** The keys of flights that have an old answer to fall back on, and have met a bogus reply. */
+  readonly #suspect = new Set<string>();
 
   constructor(readonly parts: RealmParts) {
     this.#failures = new Expiring(parts.platform.clock, MAX_FAILURES);
@@ -79,7 +81,7 @@ export class Realm {
     const fetched = this.#fetch(key, question, errand, old !== undefined);
     if (!(fetched instanceof Promise)) return this.#settle(fetched, old);
     const answer = fetched.then((outcome) => this.#settle(outcome, old));
-    return old ? this.#orStale(answer, old, errand.task) : answer;
+    return old ? this.#orStale(key, answer, old, errand.task) : answer;
   }
 
   lifetimeOf(topic: Topic): Lifetime | undefined {
@@ -121,12 +123,17 @@ export class Realm {
     return failure(Rcode.SERVFAIL, outcome.error);
   }
 
-  #orStale(answer: Promise<Answer>, old: Cached, { startedAt }: Task): Promise<Answer> {
+  #orStale(
+    key: string,
+    answer: Promise<Answer>,
+    old: Cached,
+    { startedAt }: Task,
+  ): Promise<Answer> {
     const { clock } = this.parts.platform;
     return new Promise((resolve, reject) => {
-      const cancel = clock.after(startedAt + STALE_AFTER_MS - clock.now(), () =>
-        resolve(stale(old, clock.date())),
-      );
+      const cancel = clock.after(startedAt + STALE_AFTER_MS - clock.now(), () => {
+        if (!this.#suspect.has(key)) resolve(stale(old, clock.date()));
+      });
       this.#waits.add(cancel);
       answer.then(resolve, reject).finally(() => {
         cancel();
@@ -157,7 +164,10 @@ export class Realm {
     release: Stop,
   ): Promise<Answer | Fault> {
     const { id, source, validation, colleagues, platform } = this.parts;
-    const { task, validates, isForClock, staysHere } = errand;
+    const { validates, isForClock, staysHere } = errand;
+    const task = hasStale
+      ? { ...errand.task, onBogus: () => void this.#suspect.add(key) }
+      : errand.task;
     const [topic, isAsked] = [key.slice(id.length), question === errand.asked];
     const borrowing = isAsked && staysHere ? undefined : colleagues?.borrow(topic);
     const loan = borrowing && (await borrowing);
@@ -186,6 +196,7 @@ export class Realm {
         this.#failures.set(key, error, FAILURE_MS[isCovered ? "withStale" : error.kind]);
       return error;
     } finally {
+      this.#suspect.delete(key);
       release();
       if (!loan) colleagues?.resolved(topic);
     }

@@ -15,6 +15,8 @@ export interface Task {
   readonly deadline: number;
   readonly dnssecOk: boolean;
   readonly checkingDisabled: boolean;
+  /** Hears of a bogus reply at once, while other servers have yet to have their chance. */
+  readonly onBogus?: () => void;
 }
 
 export function newTask(

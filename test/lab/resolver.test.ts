@@ -86,6 +86,8 @@ const CASES = {
     ["www.old.p256.example A", "NOERROR AD"],
     ["no.old.p256.example A", "NXDOMAIN AD"],
     ["www.costly.example A", "NOERROR AD"],
+    ["alias.rsa.example NSEC3", "NOERROR AD"],
+    ["alias.p256.example NSEC3", "NOERROR AD"],
     ["alias.altered.example CNAME", "NOERROR AD"],
   ],
   unsigned: [

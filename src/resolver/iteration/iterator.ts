@@ -4,10 +4,10 @@ import { Rcode } from "../../dns/codes.js";
 import { Why } from "../../dns/extended-error.js";
 import { makeQuestion, type Question } from "../../dns/message.js";
 import { Name } from "../../dns/name.js";
-import type { ResourceRecord } from "../../dns/record.js";
+import { ofType, type ResourceRecord } from "../../dns/record.js";
 import { Budget } from "../../dnssec/budget.js";
 import { Fault } from "../../dnssec/fault.js";
-import { subjectOf } from "../../dnssec/rrset.js";
+import { recordsOf, subjectOf } from "../../dnssec/rrset.js";
 import type { Courier } from "../courier.js";
 import { saneRecords, scrub } from "../scrub.js";
 import type { Fetched, Source, Task } from "../source.js";
@@ -57,7 +57,10 @@ export class Iterator implements Source {
   }
 
   fetch(question: Question, task: Task, shunned: readonly string[] = []): Promise<Fetched> {
-    return this.#descend(question, { task, shunned, chasing: [] });
+    const descent = { task, shunned, chasing: [] };
+    return question.type === "NSEC3"
+      ? this.#aliasFirst(question, descent)
+      : this.#descend(question, descent);
   }
 
   overheardDs(zone: Name): Fetched | undefined {
@@ -66,6 +69,17 @@ export class Iterator implements Source {
 
   reportStripping(server: string): void {
     this.forwarded.reportStripping?.(server);
+  }
+
+  /** NSD denies NSEC3 even at an alias, with a proof that has to be rejected (RFC 6840 §4.3). */
+  async #aliasFirst(question: Question, descent: Descent): Promise<Fetched> {
+    const fetched = await this.#descend({ ...question, type: "CNAME" }, descent);
+    const [alias] = ofType(recordsOf(fetched.findings.answers), "CNAME");
+    if (!alias) return this.#descend(question, descent);
+    return {
+      ...fetched,
+      findings: { ...fetched.findings, end: alias.data.target, ending: "more" },
+    };
   }
 
   async #descend(question: Question, descent: Descent): Promise<Fetched> {

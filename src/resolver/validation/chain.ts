@@ -25,6 +25,9 @@ const KEY_COST = 4;
 /** Most unsigned cuts are within this many labels of the anchor. Past it, the hint is tried next. */
 const COMMON_DEPTH = 2;
 
+/** Names on the way to an unsigned cut whose DS cannot be had. Each may cost a whole wait. */
+const MAX_GAPS = 2;
+
 /** How long a broken link is taken to stay broken (RFC 4035 §4.7). */
 const FAULT_MS = { bogus: 10_000, unreachable: 1000, exhausted: 0 };
 
@@ -114,11 +117,20 @@ export class TrustChain {
 
   /** From the top, since the servers below an unsigned cut may make nothing of a DS query. */
   async #firstUnsigned(name: Name, top: Name, hint: Name, task: Task): Promise<Trust | undefined> {
+    const gaps: Fault[] = [];
     for (let depth = top.depth; depth <= name.depth; depth++) {
       if (depth > top.depth + COMMON_DEPTH && depth < hint.depth) continue;
-      const trust = await this.#at(name.suffix(depth), task);
-      if (!trust.keys) return trust;
+      try {
+        const trust = await this.#at(name.suffix(depth), task);
+        if (!trust.keys) return trust;
+      } catch (error) {
+        // The proof of a cut further down stands by itself, on its signer's keys.
+        const fault = asFault(error);
+        if (fault.kind !== "unreachable" || depth === top.depth || gaps.push(fault) > MAX_GAPS)
+          throw gaps[0] ?? fault;
+      }
     }
+    if (gaps[0]) throw gaps[0];
     return undefined;
   }
 

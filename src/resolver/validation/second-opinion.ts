@@ -30,6 +30,7 @@ export async function fetchUntilSound<Result>(
       return result;
     } catch (error) {
       const fault = asFault(error);
+      if (fault.kind === "bogus") task.onBogus?.();
       // Any signed reply tells more of the zone than one with its signatures stripped.
       if (
         !first ||

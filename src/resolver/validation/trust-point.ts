@@ -14,6 +14,9 @@ const ADD_HOLD_DOWN_MS = 30 * 86_400_000;
 /** RFC 5011 asks for room for five. */
 const MAX_TRACKED_KEYS = 32;
 
+/** The others are reserved, and mean nothing (RFC 4034 §2.1.1). */
+const KNOWN_FLAGS = KeyFlag.ZONE | KeyFlag.REVOKED | KeyFlag.ENTRY_POINT;
+
 /** A key that is "Missing" from the zone stays valid, and one that is revoked is never forgotten. */
 type Standing =
   | { readonly state: "pending"; readonly until: number; readonly sponsors: readonly KeyId[] }
@@ -149,7 +152,7 @@ export class TrustPoint {
   ): void {
     const now = this.keeper.now();
     const entryPoints = published.filter(
-      ({ flags }) => flags === (KeyFlag.ZONE | KeyFlag.ENTRY_POINT),
+      ({ flags }) => (flags & KNOWN_FLAGS) === (KeyFlag.ZONE | KeyFlag.ENTRY_POINT),
     );
     const keys = this.#memory.keys.flatMap((each): Tracked[] => {
       if (each.state !== "pending") return [each];
