@@ -1,11 +1,10 @@
 /** Reads just enough of a query to know where it belongs. Its home reads the rest. */
 import { type ByteString, foldCase } from "../core/bytes.js";
 import { typeOfCode } from "../dns/codes.js";
-import { HEADER_BYTES } from "../dns/message.js";
+import { EDNS_UDP_BYTES, HEADER_BYTES } from "../dns/message.js";
 import { MAX_LABEL_BYTES, MAX_NAME_BYTES } from "../dns/name.js";
 import { isResolvable, mannerOf, type Topic, topicOf } from "../resolver/topic.js";
 
-const MAX_QUERY_BYTES = 1232;
 const CHECKING_DISABLED = 0x10;
 
 /** No reply, the opcode QUERY, one question, and at most one record after it. */
@@ -16,7 +15,7 @@ const OPT_FLAGS_OFFSET = 7;
 
 /** Gives nothing for any but an ordinary query. */
 export function topicOfQuery(query: ByteString, isValidator: boolean): Topic | undefined {
-  if (query.length > MAX_QUERY_BYTES || !ORDINARY.test(query)) return undefined;
+  if (query.length > EDNS_UDP_BYTES || !ORDINARY.test(query)) return undefined;
   let end = HEADER_BYTES;
   for (let length; (length = query.charCodeAt(end++)) !== 0; end += length)
     if (!(length <= MAX_LABEL_BYTES)) return undefined;

@@ -29,7 +29,7 @@ export interface Waiting extends Obstacle {
   readonly link: string | null;
 }
 
-export const UNPAIRED = 'it is not paired. Run "hearth pair" on both routers';
+const UNPAIRED = 'it is not paired. Run "hearth pair" on both routers';
 
 /** Gives nothing if the two may yet trust each other. */
 export function obstacleBetween(ours: Stance, theirs?: Stance): Obstacle | undefined {
