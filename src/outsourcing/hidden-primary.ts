@@ -21,7 +21,7 @@ import type { Handlers } from "../routing/tcp-session.js";
 import type { PublishedZone } from "../transfer/published-zone.js";
 import { refusal } from "../transfer/replies.js";
 import type { Asker, Transfers } from "../transfer/server.js";
-import { signedBy } from "../transfer/warrant.js";
+import { signedBy, TsigFault } from "../transfer/warrant.js";
 import { questionOfSecondary, zoneReplies } from "../transfer/zone-replies.js";
 import { type Liaison, NotTaken } from "./liaison.js";
 
@@ -164,9 +164,9 @@ function answerFrom(
   const question = message && questionOfSecondary(message);
   const outlet = question && outlets.find(({ zone }) => zone.apex.equals(question.name));
   if (!outlet) return undefined;
-  const warrant = outlet.liaison.warrant(message);
-  if (!warrant.accepts(message, bytes) || warrant.isPending)
-    return [refusal(message, Rcode.NOTAUTH)].values();
+  const warrant = outlet.liaison.check(message, bytes);
+  if (!warrant) return [refusal(message, Rcode.NOTAUTH)].values();
+  if (warrant instanceof TsigFault) return [warrant.sign(refusal(message, warrant.rcode))].values();
   return signedBy(
     warrant,
     zoneReplies({ message, question, isDatagram }, outlet.zone, warrant.overheadBytes),

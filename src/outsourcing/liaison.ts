@@ -6,12 +6,18 @@ import type { Destination, Proof, TlsIdentity } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import type { Message } from "../dns/message.js";
 import { Name } from "../dns/name.js";
-import { ofType } from "../dns/record.js";
 import type { Signer } from "../dnssec/keys.js";
-import type { TsigKey } from "../dnssec/tsig.js";
+import { readTsig, type TsigKey } from "../dnssec/tsig.js";
 import { type Conversation, Rebuff } from "../transfer/conversation.js";
 import type { Conversations } from "../transfer/conversations.js";
-import { sig0Warrant, tsigWarrant, UNSIGNED, type Warrant } from "../transfer/warrant.js";
+import {
+  checkTsig,
+  sig0Warrant,
+  TsigFault,
+  tsigWarrant,
+  UNSIGNED,
+  type Warrant,
+} from "../transfer/warrant.js";
 import type { Way } from "./contract.js";
 import { ManagerCredentials, type Pins, type Sources } from "./credentials.js";
 import { addressesOfHost } from "./look-up.js";
@@ -66,13 +72,17 @@ export class Liaison {
     this.#needsSecret = !secret;
   }
 
-  /** For a request of ours or, given one, of the manager's. */
-  warrant(request?: Message): Warrant {
-    const { security } = this.terms.way;
-    if (security !== "tsig") return security === "sig0" ? this.#byPublicKey() : UNSIGNED;
-    const [tsig] = ofType(request?.additionals ?? [], "TSIG");
-    const secret = this.#secrets.find((each) => tsig && each.isNamedIn(tsig)) ?? this.#secrets[0];
-    return secret ? tsigWarrant(secret, this.office.clock) : { ...UNSIGNED, accepts: () => false };
+  /** For the replies to a request of the manager's. Gives nothing if it is not signed as it should be. */
+  check(request: Message, bytes: Uint8Array): Warrant | TsigFault | undefined {
+    if (this.terms.way.security !== "tsig") {
+      const warrant = this.#warrant();
+      return warrant.accepts(request, bytes) ? warrant : undefined;
+    }
+    const signed = readTsig(request, bytes);
+    if (signed === "none") return undefined;
+    if (signed === "malformed") return new TsigFault(signed);
+    const secret = this.#secrets.find((each) => each.isNamedIn(signed.tsig));
+    return checkTsig(signed, secret, this.office.clock);
   }
 
   /** Does the work at one of the manager's addresses after another, until one of them answers. @throws Failure */
@@ -121,7 +131,7 @@ export class Liaison {
       const fault = security === "tls" && this.credentials.faultIn(conversation.chain);
       if (fault) throw new Failure(fault);
       if (security === "tsig" && this.#needsSecret) await this.#negotiate(conversation);
-      conversation.warrant = () => this.warrant();
+      conversation.warrant = () => this.#warrant();
       const result = await work(conversation);
       this.addresses = [
         remote.address,
@@ -146,6 +156,13 @@ export class Liaison {
     const secret = await negotiateSecret(conversation, this.terms.name, this.office.platform);
     this.#secrets = [secret, ...this.#secrets].slice(0, SECRETS_KEPT);
     this.#needsSecret = false;
+  }
+
+  #warrant(): Warrant {
+    const { security } = this.terms.way;
+    if (security !== "tsig") return security === "sig0" ? this.#byPublicKey() : UNSIGNED;
+    const [secret] = this.#secrets;
+    return secret ? tsigWarrant(secret, this.office.clock) : { ...UNSIGNED, accepts: () => false };
   }
 
   #byPublicKey(): Warrant {

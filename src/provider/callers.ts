@@ -9,8 +9,14 @@ import type { Name } from "../dns/name.js";
 import { ofType } from "../dns/record.js";
 import { keyTagOf, type PublicKey } from "../dnssec/keys.js";
 import { isTimely, readSig0 } from "../dnssec/sig0.js";
-import { readTsig, type SignedMessage } from "../dnssec/tsig.js";
-import { sig0Warrant, type Signatory, tsigWarrant, UNSIGNED } from "../transfer/warrant.js";
+import { readTsig } from "../dnssec/tsig.js";
+import {
+  checkTsig,
+  sig0Warrant,
+  type Signatory,
+  TsigFault,
+  UNSIGNED,
+} from "../transfer/warrant.js";
 import { Refusal, refuse } from "../update/refusal.js";
 import type { Admissions } from "./admissions.js";
 import { type Caller, type Line, MAX_BRACKET_SECONDS } from "./caller.js";
@@ -20,6 +26,14 @@ import { keysOf, type Mark, type Subscriber, textOf, tsigKeyOf } from "./rows.js
 /** A key's tag depends on its flags, which signers differ in. */
 const USUAL_FLAGS = [0, 0x0100, 0x0101, 0x0200, 0x0201];
 const MAX_KEYS_TRIED = 2;
+
+const REASONS: Record<TsigFault["error"], string> = {
+  BADKEY: "there is no such secret",
+  BADSIG: "the signature is wrong",
+  BADTIME: "the signature's time and the provider's clock disagree",
+  BADTRUNC: "the signature is shortened",
+  malformed: "the signature has a wrong length",
+};
 
 export function isSignedRequest({ additionals }: Message): boolean {
   return additionals.some(({ type }) => type === "SIG" || type === "TSIG");
@@ -37,7 +51,9 @@ export class Callers {
   identify(message: Message, bytes: Uint8Array, line: Line): Caller {
     if (ofType(message.additionals, "TSIG").length > 0) return this.#bySecret(message, bytes, line);
     if (isSignedRequest(message)) return this.#bySignature(message, bytes, line);
-    if (!line.key) refuse("this takes a subscriber's key");
+    // RFC 2930 §3.
+    const rcode = message.questions[0]?.type === "TKEY" ? Rcode.NOTAUTH : Rcode.REFUSED;
+    if (!line.key) refuse("this takes a subscriber's key", rcode);
     const names = [message.questions[0]?.name, message.authorities[0]?.name].filter(
       (name) => name !== undefined,
     );
@@ -98,9 +114,8 @@ export class Callers {
       !isPlausibleDate(this.clock.date()) ||
       !isTimely(signed.signature, this.clock.date())
     )
-      refuse("the signature's time and the provider's clock disagree", Rcode.NOTAUTH);
-    const key =
-      keys.find((each) => signed.isBy(each)) ?? refuse("the signature is wrong", Rcode.NOTAUTH);
+      refuse(REASONS.BADTIME, Rcode.NOTAUTH);
+    const key = keys.find((each) => signed.isBy(each)) ?? refuse(REASONS.BADSIG, Rcode.NOTAUTH);
     const warrant = sig0Warrant(this.signatory(), undefined, this.clock);
     warrant.accepts(message, bytes);
     return {
@@ -119,10 +134,10 @@ export class Callers {
     const secret = subscriber?.secrets?.find(
       (each) => each.name === textOf(name) && each.endsAt > this.register.now,
     );
-    if (!subscriber || !secret) throw new TsigRefusal(signed, "BADKEY");
-    const warrant = tsigWarrant(tsigKeyOf(secret), this.clock);
-    if (!warrant.accepts(message, bytes) || 2 * data.fudge > MAX_BRACKET_SECONDS)
-      throw new TsigRefusal(signed, "BADSIG");
+    const key = secret && tsigKeyOf(secret);
+    const warrant = checkTsig(signed, key, this.clock, MAX_BRACKET_SECONDS / 2);
+    if (warrant instanceof TsigFault) throw new TsigRefusal(warrant);
+    if (!subscriber || !secret) refuse(REASONS.BADKEY, Rcode.NOTAUTH);
     return {
       ...line,
       key: undefined,
@@ -136,14 +151,8 @@ export class Callers {
 }
 
 export class TsigRefusal extends Refusal {
-  constructor(
-    readonly request: SignedMessage,
-    readonly error: "BADKEY" | "BADSIG",
-  ) {
-    super(
-      error === "BADKEY" ? "there is no such secret" : "the signature or its time is wrong",
-      Rcode.NOTAUTH,
-    );
+  constructor(readonly fault: TsigFault) {
+    super(REASONS[fault.error], fault.rcode);
   }
 }
 

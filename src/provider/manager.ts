@@ -69,7 +69,8 @@ export class Manager {
     const isWithdrawal =
       first?.class === Class.ANY && wireType(first) === "NS" && first.name.equals(zone) && !second;
     const isOwn = this.register.mayHave(caller, zone);
-    prescan(update, zone);
+    // A delegation's prerequisites are ignored, even if they are out of place (§6.5.2, §6.5.3).
+    prescan(isWithdrawal || isOwn ? update : { ...update, answers: [] }, zone);
     if (isWithdrawal) await this.#withdraw(caller, zone, update);
     else if (isOwn) await this.#write(caller, zone, update);
     else await this.#delegate(caller, zone, update);

@@ -14,7 +14,6 @@ import {
   MAX_MESSAGE_BYTES,
   type Message,
 } from "../dns/message.js";
-import { withUnsignedError } from "../dnssec/tsig.js";
 import type { Reply } from "../routing/dns-service.js";
 import { objectionTo, readRequest } from "../routing/request.js";
 import { respond } from "../routing/respond.js";
@@ -89,9 +88,7 @@ export class ProviderService {
         rcode: error.rcode,
         edns: edns && makeEdns({ options: [error.option] }),
       });
-      return error instanceof TsigRefusal
-        ? withUnsignedError(reply, error.request, error.error)
-        : warrant.sign(reply);
+      return (error instanceof TsigRefusal ? error.fault : warrant).sign(reply);
     };
     try {
       const application = opcode === Opcode.UPDATE ? readApplication(request) : undefined;

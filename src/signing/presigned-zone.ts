@@ -35,7 +35,10 @@ export class PresignedZone {
         rrsetKey({ name: signature.name, type: signature.data.typeCovered }),
         signature,
       );
-    this.#hashing = ofType(this.#zone.recordsAt(soa.name), "NSEC3PARAM")[0]?.data;
+    // One with flags is a signer's note of a chain that it is still making (RFC 5155 §4.1.2).
+    this.#hashing = ofType(this.#zone.recordsAt(soa.name), "NSEC3PARAM").find(
+      ({ data }) => data.flags === 0,
+    )?.data;
     this.#ring = signedSetsOf(records)
       .flatMap((set) => spanOf(set, soa.name) ?? [])
       .filter(({ hashing }) => isSameHashing(hashing, this.#hashing))

@@ -3,11 +3,11 @@ import { Failure } from "../core/errors.js";
 import type { Stream } from "../core/network.js";
 import type { Platform } from "../core/platform.js";
 import type { Stop } from "../core/stop.js";
-import { formatRcode, Rcode } from "../dns/codes.js";
+import { formatRcode, Opcode, Rcode } from "../dns/codes.js";
 import { decodeHeader, decodeMessage } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";
 import { frame, listenForMessages } from "../dns/framing.js";
-import { makeEdns, MAX_MESSAGE_BYTES, type Message } from "../dns/message.js";
+import { isSameQuestion, makeEdns, MAX_MESSAGE_BYTES, type Message } from "../dns/message.js";
 import { ofType } from "../dns/record.js";
 import { unlessMalformed } from "../dns/wire-reader.js";
 import { nameOfTsigError } from "../dnssec/tsig.js";
@@ -90,7 +90,7 @@ export class Conversation {
     return this.#waiting<Result>((resolve, reject) => {
       this.#hear = (heard) => {
         try {
-          const result = take(this.#checked(heard, id, warrant), heard.length);
+          const result = take(this.#checked(heard, { ...request, id }, warrant), heard.length);
           if (result !== undefined && warrant.isPending)
             throw new Failure("its last message is not signed");
           if (result !== undefined) resolve(result);
@@ -109,9 +109,15 @@ export class Conversation {
   }
 
   /** A refusal needs no signature, which many servers leave off. Nothing else in it is then believed. */
-  #checked(bytes: Buffer, id: number, warrant: Warrant): Message {
+  #checked(bytes: Buffer, { id, opcode, questions: [asked] }: Message, warrant: Warrant): Message {
     const reply = unlessMalformed(() => decodeMessage(bytes));
     if (reply?.id !== id || !reply.flags.response) throw new Failure("its reply is malformed");
+    // RFC 7766 §7. The reply to an update may name another zone: the one that is granted.
+    if (
+      opcode === Opcode.QUERY &&
+      !reply.questions.every((echoed) => isSameQuestion(asked, echoed))
+    )
+      throw new Failure("it answers another question");
     if (warrant.accepts(reply, bytes)) return reply;
     if (reply.rcode === Rcode.NOERROR) throw new Failure("its reply has no good signature");
     this.hasRefusedUnsigned = true;

@@ -58,10 +58,17 @@ export function* manyMessages(
 function replyTo(request: Message, rcode: number, error?: ExtendedError): Message {
   const { id, flags, questions, edns } = request;
   const authoritative = rcode === Rcode.NOERROR;
+  // It is copied (RFC 4035 §3), but not into a transfer (RFC 5936 §2.2.1).
+  const checkingDisabled = flags.checkingDisabled && questions[0]?.type === "SOA";
   return makeMessage({
     id,
     rcode,
-    flags: { response: true, authoritative, recursionDesired: flags.recursionDesired },
+    flags: {
+      response: true,
+      authoritative,
+      recursionDesired: flags.recursionDesired,
+      checkingDisabled,
+    },
     questions,
     edns: edns && makeEdns({ dnssecOk: edns.dnssecOk, options: error ? [errorOption(error)] : [] }),
   });

@@ -7,15 +7,10 @@ import { decodeMessage } from "../dns/decode.js";
 import { Why } from "../dns/extended-error.js";
 import type { Name } from "../dns/name.js";
 import { unlessMalformed } from "../dns/wire-reader.js";
-import {
-  readTsig,
-  type SignedMessage,
-  type TsigError,
-  TsigExchange,
-  withUnsignedError,
-} from "../dnssec/tsig.js";
+import { readTsig, type SignedMessage, type TsigError } from "../dnssec/tsig.js";
 import { refusal } from "./replies.js";
 import { follows, type Secondary } from "./secondary.js";
+import { checkTsig, signedBy, TsigFault } from "./warrant.js";
 import {
   questionOfSecondary,
   type Transferable,
@@ -107,22 +102,20 @@ export class TransferServer implements Transfers {
     const { message, question, from } = request;
     const holders = this.#secondariesAt(from).filter(({ key }) => key.isNamedIn(signed.tsig));
     const secondary = holders.find((each) => follows(each, question.name)) ?? holders[0];
-    const exchange = secondary && new TsigExchange(secondary.key, () => this.platform.clock.date());
-    const fault = exchange?.verify(signed);
+    const warrant = checkTsig(signed, secondary?.key, this.platform.clock);
 
-    if (fault === "malformed") yield refusal(message, Rcode.FORMERR);
-    else if (!exchange || fault) {
-      const [reply, error] = [refusal(message, Rcode.NOTAUTH), fault ?? "BADKEY"];
-      this.#warn(from, error, `${ADVICE[error]} (${error})`);
-      yield exchange && (error === "BADTIME" || error === "BADTRUNC")
-        ? exchange.signError(reply, signed, error)
-        : withUnsignedError(reply, signed, error === "BADSIG" ? error : "BADKEY");
-    } else if (!follows(secondary, question.name)) {
+    if (warrant instanceof TsigFault) {
+      const { error, rcode } = warrant;
+      if (error !== "malformed") this.#warn(from, error, `${ADVICE[error]} (${error})`);
+      yield warrant.sign(refusal(message, rcode));
+    } else if (!secondary || !follows(secondary, question.name)) {
       this.#warn(from, "zone", `${question.name.toPlainString()} is not among its zones`);
-      yield exchange.sign(refusal(message, Rcode.REFUSED, PROHIBITED));
+      yield warrant.sign(refusal(message, Rcode.REFUSED, PROHIBITED));
     } else {
-      for (const reply of zoneReplies(request, this.zoneAt(question.name), exchange.overheadBytes))
-        yield exchange.sign(reply);
+      yield* signedBy(
+        warrant,
+        zoneReplies(request, this.zoneAt(question.name), warrant.overheadBytes),
+      );
     }
   }
 

@@ -1,10 +1,18 @@
 /** TSIG and SIG(0) as one thing, for either end. */
 import type { Clock } from "../core/platform.js";
+import { Rcode } from "../dns/codes.js";
 import type { Message } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import type { PublicKey, Signer } from "../dnssec/keys.js";
 import { isTimely, readSig0, withSig0 } from "../dnssec/sig0.js";
-import { readTsig, TsigExchange, type TsigKey } from "../dnssec/tsig.js";
+import {
+  readTsig,
+  type SignedMessage,
+  type TsigError,
+  TsigExchange,
+  type TsigKey,
+  withUnsignedError,
+} from "../dnssec/tsig.js";
 
 /** Vouches for the messages of one request and its replies, in their order. */
 export interface Warrant {
@@ -25,7 +33,45 @@ export const UNSIGNED: Warrant = {
 };
 
 export function tsigWarrant(key: TsigKey, clock: Clock): Warrant {
+  return warrantOf(new TsigExchange(key, () => clock.date()));
+}
+
+/** Why a request's TSIG will not do, and how to say so (RFC 8945 §5.2). */
+export class TsigFault {
+  constructor(
+    readonly error: TsigError | "malformed",
+    /** Adds to the refusal whatever TSIG record is due. */
+    readonly sign: (refusal: Buffer) => Buffer = (refusal) => refusal,
+  ) {}
+
+  get rcode(): number {
+    return this.error === "malformed" ? Rcode.FORMERR : Rcode.NOTAUTH;
+  }
+}
+
+/**
+ * For a server. The warrant is for the replies.
+ * @param key The one that the request names, if that is known.
+ */
+export function checkTsig(
+  request: SignedMessage,
+  key: TsigKey | undefined,
+  clock: Clock,
+  longestFudgeSeconds = Infinity,
+): Warrant | TsigFault {
+  const unsigned = (error: "BADKEY" | "BADSIG"): TsigFault =>
+    new TsigFault(error, (refusal) => withUnsignedError(refusal, request, error));
+  if (!key) return unsigned("BADKEY");
   const exchange = new TsigExchange(key, () => clock.date());
+  const isLax = request.tsig.data.fudge > longestFudgeSeconds;
+  const error = exchange.verify(request) ?? (isLax ? "BADTIME" : undefined);
+  if (!error) return warrantOf(exchange);
+  if (error === "malformed") return new TsigFault(error);
+  if (error === "BADKEY" || error === "BADSIG") return unsigned(error);
+  return new TsigFault(error, (refusal) => exchange.signError(refusal, request, error));
+}
+
+function warrantOf(exchange: TsigExchange): Warrant {
   return {
     overheadBytes: exchange.overheadBytes,
     get isPending() {
