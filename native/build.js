@@ -1,5 +1,5 @@
 // Compiles the addon against the headers that came with this Node. It needs only a C compiler.
-// A failure is not fatal: Hearth then runs on Node's own sockets.
+// A failure is fatal only with --strict: Hearth can run on Node's own sockets.
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync, renameSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -25,8 +25,9 @@ function build() {
   const { error, status } = spawnSync(compiler, [...flags, ...sources, "-o", `${addon}.new`], {
     stdio: ["ignore", 2, 2],
   });
-  if (error) return `there is no C compiler named ${compiler} (on Debian, install gcc)`;
-  if (status !== 0) return "it did not compile";
+  if (error)
+    return `there is no C compiler named ${compiler} (on Debian, install gcc and libc6-dev)`;
+  if (status !== 0) return "it did not compile (on Debian, it needs libc6-dev)";
 
   // A running daemon has the old file mapped, so it is replaced and not written over.
   renameSync(`${addon}.new`, addon);
@@ -35,5 +36,6 @@ function build() {
 const obstacle = build();
 if (obstacle) {
   console.error(`Hearth's native addon was not built: ${obstacle}.`);
-  console.error("Hearth will use Node's own sockets. To try again: node native/build.js");
+  console.error("Hearth will use Node's own sockets. To try again: hearth rebuild");
+  if (process.argv.includes("--strict")) process.exitCode = 1;
 }

@@ -1,12 +1,13 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
-import { codeOf, Failure, InputError, traceOf } from "../core/errors.js";
+import { codeOf, Failure, InputError, messageOf, traceOf } from "../core/errors.js";
 import { writeLine } from "../daemon/log.js";
 import { defineAdminCommands } from "./admin-commands.js";
 import { defineFarmCommands } from "./farm-commands.js";
 import { EXIT } from "./flags.js";
 import { defineHomeCommands } from "./home-commands.js";
 import { defineHostCommands } from "./host-commands.js";
+import { defineInstallCommands } from "./install-commands.js";
 import { program } from "./program.js";
 import { defineProviderCommands } from "./provider-commands.js";
 import { defineSystemCommands } from "./system-commands.js";
@@ -18,11 +19,13 @@ defineHostCommands();
 defineProviderCommands();
 defineFarmCommands();
 defineSystemCommands();
+defineInstallCommands();
 
 function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.success : EXIT.usage;
-  const isExpected = error instanceof InputError || error instanceof Failure;
-  writeLine(isExpected ? error.message : traceOf(error), "error");
+  const isExpected =
+    error instanceof InputError || error instanceof Failure || codeOf(error) === "SQLITE_UNBUILT";
+  writeLine(isExpected ? messageOf(error) : traceOf(error), "error");
   return error instanceof InputError ? EXIT.usage : EXIT.failure;
 }
 

@@ -66,8 +66,23 @@ export function isLocked(file: string): boolean {
 }
 
 export function connect(source: string | Buffer, options: Sqlite.Options = {}): Sqlite.Database {
-  const Database = createRequire(import.meta.url)("better-sqlite3") as typeof Sqlite;
-  return new Database(source, { ...options, timeout: 0 });
+  try {
+    const Database = createRequire(import.meta.url)("better-sqlite3") as typeof Sqlite;
+    return new Database(source, { ...options, timeout: 0 });
+  } catch (error) {
+    if (!isUnbuilt(error)) throw error;
+    // Not a Failure, since a daemon can answer without its state.
+    const message = 'SQLite is not built for this Node. Run "hearth rebuild", and start again';
+    throw Object.assign(new Error(message, { cause: error }), { code: "SQLITE_UNBUILT" });
+  }
+}
+
+/** npm left it out, or ran no install script, or Node has been upgraded since. */
+function isUnbuilt(error: unknown): boolean {
+  return (
+    ["MODULE_NOT_FOUND", "ERR_DLOPEN_FAILED"].includes(codeOf(error) ?? "") ||
+    messageOf(error).startsWith("Could not locate the bindings file")
+  );
 }
 
 function lockAndInspect(file: string, prepare: typeof inspect): Sqlite.Database {
