@@ -1,12 +1,10 @@
 # For host networking only: see docs/running.md. This has not been built or run.
 FROM node:20-bookworm AS build
 WORKDIR /opt/hearth
-COPY package.json package-lock.json ./
-COPY native native
-RUN npm ci --include=dev --no-audit --no-fund
 COPY . .
-# The build goes on without the addon, but DHCP and advertisements would not.
-RUN npm run build && test -f native/syscalls.node && npm prune --omit=dev --ignore-scripts
+RUN npm ci --include=dev --no-audit --no-fund
+# npm goes on without the addon or SQLite, and this fails if either cannot be had.
+RUN node dist/bin/hearth.js rebuild && npm prune --omit=dev --ignore-scripts
 
 FROM node:20-bookworm-slim
 WORKDIR /opt/hearth

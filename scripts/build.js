@@ -1,17 +1,19 @@
 // Builds the library, the addon, the dashboard and the command. Progress goes to standard error.
+// Arguments go to tsc.
 import { spawnSync } from "node:child_process";
 import { chmodSync, copyFileSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
+import { listWhatShips } from "./shipped.js";
 
 process.chdir(join(import.meta.dirname, ".."));
 rmSync("dist", { recursive: true, force: true });
-for (const script of [
-  "node_modules/typescript/bin/tsc",
-  "native/build.js",
-  "scripts/build-web.js",
+for (const command of [
+  ["node_modules/typescript/bin/tsc", ...process.argv.slice(2)],
+  ["native/build.js"],
+  ["scripts/build-web.js"],
 ]) {
-  const { status } = spawnSync(process.execPath, [script], { stdio: ["ignore", 2, 2] });
+  const { status } = spawnSync(process.execPath, command, { stdio: ["ignore", 2, 2] });
   if (status !== 0) process.exit(1);
 }
 
@@ -28,4 +30,5 @@ await build({
   external: Object.keys(dependencies).filter((name) => name !== "zod"),
 });
 copyFileSync("node_modules/zod/LICENSE", "dist/bin/zod.LICENSE");
+await listWhatShips();
 chmodSync("dist/bin/hearth.js", 0o755);
