@@ -6,7 +6,8 @@ import { hearth, json, ON_LOOPBACK, scratch, settings, up } from "./loopback.js"
 
 describe("hearth up", () => {
   test("is what npm start runs, and SIGTERM reaches it", async () => {
-    const { daemon } = await up({ command: ["npm", "start", "--"] });
+    // Without its pre-script, which might build again under the other tests.
+    const { daemon } = await up({ command: ["npm", "start", "--ignore-scripts", "--"] });
     expect(statSync(scratch.path("state")).mode & 0o777).toBe(0o700);
     expect(statSync(scratch.path("state/hearth.sock")).mode & 0o777).toBe(0o600);
     expect(await daemon.stop()).toBe(0);
