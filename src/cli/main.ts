@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
-import { codeOf, Failure, InputError, messageOf, traceOf } from "../core/errors.js";
+import { codeOf, Failure, InputError, traceOf } from "../core/errors.js";
 import { writeLine } from "../daemon/log.js";
 import { defineAdminCommands } from "./admin-commands.js";
 import { defineFarmCommands } from "./farm-commands.js";
@@ -23,9 +23,8 @@ defineInstallCommands();
 
 function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.success : EXIT.usage;
-  const isExpected =
-    error instanceof InputError || error instanceof Failure || codeOf(error) === "SQLITE_UNBUILT";
-  writeLine(isExpected ? messageOf(error) : traceOf(error), "error");
+  const isExpected = error instanceof InputError || error instanceof Failure;
+  writeLine(isExpected ? error.message : traceOf(error), "error");
   return error instanceof InputError ? EXIT.usage : EXIT.failure;
 }
 

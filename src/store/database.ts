@@ -73,7 +73,7 @@ export function connect(source: string | Buffer, options: Sqlite.Options = {}): 
     if (!isUnbuilt(error)) throw error;
     // Not a Failure, since a daemon can answer without its state.
     const message = 'SQLite is not built for this Node. Run "hearth rebuild", and start again';
-    throw Object.assign(new Error(message, { cause: error }), { code: "SQLITE_UNBUILT" });
+    throw new Error(message, { cause: error });
   }
 }
 

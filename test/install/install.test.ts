@@ -128,7 +128,9 @@ describeIfAvailable("a new user", labLacks("git", "setpriv", "cc", "curl"), () =
     await user.sh("echo something > state-unbuilt/hearth.db");
     expect(await user.try(backUp, "unbuilt")).toMatchObject({
       code: 1,
-      stderr: 'SQLite is not built for this Node. Run "hearth rebuild", and start again\n',
+      stderr: expect.stringMatching(
+        /^Cannot back up .*Run "hearth rebuild".*\nNothing has been changed/,
+      ),
     });
 
     const native = installed("unbuilt", "native");
