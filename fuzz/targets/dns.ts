@@ -1,7 +1,7 @@
+import { Address } from "../../src/core/address.js";
 import { fromByteString, toByteString } from "../../src/core/bytes.js";
 import { InputError, TextError } from "../../src/core/errors.js";
 import { CODE_POINTS } from "../../src/dns/code-points.js";
-import { Class, Opcode } from "../../src/dns/codes.js";
 import { decodeMessage } from "../../src/dns/decode.js";
 import { encodeMessage } from "../../src/dns/encode.js";
 import { makeMessage } from "../../src/dns/message.js";
@@ -12,8 +12,7 @@ import { readRecord, type ResourceRecord, writeRecord } from "../../src/dns/reco
 import { WireError, WireReader } from "../../src/dns/wire-reader.js";
 import { WireWriter } from "../../src/dns/wire-writer.js";
 import { parseZoneFile } from "../../src/dns/zone-file.js";
-import { Address } from "../../src/core/address.js";
-import { readApplication } from "../../src/delegation/derp.js";
+import { composeApplication, readApplication } from "../../src/delegation/derp.js";
 import { readSig0 } from "../../src/dnssec/sig0.js";
 import { readTsig } from "../../src/dnssec/tsig.js";
 import { MDNS_PORT, readPacket } from "../../src/mdns/packet.js";
@@ -26,7 +25,7 @@ import { Refusal } from "../../src/update/refusal.js";
 import { captured, fixtures, roundTrip, type Targets } from "../target.js";
 
 const HOME = Name.parse("home.arpa");
-const ZONE = { name: HOME, type: "SOA", class: Class.IN } as const;
+const KEY = { flags: 257, protocol: 3, algorithm: 15, publicKey: "k".repeat(32) };
 const NEIGHBOUR = { address: Address.of("192.0.2.1"), port: MDNS_PORT };
 
 const zones = (): Buffer[] => fixtures(".", /\.zone$/);
@@ -107,9 +106,9 @@ export const targets: Targets = {
     },
   },
   application: {
-    seeds: () => [encodeMessage(makeMessage({ opcode: Opcode.UPDATE, questions: [ZONE] }))],
+    seeds: () => [encodeMessage(composeApplication({ name: HOME, keys: [KEY], seconds: 60 }))],
     refusals: [WireError, Refusal],
-    read: (input) => readApplication(decodeMessage(input)) ?? "none",
+    read: (input) => readApplication(decodeMessage(input)),
   },
   dso: {
     seeds: () => [
