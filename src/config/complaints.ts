@@ -1,7 +1,9 @@
 /** Turns what the schema finds wrong into words that say what to change. */
 import type * as z from "zod";
+import type { Problem } from "../core/errors.js";
+import type { SourceFile } from "../dns/zone-file.js";
 import { keysInTable, KNOWN_KEYS } from "./schema.js";
-import { type KeyPath, valueAt } from "./toml-lines.js";
+import { type KeyPath, lineOf, valueAt } from "./toml-lines.js";
 
 export interface Complaint {
   readonly path: KeyPath;
@@ -79,4 +81,19 @@ function editDistance(a: string, b: string): number {
     row = next;
   }
   return row[b.length] ?? 0;
+}
+
+/** Finding a line parses the file many times over, so a file full of faults would take minutes. */
+const MAX_PLACED = 50;
+
+/** In the order of their lines. Those past the limit follow, with none. */
+export function problemsOf(
+  { file, text }: SourceFile,
+  complaints: readonly Complaint[],
+): Problem[] {
+  const placed = complaints
+    .slice(0, MAX_PLACED)
+    .map(({ path, message }) => ({ file, line: lineOf(text, path), message }))
+    .sort((a, b) => (a.line ?? 0) - (b.line ?? 0));
+  return [...placed, ...complaints.slice(MAX_PLACED).map(({ message }) => ({ file, message }))];
 }

@@ -19,7 +19,7 @@ export function parseIpv4Host(text: string): Address {
 }
 
 export function parseRange(text: string): AddressRange {
-  const [first, last, excess] = text.split(/\s*[-,–]\s*/).map((part) => Address.parse(part));
+  const [first, last, excess] = text.split(/[-,–]/).map((part) => Address.parse(part.trim()));
   if (first?.family !== 4 || last?.family !== 4 || excess || ![first, last].every(isRoutable)) {
     return refuse(text, 'a range such as "192.168.10.100-192.168.10.199"');
   }

@@ -5,12 +5,11 @@ import { CODE_POINTS } from "../dns/code-points.js";
 import type { SourceFile } from "../dns/zone-file.js";
 import { Protocol } from "../esp/flow.js";
 import { parsePsk } from "./away-values.js";
-import { type Complaint, complaintsAbout, nearest } from "./complaints.js";
+import { type Complaint, complaintsAbout, nearest, problemsOf } from "./complaints.js";
 import { oneOrMore, text, whole } from "./fields.js";
 import type { Profile, Rule } from "./profile.js";
 import { parseGateway, parseIdentity, parsePorts, parseProtocol } from "./profile-values.js";
 import { parseToml } from "./settings-file.js";
-import { lineOf } from "./toml-lines.js";
 import { parseInterfaceName, parsePrefix } from "./values.js";
 
 const WEEK_SECONDS = 7 * 86_400;
@@ -64,18 +63,10 @@ const TABLES = [
   { name: "traffic", shape: traffic.shape, place: "under [[traffic]]" },
 ];
 
-/** @throws InputError with every fault and its line. */
+/** @throws InputError with every fault. */
 export function parseProfile(source: SourceFile): Profile {
   const faultOf = (complaints: Complaint[]): InputError =>
-    new InputError(
-      complaints
-        .map(({ path, message }) => ({
-          file: source.file,
-          line: lineOf(source.text, path),
-          message,
-        }))
-        .sort((a, b) => (a.line ?? 0) - (b.line ?? 0)),
-    );
+    new InputError(problemsOf(source, complaints));
   const document = parseToml(source);
   const { data, error } = schema.safeParse(document, { jitless: true });
   if (error) throw faultOf(error.issues.flatMap((issue) => explain(issue, document)));

@@ -3,23 +3,19 @@ import { parse, TomlError } from "smol-toml";
 import { InputError, type Problem } from "../core/errors.js";
 import { oddityIn } from "../core/typography.js";
 import type { SourceFile } from "../dns/zone-file.js";
-import { type Complaint, complaintsAbout } from "./complaints.js";
+import { type Complaint, complaintsAbout, problemsOf } from "./complaints.js";
 import { crossCheck, weakKeysIn } from "./cross-checks.js";
 import { fileSchema, type SettingsFile } from "./schema.js";
-import { lineOf } from "./toml-lines.js";
 
 /**
  * @param otherLinks Links named outside the file, which its grants may mention.
- * @throws InputError with every fault and its line.
+ * @throws InputError with every fault.
  */
 export function parseSettingsFile(
   { file, text }: SourceFile,
   otherLinks: readonly string[] = [],
 ): { contents: SettingsFile; warnings: Problem[] } {
-  const place = (complaints: Complaint[]): Problem[] =>
-    complaints
-      .map(({ path, message }) => ({ file, line: lineOf(text, path), message }))
-      .sort((a, b) => (a.line ?? 0) - (b.line ?? 0));
+  const place = (complaints: Complaint[]): Problem[] => problemsOf({ file, text }, complaints);
 
   const document = parseToml({ file, text });
   const { data, error } = fileSchema.safeParse(document, { jitless: true });

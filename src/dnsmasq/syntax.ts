@@ -25,7 +25,8 @@ export interface Line extends Place {
 
 const ESCAPES: Record<string, string> = { t: "\t", n: "\n", r: "\r", b: "\b", e: "\x1b" };
 
-const QUOTED = /"((?:[^"\\]|\\[^])*)"/g;
+/** One that never closes takes the rest of the line, or each later quote would search it again. */
+const QUOTED = /"((?:[^"\\]|\\[^]?)*)("?)/g;
 
 /** A `#` starts a comment only at the start of a word: it also marks a server's port. */
 const QUOTED_OR_COMMENT = new RegExp(`${QUOTED.source}|(?:^|\\s)#[^]*`, "g");
@@ -47,7 +48,7 @@ export function linesOf({ file, text }: SourceFile, option?: string): Line[] {
       option: name.trim().toLowerCase(),
       value: unquote(value),
       fields: value === "" ? [] : splitAtCommas(value).map(fieldOf),
-      fault: faultIn(content.replace(QUOTED, "")),
+      fault: faultIn(replaceQuoted(content, () => "")),
     };
   });
 }
@@ -84,7 +85,12 @@ function fieldOf(written: string): Field {
 }
 
 function unquote(text: string): string {
-  return text.replace(QUOTED, (_, inner: string) =>
+  return replaceQuoted(text, (inner) =>
     inner.replace(/\\(["\\tnrbe])/g, (_, letter: string) => ESCAPES[letter] ?? letter),
   );
+}
+
+/** Leaves a quotation that never closes as it is. */
+function replaceQuoted(text: string, change: (inner: string) => string): string {
+  return text.replace(QUOTED, (whole, inner: string, end: string) => (end ? change(inner) : whole));
 }
