@@ -26,6 +26,8 @@ export function parseEndpoint(text: string, defaultPort: number): Endpoint | und
   const address = Address.parse(host);
   const port = withPort?.[2] === undefined ? defaultPort : Number(withPort[2]);
   if (!address || port > 0xffff) return undefined;
+  // IPv4 is written without brackets, so a colon in its zone would hide the port.
+  if (address.family === 4 && zone?.includes(":")) return undefined;
   return zone === undefined ? { address, port } : { address, port, zone };
 }
 

@@ -26,7 +26,7 @@ export function formatKey({
 
 /** @throws TextError */
 export function parseKey(text: string): PublicKey {
-  const [, algorithm, base64 = ""] = /^\d+\s+3\s+(\d+)\s+([\w+/\s]+=*)$/.exec(text.trim()) ?? [];
+  const [, algorithm, base64 = ""] = /^\d+\s+3\s+(\d+)\s([\w+/\s]+=*)$/.exec(text.trim()) ?? [];
   const publicKey = fromBase64(base64);
   const key = { flags: FLAGS, protocol: DNSSEC_PROTOCOL, algorithm: Number(algorithm), publicKey };
   if (isClientKey(key)) return key;
