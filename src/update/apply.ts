@@ -76,7 +76,7 @@ function added(node: Records, record: ResourceRecord): Records {
     const [soa] = ofType(node, "SOA");
     if (!soa || !isLater(record.data.serial, soa.data.serial)) return node;
   }
-  const isSingle = record.type === "SOA" || record.type === "CNAME";
+  const isSingle = ["SOA", "CNAME", "DNAME"].includes(record.type);
   const isReplaced = (other: ResourceRecord): boolean =>
     isSingle ? other.type === record.type : isSameRecord(other, record);
   return [...node.filter((other) => !isReplaced(other)), record];

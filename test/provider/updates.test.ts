@@ -47,3 +47,11 @@ test("the home's own update is told the reason for a refusal", async () => {
   const { reason } = await anna.send(makeUpdate(zone, [deletionOf(zone.prepend("nas"), "A")]));
   expect(reason).toBe("the zone is not this subscriber's");
 });
+
+test("RFC 6672 §5.2: a DNAME takes the place of the last", async () => {
+  const { subscriber, outsider } = await providerAlone();
+  const anna = await subscriber("anna");
+  for (const target of ["a.example.", "b.example."])
+    await anna.send(update(anna.domain, `old DNAME ${target}`));
+  expect(await outsider.data(`old.${anna.domain}`, "DNAME")).toEqual(["b.example."]);
+});
