@@ -14,7 +14,7 @@ export function defineFarmCommands(): void {
       "forward to this resolver (repeatable)",
       many(values.parseServer),
     )
-    .option("--port <number>", "answer DNS on this port", one(values.parsePort))
+    .option("--port <number>", "answer DNS on this port", one(values.parsePlainPort))
     .action(async (_: unknown, self: Command) =>
       (await import("./farm.js")).runNode(flagsOf(self)),
     );

@@ -23,8 +23,12 @@ function withHomeFlags(base: Command): Command {
       "forward to this resolver (repeatable)",
       many(values.parseServer),
     )
-    .option("--port <number>", "answer DNS on this port, or on any with 0", one(values.parsePort))
-    .option("--tls-port <number>", "the same for TLS", one(values.parsePort))
+    .option(
+      "--port <number>",
+      "answer DNS on this port, or on any with 0",
+      one(values.parsePlainPort),
+    )
+    .option("--tls-port <number>", "the same for TLS", one(values.parseTlsPort))
     .option(
       "--https-port <number>",
       "the same for HTTPS, or false for none",

@@ -11,8 +11,8 @@ export function defineProviderCommands(): void {
   provider
     .command("run", { isDefault: true })
     .description("run the provider's server")
-    .option("--port <number>", "answer DNS on this port", one(values.parsePort))
-    .option("--tls-port <number>", "the same for TLS", one(values.parsePort))
+    .option("--port <number>", "answer DNS on this port", one(values.parsePlainPort))
+    .option("--tls-port <number>", "the same for TLS", one(values.parseTlsPort))
     .allowExcessArguments()
     .action(async (_: unknown, self: Command) => {
       if (self.args[0] !== undefined) self.error(`error: unknown command '${self.args[0]}'`);

@@ -57,6 +57,11 @@ export const fileSchema = z.strictObject({
       "tls-certificate": path.optional(),
       "tls-key": path.optional(),
     })
+    .refine((dns) => dns.port !== DNS_TLS_PORT, { path: ["port"], error: values.FOR_TLS })
+    .refine((dns) => dns["tls-port"] !== DNS_PORT, {
+      path: ["tls-port"],
+      error: values.FOR_PLAIN_DNS,
+    })
     .refine((dns) => !dns["tls-key"] || dns["tls-certificate"], {
       path: ["tls-key"],
       error: "this goes with tls-certificate",

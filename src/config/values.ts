@@ -64,6 +64,20 @@ export function parsePort(text: string): number {
   return refuse(text, "a port from 0 to 65535");
 }
 
+/** RFC 7858 §3.1 keeps plain DNS and TLS off each other's ports. */
+export const FOR_TLS = `port ${DNS_TLS_PORT} is for TLS`;
+export const FOR_PLAIN_DNS = `port ${DNS_PORT} is for plain DNS`;
+
+export function parsePlainPort(text: string): number {
+  const port = parsePort(text);
+  return port === DNS_TLS_PORT ? refuse(text, `possible: ${FOR_TLS}`) : port;
+}
+
+export function parseTlsPort(text: string): number {
+  const port = parsePort(text);
+  return port === DNS_PORT ? refuse(text, `possible: ${FOR_PLAIN_DNS}`) : port;
+}
+
 export function parsePortOrFalse(text: string): number | false {
   return text === "false" ? false : parsePort(text);
 }
@@ -79,6 +93,7 @@ export function parsePlainServer(text: string): Endpoint {
   if (!isServer(server)) {
     refuse(text, "a server such as 192.0.2.53, 192.0.2.53:5353 or [2001:db8::53]:5353");
   }
+  if (server.port === DNS_TLS_PORT) refuse(text, `possible: ${FOR_TLS}`);
   return withZoneIfNeeded(text, server);
 }
 
@@ -115,8 +130,7 @@ function parseServerUrl(text: string): UpstreamServer {
       "a server such as tls://192.0.2.53#dns.example or https://192.0.2.53/dns-query#dns.example",
     );
   }
-  // RFC 7858 §3.1.
-  if (server.port === DNS_PORT) refuse(text, "possible: port 53 is for plain DNS");
+  if (server.port === DNS_PORT) refuse(text, `possible: ${FOR_PLAIN_DNS}`);
   const certified = name === undefined ? server.address.toString() : parseCertifiedName(name);
   return {
     ...withZoneIfNeeded(text, server),

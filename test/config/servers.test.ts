@@ -1,7 +1,13 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { settingsFrom } from "../../src/config/load.js";
-import { formatServer, parsePlainServer, parseServer } from "../../src/config/values.js";
+import {
+  formatServer,
+  parsePlainPort,
+  parsePlainServer,
+  parseServer,
+  parseTlsPort,
+} from "../../src/config/values.js";
 import { TextError } from "../../src/core/errors.js";
 
 test.each([
@@ -33,6 +39,7 @@ test.each([
   ["tls://dns.example:8853", "Write tls://ADDRESS:8853#dns.example"],
   ["https://dns.example/dns-query", "Write https://ADDRESS/dns-query#dns.example"],
   ["tls://192.0.2.1:53", "port 53 is for plain DNS"],
+  ["192.0.2.1:853", "port 853 is for TLS"],
   ["tls://192.0.2.1#", "a name for a certificate"],
   ["tls://192.0.2.1#*.example", "a name for a certificate"],
   ["tls://[fe80::1]", "add its interface"],
@@ -45,6 +52,12 @@ test.each([
   ].map((text) => [text, "such as tls://192.0.2.53#dns.example"]),
 ])("%s is refused", (text, advice) => {
   expect(() => parseServer(text)).toThrow(advice);
+});
+
+test("RFC 7858 §3.1: plain DNS and TLS keep off each other's ports", () => {
+  expect([parsePlainPort("53"), parseTlsPort("853")]).toEqual([53, 853]);
+  expect(() => parsePlainPort("853")).toThrow("port 853 is for TLS");
+  expect(() => parseTlsPort("53")).toThrow("port 53 is for plain DNS");
 });
 
 test("where only plain DNS is spoken, a URL is refused and never asked in the clear", () => {

@@ -193,6 +193,8 @@ test.each([
     2,
     'upstreams.servers: "tls://dns.example" is not enough',
   ],
+  ["[dns]\nport = 853", 2, "dns.port: port 853 is for TLS"],
+  ["[dns]\ntls-port = 53", 2, "dns.tls-port: port 53 is for plain DNS"],
   ['[upstreams]\nservers = ["192.0.2.1"]', 1, "upstreams: write it as [[upstreams]]"],
   ['[resolver]\nmode = "iterative"', 2, 'resolver.mode: this must be "forward" or "recursive"'],
   ['name = "a"\nname = "b"', 2, "this is not TOML"],
