@@ -1,42 +1,19 @@
 // The probes that stand for crowds of devices.
-import { generateKeyPairSync } from "node:crypto";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { connect } from "node:tls";
-import { Address } from "../dist/core/address.js";
 import { decodeMessage } from "../dist/dns/decode.js";
 import { encodeMessage } from "../dist/dns/encode.js";
 import { frame } from "../dist/dns/framing.js";
 import { makeMessage, makeQuestion } from "../dist/dns/message.js";
-import { Name } from "../dist/dns/name.js";
-import { signerOf } from "../dist/dnssec/keys.js";
-import { readSig0, signMessage } from "../dist/dnssec/sig0.js";
+import { readSig0 } from "../dist/dnssec/sig0.js";
 import { dsoRequest, keepaliveTlv } from "../dist/push/dso.js";
 import { subscribeTlv } from "../dist/push/notifications.js";
-import { describeHost, describeService, updateOf } from "../dist/srp/compose.js";
-
-const HOME = Name.parse("home.arpa");
-const LOCAL = Name.parse("local");
-const TXT = ["SII=5000", "SAI=300", "T=0", "model=A thing about the house"];
+import { announcementOf, HOME, instanceOf, newSigner, updateFor } from "./things.js";
 
 /** Updates in flight from each address. */
 const WINDOW = 32;
-
-const newSigner = () => signerOf(generateKeyPairSync("ec", { namedCurve: "P-256" }).privateKey);
-const instanceOf = (n, domain) =>
-  domain.prepend(`Thing ${n} in the house`, `_kind${n % 100}`, "_tcp");
-const addressesOf = (n) =>
-  [`10.9.${n >> 8}.${n & 255}`, `fd00:9::${n.toString(16)}`].map(Address.of);
-const serviceOf = (n, host, txt = TXT) =>
-  describeService(instanceOf(n, host.parent), host, { subtypes: [], port: 5540, txt });
-
-function updateFor(n, signer, txt) {
-  const host = HOME.prepend(`device-${n}`);
-  const records = [...describeHost(host, signer.key, addressesOf(n)), ...serviceOf(n, host, txt)];
-  const update = updateOf(HOME, records, { seconds: 7200, keySeconds: 1_209_600 });
-  return signMessage({ ...update, id: n }, host, signer, Date.now());
-}
 
 async function socketFrom(address, server, port) {
   const socket = createSocket("udp4");
@@ -173,22 +150,14 @@ export async function push({ server, sources, port, tlsPort, subscribers, change
 }
 
 /** Announces services by mDNS, a host to a packet. */
-export async function announce({ sources, services, servicesPerHost }) {
+export async function announce({ sources, services, servicesPerHost, ttl }) {
   const sockets = sources.map(() => createSocket({ type: "udp4", reuseAddr: true }));
   await Promise.all(sockets.map((socket, at) => once(socket.bind(5353, sources[at]), "listening")));
   const link = Number(sources[0].split(".")[2]);
   for (let index = 0; index < services / servicesPerHost; index++) {
     const first = 1000 * link + index * servicesPerHost;
-    const host = LOCAL.prepend(`device-${first}`);
-    const offered = Array.from({ length: servicesPerHost }, (_, at) => serviceOf(first + at, host));
-    const answers = [...describeHost(host, undefined, addressesOf(first)), ...offered.flat()]
-      .filter(({ type }) => type !== "RRSET" && type !== "KEY")
-      .map((record) => ({ ...record, class: record.type === "PTR" ? 1 : 0x8001 }));
-    sockets[index % sockets.length].send(
-      encodeMessage(makeMessage({ flags: { response: true }, answers })),
-      5353,
-      "224.0.0.251",
-    );
+    const socket = sockets[index % sockets.length];
+    socket.send(announcementOf(first, servicesPerHost, ttl), 5353, "224.0.0.251");
     await sleep(2);
   }
   return [];

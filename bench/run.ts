@@ -10,10 +10,13 @@ import { measureAway } from "./away.js";
 import { measureBlocklists } from "./blocklists.js";
 import { measureLeases, measureNaming } from "./dhcp.js";
 import { measureFarm, simulateFarms } from "./farm.js";
+import { measureLimits } from "./limits.js";
 import { measureChanges, measureProvider } from "./public.js";
 import { RESOLVER_MEASURES, RESOLVER_TOOLS } from "./resolver/measures.js";
 import { measureRouters, measureSimulatedRouters } from "./routers.js";
 import { measureDiscovered, measurePush, measureRegistered } from "./scale.js";
+import { SCALING_MEASURES } from "./scaling.js";
+import { soak } from "./soak/soak.js";
 import { measureTraffic } from "./traffic.js";
 
 const SUITES = {
@@ -24,6 +27,9 @@ const SUITES = {
   discovered: measureDiscovered,
   naming: measureNaming,
   leases: measureLeases,
+  limits: measureLimits,
+  ...SCALING_MEASURES,
+  soak,
 };
 
 /** These make their own networks. */
@@ -48,13 +54,16 @@ const GROUPS = {
   routers: ROUTER_MEASURES,
   public: PUBLIC_MEASURES,
   farm: FARM_MEASURES,
+  scaling: SCALING_MEASURES,
 };
 const ALL = [SUITES, RESOLVER_MEASURES, STANDALONE].flatMap((group) => Object.keys(group));
 
-const chosen = (process.argv.length > 2 ? process.argv.slice(2) : ALL).flatMap((name) =>
+const USUAL = ALL.filter((name) => name !== "soak");
+
+const chosen = (process.argv.length > 2 ? process.argv.slice(2) : USUAL).flatMap((name) =>
   name in GROUPS ? Object.keys(GROUPS[name]) : [name],
 );
-const HOUSE_TOOLS = ["unbound", "avahi-browse", "dbus-daemon", "udhcpc"];
+const HOUSE_TOOLS = ["unbound", "avahi-browse", "dbus-daemon", "udhcpc", "curl"];
 function toolsFor(name: string) {
   if (name in SUITES) return HOUSE_TOOLS;
   if (name in ROUTER_MEASURES) return ["nft"];

@@ -9,7 +9,7 @@ const SERVICES = 10_000;
 const REST_MS = 30_000;
 
 /** A host with sixteen addresses, since each sender has its limits. */
-async function addCrowd(house: House, link: keyof typeof LINKS) {
+export async function addSenders(house: House, link: keyof typeof LINKS) {
   const n = LINKS[link];
   const host = await house.addDevice(`crowd${n}`, link, 100);
   const sources = Array.from({ length: 16 }, (_, at) => `192.168.${n}.${101 + at}`);
@@ -24,7 +24,7 @@ async function reportMemory(title: string, { pid }) {
 }
 
 export async function measurePush(house: House) {
-  const { host, ...options } = await addCrowd(house, "lan0");
+  const { host, ...options } = await addSenders(house, "lan0");
   const { daemon } = await house.startHearth({ stateDir: "push" });
   const files = ["certificate", "key"].map((part) =>
     house.lab.scratch.path(`push/tls-${part}.pem`),
@@ -53,7 +53,7 @@ export async function measurePush(house: House) {
 
 export async function measureRegistered(house: House) {
   await house.addLink("attic0");
-  const { host, ...options } = await addCrowd(house, "iot0");
+  const { host, ...options } = await addSenders(house, "iot0");
   const { daemon, ask } = await house.startHearth({ stateDir: "registered" });
   const passes = await probe(
     host,
@@ -93,7 +93,7 @@ export async function measureRegistered(house: House) {
 export async function measureDiscovered(house: House) {
   await house.addLink("attic0");
   const crowds = [];
-  for (const link of Object.keys(LINKS)) crowds.push(await addCrowd(house, link));
+  for (const link of Object.keys(LINKS)) crowds.push(await addSenders(house, link));
   const { daemon, ask } = await house.startHearth();
   const services = SERVICES / crowds.length;
   for (const { host, sources } of crowds)
