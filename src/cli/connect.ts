@@ -23,7 +23,7 @@ import { hasInterface } from "../net/system-file.js";
 import { print, table } from "./output.js";
 
 const NEEDS_ADDON = `A tunnel needs Linux and Hearth's native addon, which is not in use.
-Install a C compiler, run "node native/build.js" in Hearth's folder, and leave HEARTH_SOCKETS unset.`;
+Install a C compiler, run "hearth rebuild", and leave HEARTH_SOCKETS unset.`;
 const NEEDS_RIGHTS = "Run it as root, or with the capability CAP_NET_ADMIN.";
 const NEEDS_DRIVER = 'Run "modprobe tun", or give the container /dev/net/tun.';
 const TUN_ADVICE: Record<string, string> = {

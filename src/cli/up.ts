@@ -34,7 +34,9 @@ function banner(status: Status, { facts, wanted, admin }: Daemon): string[] {
     );
   }
   if (facts.sockets === "portable") {
-    notes.push("The native addon is not in use, so clients are known by their address alone.");
+    notes.push(
+      'The native addon is not in use, so clients are known by their address alone. "hearth rebuild" builds it.',
+    );
   }
 
   const onHomeLink = links

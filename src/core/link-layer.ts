@@ -45,4 +45,4 @@ export interface LinkLayer {
 }
 
 export const NEEDS_ADDON =
-  'this needs the native addon, which "npm rebuild hearthdns" builds with a C compiler';
+  'this needs the native addon, which "hearth rebuild" builds with a C compiler';

@@ -151,7 +151,9 @@ export class Away {
     const clash = clashOf(away, interfaces);
     if (clash !== undefined) throw new Failure(clash);
     if (!network.tunnels)
-      throw new Failure('tunnels need the native addon. "hearth doctor" says why it is not in use');
+      throw new Failure(
+        'tunnels need the native addon. "hearth rebuild" builds it, or says what it lacks',
+      );
 
     const config: GatewayConfig = {
       ...planGateway(away, this.directory, interfaces),

@@ -107,10 +107,8 @@ export class SqliteStore implements Store {
   }
 
   #complain(error: unknown): void {
-    const isUnbuilt = /bindings file|NODE_MODULE_VERSION/.test(messageOf(error));
     const isFull = ["SQLITE_FULL", "ENOSPC", "EDQUOT"].includes(codeOf(error) ?? "");
-    let reason = isFull ? "the disk is full" : messageOf(error);
-    if (isUnbuilt) reason = 'SQLite is not built. Run "npm rebuild better-sqlite3"';
+    const reason = isFull ? "the disk is full" : messageOf(error);
     this.#warnings.set("disk", [
       `Cannot write ${this.#file}: ${reason}. Registrations and new DHCP leases are refused, and answers go on.`,
     ]);
