@@ -98,7 +98,7 @@ function rulesOfLayer(layer, index) {
 }
 
 export default defineConfig(
-  { ignores: ["dist"] },
+  { ignores: ["dist", "fuzz/work"] },
   { languageOptions: { globals: globals.node } },
   js.configs.recommended,
   ts.configs.recommended,
