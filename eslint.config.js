@@ -58,6 +58,7 @@ const LAYERS = [
 const MAY_DO_IO = ["net", "store", "config", "dnsmasq", "doctor", "daemon", "client", "cli"];
 
 const MAY_USE_CRYPTO = [
+  "mdns",
   "dnssec",
   "esp",
   "ike",

@@ -12,7 +12,10 @@ export async function dashboard(
     command: "dashboard",
     renewsToken,
   });
-  if (flags.json) return printJson(invitation);
+  if (flags.json) {
+    printJson(invitation);
+    return;
+  }
   print([invitation.link]);
   const { hostname, port } = new URL(invitation.url);
   if (process.stdout.isTTY && /^(127\.|\[::1\])/.test(hostname))

@@ -8,7 +8,6 @@ import { Warnings } from "../core/warnings.js";
 import { describeListenFailure, type ListenFailure } from "../routing/listeners.js";
 import type { Amendment } from "./adjustments.js";
 import type { Keepsakes } from "./authority.js";
-import { Away } from "./away.js";
 import type { HomeConfig } from "./config.js";
 import { layoutNews } from "./layout-news.js";
 import { type LeftOut, LinkChooser } from "./link-choice.js";
