@@ -25,6 +25,9 @@ await build({
   outdir: "dist/bin",
   bundle: true,
   splitting: true,
+  // V8 keeps the text, at two bytes a character if one comment has a "§".
+  minifyWhitespace: true,
+  lineLimit: 160,
   format: "esm",
   platform: "node",
   external: Object.keys(dependencies).filter((name) => name !== "zod"),

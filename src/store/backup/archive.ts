@@ -1,7 +1,7 @@
 /** A backup as bytes: a gzipped tar archive of the state's files, and a manifest that vouches for them. */
 import { createHash } from "node:crypto";
 import { gunzipSync, gzipSync } from "node:zlib";
-import { z } from "zod";
+import * as z from "zod";
 import { codeOf, TextError } from "../../core/errors.js";
 import { DATABASE_NAME } from "../database.js";
 import type { Boot } from "../lease-clock.js";
