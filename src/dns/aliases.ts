@@ -12,6 +12,12 @@ export const MAX_ALIASES = 16;
 type Eventual = Answer | Promise<Answer>;
 
 /** @param step Gives nothing for a name at which to leave off. */
+export function followAliases(first: Answer, step: (name: Name) => Answer | undefined): Answer;
+export function followAliases(
+  first: Eventual,
+  step: (name: Name) => Eventual | undefined,
+  stepsLeft?: number,
+): Eventual;
 export function followAliases(
   first: Eventual,
   step: (name: Name) => Eventual | undefined,

@@ -4,7 +4,7 @@ import { recordKey, type ResourceRecord, rrsetKey } from "./record.js";
 import type { PlacedRecord } from "./zone-file.js";
 
 const SINGLETONS = new Set(["SOA", "CNAME", "DNAME"]);
-export const BESIDE_CNAME = new Set(["CNAME", "RRSIG", "NSEC"]);
+export const BESIDE_CNAME = new Set(["CNAME", "RRSIG", "NSEC", "KEY"]);
 
 /** The records that make a zone ambiguous (RFC 2181 §10.1, RFC 6672 §2.3, §2.4 and §3.3). */
 export function faultsInZone(placed: readonly PlacedRecord[]): Problem[] {

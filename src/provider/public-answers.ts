@@ -1,4 +1,5 @@
 /** What anyone on the internet is told. */
+import { followAliases } from "../dns/aliases.js";
 import { type Answer, failure } from "../dns/answer.js";
 import { answerFromZone, type ZoneData } from "../dns/authority.js";
 import { Rcode, type RecordType } from "../dns/codes.js";
@@ -39,8 +40,16 @@ export class PublicAnswers {
     const holding = this.holdings.over(type === "DS" && parent ? name.parent : name);
     const zone = holding && this.holdings.zoneOf(holding);
     if (zone) {
-      const finish = (dnssecOk: boolean): Answer =>
-        dnssecOk ? zone.prove(question, zone.answer(question)) : zone.answer(question);
+      const finish = (dnssecOk: boolean): Answer => {
+        const step = (asked: Question): Answer =>
+          dnssecOk ? zone.prove(asked, zone.answer(asked)) : zone.answer(asked);
+        // Only within the zone: a resolver would not take its word for another (RFC 2181 §5.4.1).
+        return followAliases(step(question), (target) =>
+          this.holdings.over(type === "DS" ? target.parent : target)?.apex === holding.apex
+            ? step({ ...question, name: target })
+            : undefined,
+        );
+      };
       return { kind: `${holding.apex} ${ORDINARY_TYPES.includes(type) ? type : ""}`, finish };
     }
     return parent

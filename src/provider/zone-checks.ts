@@ -1,10 +1,10 @@
 /** What a subscriber's zone has to be before it is served. */
-import { distinct } from "../core/collections.js";
 import { Class, isMetaType, Rcode } from "../dns/codes.js";
 import type { Name } from "../dns/name.js";
 import { packRecords } from "../dns/packed.js";
-import { ofType, recordKey, type ResourceRecord, wireType } from "../dns/record.js";
-import { faultsInZone } from "../dns/zone-rules.js";
+import { ofType, type ResourceRecord, wireType } from "../dns/record.js";
+import { faultsInZone, tidyRRsets } from "../dns/zone-rules.js";
+import { withTtl } from "../dnssec/rrset.js";
 import { sizeLimitIsPassed } from "../transfer/fetch.js";
 import { refuse } from "../update/refusal.js";
 import type { Holding } from "./rows.js";
@@ -31,13 +31,11 @@ export function packedZone(
   const [fault] = faultsInZone(all.map((record) => ({ record, file: "" })));
   if (fault) refuse(fault.message);
 
-  const packed = packRecords([
-    soa,
-    ...distinct(
-      all.filter((record) => record !== soa),
-      recordKey,
-    ),
-  ]);
+  // A TTL with its top bit set counts as zero (RFC 2181 §8).
+  const sane = [soa, ...all.filter((record) => record !== soa)].map((record) =>
+    record.ttl < 2 ** 31 ? record : withTtl(record, 0),
+  );
+  const packed = packRecords(tidyRRsets(sane));
   if (sizeLimitIsPassed(Buffer.byteLength(packed, "base64"), all.length, maxBytes))
     refuse(`a zone may have ${maxBytes >> 10} kB`);
   return { zone: packed, isUnsigned: !ofType(all, "DNSKEY").some(({ name }) => name.equals(apex)) };

@@ -5,6 +5,7 @@ import type { Message } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
 import { ofType, recordKey, type ResourceRecord, rrsetKey, wireType } from "../dns/record.js";
 import { BESIDE_CNAME } from "../dns/zone-rules.js";
+import { withTtl } from "../dnssec/rrset.js";
 import { isLater } from "../dnssec/sig0.js";
 import { refuse } from "./refusal.js";
 
@@ -31,18 +32,22 @@ export function applyUpdate(
     ]),
   );
   checkPrerequisites(answers, ({ key }) => nodes.get(key) ?? []);
+  // The last record to be added sets the TTL of its RRset, which has only one (RFC 2181 §5.2).
+  const ttls = new Map<string, number>();
   for (const change of authorities) {
     const node = nodes.get(change.name.key) ?? [];
-    if (node.length > MAX_RECORDS_AT_A_NAME)
-      refuse(`a name may have ${MAX_RECORDS_AT_A_NAME} records`);
-    nodes.set(
-      change.name.key,
+    const changed =
       change.class === Class.IN
         ? added(node, change)
-        : deleted(node, change, change.name.equals(apex)),
-    );
+        : deleted(node, change, change.name.equals(apex));
+    if (changed.length > MAX_RECORDS_AT_A_NAME)
+      refuse(`a name may have ${MAX_RECORDS_AT_A_NAME} records`);
+    if (changed.includes(change) && change.type !== "RRSIG") ttls.set(rrsetKey(change), change.ttl);
+    nodes.set(change.name.key, changed);
   }
-  return [...nodes.values()].flat();
+  return [...nodes.values()]
+    .flat()
+    .map((record) => withTtl(record, ttls.get(rrsetKey(record)) ?? record.ttl));
 }
 
 function checkPrerequisites(prerequisites: Records, recordsAt: (name: Name) => Records): void {
