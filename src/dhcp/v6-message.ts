@@ -18,6 +18,7 @@ export const V6Option = {
   optionRequest: 6,
   elapsedTime: 8,
   relayMessage: 9,
+  statusCode: 13,
   interfaceId: 18,
   dnsServers: 23,
   domainList: 24,

@@ -4,6 +4,7 @@
  */
 import { Address } from "../core/address.js";
 import { Alarm } from "../core/alarm.js";
+import { Allowance } from "../core/allowance.js";
 import { type ByteString, fromByteString, toByteString } from "../core/bytes.js";
 import type { NetworkInterface } from "../core/interface.js";
 import type { FrameSocket } from "../core/link-layer.js";
@@ -34,10 +35,14 @@ import { udpPacket, udpPayload } from "../ip/udp.js";
 /** §7.6, in seconds. */
 const INF = { maxDelay: 1, timeout: 1, maxRetransmission: 3600 };
 const REFRESH_SECONDS = { least: 600, most: 6 * 3600 };
+/** §14.1. */
+const RATE = { total: 20, each: 20, periodMs: 20_000 };
 /** Where one server hands out prefixes and another names, the first to reply may not be ours. */
 const WAIT_FOR_ANOTHER_MS = 1000;
 /** From this try on, the provider may have IPv4 alone. */
 const TRIES_BEFORE_IPV4 = 2;
+/** The status of a server that could not handle the request (§21.13). */
+const UNSPEC_FAIL = shorts(1);
 const BROADCAST = Address.of("255.255.255.255");
 
 export interface WanIdentity {
@@ -56,6 +61,7 @@ export class WanClient {
   readonly #v6: FrameSocket;
   readonly #v4: FrameSocket;
   readonly #alarm: Alarm;
+  readonly #requests: Allowance;
   #transactionId = 0;
   #startedAt = 0;
   #tries = 0;
@@ -72,6 +78,7 @@ export class WanClient {
     private readonly listener: WanListener,
   ) {
     const layer = linkLayerOf(platform.network);
+    this.#requests = new Allowance(platform.clock, RATE);
     this.#alarm = new Alarm(platform.clock, () =>
       this.#fallback ? this.#finish(this.#fallback) : this.#send(),
     );
@@ -87,7 +94,7 @@ export class WanClient {
 
   /** Starts afresh. */
   ask(): void {
-    this.#rest(this.platform.random.below(1000 * INF.maxDelay));
+    this.#rest(0);
   }
 
   close(): void {
@@ -96,21 +103,24 @@ export class WanClient {
     this.#v4.close();
   }
 
-  #rest(delayMs: number): void {
+  /** And a little longer, so that homes do not all ask at once (§18.2.6, §21.23). */
+  #rest(seconds: number): void {
+    const { clock, random } = this.platform;
     [this.#tries, this.#fallback] = [0, undefined];
-    this.#alarm.setTo(this.platform.clock.now() + delayMs);
+    this.#alarm.setTo(clock.now() + 1000 * seconds + random.below(1000 * INF.maxDelay));
   }
 
   /** With the gaps of §15. */
   #send(): void {
     const { clock, random } = this.platform;
+    const spread = (random.below(201) - 100) / 1000;
     if (this.#tries++ === 0) {
       this.#transactionId = random.below(1 << 24);
-      [this.#startedAt, this.#timeoutMs] = [clock.now(), (1000 * INF.timeout) / 2];
-    }
-    this.#timeoutMs =
-      Math.min(2 * this.#timeoutMs, this.#maxTimeoutMs) * (0.9 + random.below(201) / 1000);
+      [this.#startedAt, this.#timeoutMs] = [clock.now(), 1000 * INF.timeout * (1 + spread)];
+    } else this.#timeoutMs *= 2 + spread;
+    if (this.#timeoutMs > this.#maxTimeoutMs) this.#timeoutMs = this.#maxTimeoutMs * (1 + spread);
     this.#alarm.setTo(clock.now() + this.#timeoutMs);
+    if (!this.#requests.spend({ key: "" })) return;
 
     const addresses = this.on.addresses.map(({ address }) => address);
     const linkLocal = addresses.find((each) => each.family === 6 && scopeOf(each) === "link-local");
@@ -155,24 +165,26 @@ export class WanClient {
     const { options } = reply;
     if (!options.has(V6Option.serverId) || options.get(V6Option.clientId) !== this.identity.duid)
       return;
+    // From any reply, even one that is not used (§18.2.10, §21.25).
+    const longest = secondsIn(reply, V6Option.maxRetransmission) ?? 0;
+    if (longest >= 60 && longest <= 86_400) this.#maxTimeoutMs = 1000 * longest;
+
     if (this.listener.isEnough(reply.allOptions)) this.#finish(reply);
-    else if (!this.#fallback) {
-      this.#fallback = reply;
-      this.#alarm.setTo(this.platform.clock.now() + WAIT_FOR_ANOTHER_MS);
+    else {
+      if (!this.#fallback) this.#alarm.setTo(this.platform.clock.now() + WAIT_FOR_ANOTHER_MS);
+      if (!this.#fallback || isFailure(this.#fallback)) this.#fallback = reply;
     }
   }
 
-  #finish({ options, allOptions }: V6Message): void {
-    const secondsIn = (code: number): number | undefined => {
-      const value = fromByteString(options.get(code) ?? "");
-      return value.length === 4 ? value.readUInt32BE() : undefined;
-    };
-    const longest = secondsIn(V6Option.maxRetransmission) ?? 0;
-    // §21.25.
-    if (longest >= 60 && longest <= 86_400) this.#maxTimeoutMs = 1000 * longest;
+  /** A server that has failed has taken nothing back, and is asked again before long (§18.2.10). */
+  #finish(reply: V6Message): void {
     const { least, most } = REFRESH_SECONDS;
-    this.#rest(1000 * Math.max(least, Math.min(secondsIn(V6Option.refreshTime) ?? most, most)));
-    this.listener.hear(allOptions, options.get(V6Option.serverId) ?? "");
+    if (isFailure(reply)) {
+      this.#rest(least);
+      return;
+    }
+    this.#rest(Math.max(least, Math.min(secondsIn(reply, V6Option.refreshTime) ?? most, most)));
+    this.listener.hear(reply.allOptions, reply.options.get(V6Option.serverId) ?? "");
   }
 
   /** RFC 2131 §4.4.3. */
@@ -205,4 +217,13 @@ export class WanClient {
       : options.get(Option.domainSearch);
     this.listener.hear([[OfferOption.domainList, list ?? ""]], options.get(Option.serverId) ?? "");
   }
+}
+
+function secondsIn({ options }: V6Message, code: number): number | undefined {
+  const value = fromByteString(options.get(code) ?? "");
+  return value.length === 4 ? value.readUInt32BE() : undefined;
+}
+
+function isFailure({ options }: V6Message): boolean {
+  return options.get(V6Option.statusCode)?.startsWith(UNSPEC_FAIL) === true;
 }
