@@ -9,7 +9,7 @@ import { decodeMessage } from "../dns/decode.js";
 import { encodeMessage } from "../dns/encode.js";
 import { makeEdns, makeMessage, type Message, type Question } from "../dns/message.js";
 import type { Name } from "../dns/name.js";
-import { isAddressRecord, ofType } from "../dns/record.js";
+import { isAddressRecord, ofType, recordKey } from "../dns/record.js";
 import { unlessMalformed } from "../dns/wire-reader.js";
 import { chooseInterfaces, endpointsOn, GROUPS, isNeighbour, noLinkAmong } from "./places.js";
 import type { Findings } from "./responder.js";
@@ -121,11 +121,10 @@ function respondentsOf(heard: readonly Heard[]): Respondent[] {
       const own = records
         .filter((record) => name?.equals(record.name))
         .map(({ data }) => data.address);
-      return {
-        ...each,
-        name,
-        key: [link, name?.key, ...(name ? own : [from.address]).map(String).sort()].join(),
-      };
+      // A reply that was cut has had no room for addresses, and is known by its answers.
+      const otherMarks = reply.flags.truncated ? reply.answers.map(recordKey) : [from.address];
+      const marks = (name ? own : otherMarks).map(String).sort();
+      return { ...each, name, key: [link, name?.key, ...marks].join() };
     });
   return groupBy(described, ({ key }) => key).map((replies) => {
     const [{ name, link, reply }] = replies;
