@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { accepts, type Targets } from "./target.js";
+import { attempt, type Targets } from "./target.js";
 
 /** Faults are kept in `folder`, the shortest input for each place, and the run goes on. */
 export function driver(targets: Targets, chosen: readonly string[], folder: string) {
@@ -20,17 +20,21 @@ export function driver(targets: Targets, chosen: readonly string[], folder: stri
     writeFileSync(join(folder, "faults", `${file}.txt`), story);
   }
 
-  return (data: Buffer): void => {
+  return (data: Buffer): Promise<unknown> | undefined => {
     const row = table[(data[0] ?? 0) % table.length];
-    if (!row || !chosen.includes(row.name)) return;
+    if (!row || !chosen.includes(row.name)) return undefined;
     row.runs++;
-    try {
-      accepts(row.target, Buffer.from(data.subarray(1)));
-    } catch (error) {
-      keep(row.name, data.subarray(1), error);
-    }
     // libFuzzer ends the process itself, so there is no last moment at which to write this.
-    if (++total % 1000 === 0)
+    if (++total % (total < 10_000 ? 100 : 1000) === 0)
       writeFileSync(join(folder, "runs"), table.map((each) => `${each.name} ${each.runs}`).join());
+    const input = Buffer.from(data.subarray(1));
+    try {
+      const outcome = attempt(row.target, Buffer.from(input));
+      if (outcome instanceof Promise)
+        return outcome.catch((error: unknown) => keep(row.name, input, error));
+    } catch (error) {
+      keep(row.name, input, error);
+    }
+    return undefined;
   };
 }

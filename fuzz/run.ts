@@ -2,6 +2,7 @@
 import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
 import { parseArgs } from "node:util";
 import { buildSync } from "esbuild";
 import { AREAS, TARGETS } from "./table.js";
@@ -48,13 +49,14 @@ function fuzzArea(area: string, targets: Targets, chosen: readonly string[]): vo
     bundle: true,
     platform: "node",
     packages: "external",
+    define: { "import.meta.url": JSON.stringify(pathToFileURL("dist/daemon/daemon.js")) },
     logLevel: "error",
   });
   const seeds = Object.values(targets).flatMap((target, index) =>
     seedsOf(target).map((seed) => Buffer.concat([Buffer.of(index), seed])),
   );
   rmSync(runs, { force: true });
-  const options = ["--sync", "--disable_bug_detectors=.*"];
+  const options = ["--disable_bug_detectors=.*", area === "home" ? "--timeout=10000" : "--sync"];
   libFuzzer(area, jazzer(), [bundle, corpusOf(area, seeds), ...options, "--"]);
   if (existsSync(runs)) console.log(`  ${readFileSync(runs, "utf8").replaceAll(",", ", ")}`);
 }

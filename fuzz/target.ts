@@ -8,7 +8,7 @@ export interface Target {
   readonly seeds: () => readonly (Uint8Array | string)[];
   /** The errors by which it turns bad input down. Any other is a fault. */
   readonly refusals?: readonly (abstract new (...args: never[]) => Error)[];
-  /** Gives nothing for input that it turns down without an error. */
+  /** Gives nothing for input that it turns down without an error. Only those of `home` give a promise. */
   readonly read: (input: Buffer) => unknown;
 }
 
@@ -22,6 +22,13 @@ export function accepts({ read, refusals = [] }: Omit<Target, "seeds">, input: B
     if (refusals.some((refusal) => error instanceof refusal)) return false;
     throw error;
   }
+}
+
+/** The same, for a target that may give a promise. It waits only if it has to, which keeps the fuzzer fast. */
+export function attempt(target: Target, input: Buffer): boolean | Promise<boolean> {
+  let result: unknown;
+  const isTaken = accepts({ ...target, read: () => (result = target.read(input)) }, input);
+  return result instanceof Promise ? result.then((value) => value !== undefined) : isTaken;
 }
 
 /** A reader that also checks that what it has read writes, and reads back the same. */
@@ -54,6 +61,11 @@ export function fixtures(folder: string, pattern: RegExp): Buffer[] {
   return readdirSync(path)
     .filter((name) => pattern.test(name))
     .map((name) => readFileSync(join(path, name)));
+}
+
+/** The lines of a file in fuzz/seeds. */
+export function seedLines(file: string): string[] {
+  return readFileSync(join("fuzz/seeds", file), "utf8").trimEnd().split("\n");
 }
 
 export function captured(pattern: RegExp, folder = "captures"): Buffer[] {

@@ -1,8 +1,12 @@
+import * as awayNames from "../../src/config/away-names.js";
 import * as away from "../../src/config/away-values.js";
 import { parseDhcpOption } from "../../src/config/dhcp-options.js";
 import * as dhcp from "../../src/config/dhcp-values.js";
+import { parseSharedKey } from "../../src/config/hncp-schema.js";
 import * as profile from "../../src/config/profile-values.js";
+import { parseServerName } from "../../src/config/public-schema.js";
 import * as outside from "../../src/config/public-values.js";
+import * as secondary from "../../src/config/secondary-schema.js";
 import * as service from "../../src/config/service-values.js";
 import * as general from "../../src/config/values.js";
 import { Address } from "../../src/core/address.js";
@@ -13,8 +17,10 @@ import { parseKey } from "../../src/delegation/client-key.js";
 import { parseFingerprint } from "../../src/x509/fingerprint.js";
 import { accepts, roundTrip, type Targets } from "../target.js";
 
+const OTHERS = { parseKey, parseFingerprint, parseSharedKey, parseServerName };
+
 /** Each reads one value of a setting or a flag. */
-const PARSERS = [away, dhcp, profile, outside, service, general, { parseKey, parseFingerprint }]
+const PARSERS = [away, dhcp, profile, outside, service, general, awayNames, secondary, OTHERS]
   .flatMap((module) => Object.entries<unknown>(module))
   .filter(([name]) => name.startsWith("parse"))
   .map(([, parse]) => parse as (text: string) => unknown);

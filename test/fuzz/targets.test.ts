@@ -1,15 +1,17 @@
 import { describe, expect, test } from "vitest";
 import { TARGETS } from "../../fuzz/table.js";
-import { accepts, roundTrip, seedsOf } from "../../fuzz/target.js";
+import { accepts, attempt, roundTrip, seedsOf } from "../../fuzz/target.js";
 
 describe.each(Object.entries(TARGETS))("the fuzz target %s", (_, target) => {
-  test("takes a seed, and finds no fault in any", () => {
-    expect(seedsOf(target).filter((seed) => accepts(target, seed))).not.toEqual([]);
+  test("takes a seed, and finds no fault in any", async () => {
+    const taken = [];
+    for (const seed of seedsOf(target)) taken.push(await attempt(target, seed));
+    expect(taken).toContain(true);
   });
 
-  test("finds no fault in a seed that is cut short", () => {
+  test("finds no fault in a seed that is cut short", async () => {
     for (const seed of seedsOf(target))
-      expect(() => accepts(target, seed.subarray(0, seed.length >> 1))).not.toThrow();
+      expect(await attempt(target, seed.subarray(0, seed.length >> 1))).toBeTypeOf("boolean");
   });
 });
 
