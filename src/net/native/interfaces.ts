@@ -5,7 +5,7 @@ import { Prefix } from "../../core/prefix.js";
 import type { InterfaceSource } from "../interface-monitor.js";
 import { readSystemFile } from "../system-file.js";
 import type { Addon } from "./addon.js";
-import { attributesOf, dump, type Row, subscribe, TABLES } from "./netlink.js";
+import { attributesOf, dump, type Row, subscribe, TABLES, u32In } from "./netlink.js";
 
 export const IFF = { up: 0x1, loopback: 0x8, pointToPoint: 0x10, running: 0x40, multicast: 0x1000 };
 export const IFLA = { mac: 1, name: 3, mtu: 4, linkInfo: 18, kind: 1 };
@@ -68,7 +68,7 @@ function describe(
     kind: has(IFF.loopback) ? "loopback" : isTunnel ? "tunnel" : "ordinary",
     up: has(IFF.up) && has(IFF.running),
     multicast: has(IFF.multicast),
-    mtu: attributes.get(IFLA.mtu)?.readUInt32LE() ?? 1500,
+    mtu: u32In(attributes.get(IFLA.mtu)) ?? 1500,
     mac: mac && toByteString(mac),
     hasDefaultRoute: uplinks.has(index),
     routes: routes.flatMap((row) => ipv4RouteBy(index, row)),
@@ -83,7 +83,7 @@ function usable({ fixed, attributes }: Row): InterfaceAddress[] {
   const has = (flag: number): boolean => (fixed.readUInt8(2) & flag) !== 0;
   if (has(IFA_FLAGS.notYetUsable)) return [];
   const endOf = (at: number): number => {
-    const seconds = attributes.get(IFA.lifetimes)?.readUInt32LE(at) ?? FOR_EVER;
+    const seconds = u32In(attributes.get(IFA.lifetimes), at) ?? FOR_EVER;
     return seconds === FOR_EVER ? Infinity : performance.now() + 1000 * seconds;
   };
   const address = new Address(toByteString(bytes));
@@ -104,7 +104,7 @@ function defaultRouteInterfaces(route: Row): number[] {
 
 export function interfacesOf({ fixed, attributes }: Row): number[] {
   if (fixed.readUInt8(7) !== RTN_UNICAST) return [];
-  const indexes = [attributes.get(RTA.interface)?.readUInt32LE() ?? 0];
+  const indexes = [u32In(attributes.get(RTA.interface)) ?? 0];
   const hops = attributes.get(RTA.multipath) ?? Buffer.alloc(0);
   for (let at = 0; at + 8 <= hops.length; at += Math.max(8, hops.readUInt16LE(at))) {
     indexes.push(hops.readUInt32LE(at + 4));
@@ -118,7 +118,7 @@ function ipv4RouteBy(index: number, { fixed, attributes }: Row): { to: Prefix; v
   if (
     via?.length !== 4 ||
     fixed.readUInt8(4) !== MAIN_TABLE ||
-    attributes.get(RTA.interface)?.readUInt32LE() !== index
+    u32In(attributes.get(RTA.interface)) !== index
   )
     return [];
   const base = new Address(toByteString(attributes.get(RTA.destination) ?? Buffer.alloc(4)));

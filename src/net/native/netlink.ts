@@ -84,7 +84,9 @@ export function subscribe(
 function messagesIn(payload: Buffer): Part[] {
   const messages = split(payload, { lengthBytes: 4, headerBytes: HEADER_BYTES });
   const error = messages.find(({ type }) => type === NLMSG_ERROR);
-  if (error) throw systemError(error.body.readInt32LE());
+  const result = (u32In(error?.body) ?? 0) | 0;
+  // Zero acknowledges a command.
+  if (result < 0) throw systemError(result);
   return messages;
 }
 
@@ -105,6 +107,11 @@ export function attribute(type: number, value: Uint8Array): Buffer {
 export function attributesOf(bytes: Buffer): Map<number, Buffer> {
   const parts = split(bytes, { lengthBytes: 2, headerBytes: 4 });
   return new Map(parts.map(({ type, body }) => [type & 0x3fff, body]));
+}
+
+/** A value that is too short counts as absent. */
+export function u32In(value: Buffer | undefined, at = 0): number | undefined {
+  return value && at + 4 <= value.length ? value.readUInt32LE(at) : undefined;
 }
 
 /** Messages and attributes are framed alike: a length, a type, and padding to four bytes. */

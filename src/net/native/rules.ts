@@ -5,7 +5,7 @@ import type { Steering, Traffic } from "../../core/tunnels.js";
 import { type Addon, ints } from "./addon.js";
 import type { BatchSocket } from "./batch-socket.js";
 import { netlinkInterfaces } from "./interfaces.js";
-import { attribute, command, dump, subscribe, succeeds, TABLES } from "./netlink.js";
+import { attribute, command, dump, subscribe, succeeds, TABLES, u32In } from "./netlink.js";
 import { MAKER, RouteTables } from "./route-tables.js";
 import { DOMAINS } from "./udp.js";
 
@@ -106,7 +106,7 @@ export class Rules {
   /** The rules of every client. */
   #marked(): { slot: number; rule: Buffer }[] {
     return dump(this.addon, TABLES.rules).flatMap(({ fixed, attributes }) => {
-      const priority = attributes.get(FRA.priority)?.readUInt32LE() ?? 0;
+      const priority = u32In(attributes.get(FRA.priority)) ?? 0;
       const slot = Math.floor((priority - FIRST_PRIORITY) / STEPS);
       const isOurs = attributes.get(FRA.maker)?.[0] === MAKER && slot >= 0 && slot < SLOTS;
       return isOurs ? { slot, rule: fixed } : [];

@@ -7,7 +7,7 @@ import { isRoutable, Prefix, scopeOf } from "../../core/prefix.js";
 import type { Way } from "../../core/tunnels.js";
 import type { Addon } from "./addon.js";
 import { interfacesOf, MAIN_TABLE, netlinkInterfaces, RTA } from "./interfaces.js";
-import { dump, type Row, TABLES } from "./netlink.js";
+import { dump, type Row, TABLES, u32In } from "./netlink.js";
 import { DOMAINS } from "./udp.js";
 
 export interface Route {
@@ -53,7 +53,7 @@ function routesIn(row: Row, links: readonly NetworkInterface[]): Route[] {
     .filter(({ index }) => indexes.includes(index))
     .map((by) => ({
       to: new Prefix(base, fixed.readUInt8(1)),
-      metric: attributes.get(RTA.metric)?.readUInt32LE() ?? 0,
+      metric: u32In(attributes.get(RTA.metric)) ?? 0,
       by,
       via: addressAt(RTA.gateway),
       source: addressAt(RTA.source),
