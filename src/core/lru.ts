@@ -52,6 +52,11 @@ export class Lru<Value> {
     this.#cost -= node.cost;
   }
 
+  /** Drops entries from the oldest on, until one is still of use. */
+  trim(isSpent: (value: Value) => boolean): void {
+    while (this.#oldest && isSpent(this.#oldest.value)) this.delete(this.#oldest.key);
+  }
+
   values(): Value[] {
     return Array.from(this.#nodes.values(), (node) => node.value);
   }

@@ -5,6 +5,9 @@ import type { Clock } from "../core/platform.js";
 /** More than are sent while one waits in a full socket. One that is forgotten would pass for a rival's. */
 const MAX_PACKETS = 4096;
 
+/** No packet waits so long in a socket. */
+const MAX_WAIT_MS = 120_000;
+
 /** Some bridges and access points return a further copy within this time. */
 const FURTHER_COPIES_MS = 1000;
 
@@ -18,9 +21,10 @@ export class Echoes {
   constructor(private readonly clock: Clock) {}
 
   expect(packet: Uint8Array): void {
+    const now = this.clock.now();
+    this.#sent.trim(({ at }) => now - at > MAX_WAIT_MS);
     const key = digestOf(packet);
-    const due = 1 + (this.#sent.get(key)?.due ?? 0);
-    this.#sent.set(key, { due, at: this.clock.now() });
+    this.#sent.set(key, { due: 1 + (this.#sent.get(key)?.due ?? 0), at: now });
   }
 
   /** @param packet One that has come from this machine. */

@@ -11,3 +11,14 @@ test("our own packet is known, however much of a socket's buffer was sent while 
   expect(echoes.recognise(packet(0))).toBe(true);
   expect(echoes.recognise(packet(count))).toBe(false);
 });
+
+test("a packet that has not come back in two minutes is forgotten", async () => {
+  const clock = new VirtualClock();
+  const echoes = new Echoes(clock);
+  echoes.expect(packet(0));
+  await clock.advance(60_000);
+  echoes.expect(packet(1));
+  await clock.advance(61_000);
+  echoes.expect(packet(2));
+  expect([0, 1, 2].map((number) => echoes.recognise(packet(number)))).toEqual([false, true, true]);
+});
