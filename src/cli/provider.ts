@@ -73,9 +73,8 @@ export async function addSubscriber(domain: string | undefined, flags: AddFlags)
     ...(added.prefixes.length > 0 ? [`reverse-manager = "${manager}"`] : []),
     ...(tlsPort === null ? ['security = "tsig"'] : []),
     `manager-key = "${own}"`,
-    'publish = []  # the hosts that are to be public, such as "nas"',
-    "",
-    'If this server cannot connect to that router, as behind NAT, add upload = "signed-update".',
+    '# publish = ["nas"]  # the hosts that are to be public',
+    '# upload = "signed-update"  # if the provider cannot connect to the router, as behind NAT',
   ]);
 }
 
