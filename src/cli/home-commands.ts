@@ -63,9 +63,10 @@ function defineAwayCommands(): void {
 }
 
 export function defineHomeCommands(): void {
-  withHomeFlags(command("up", "run the name service")).action(async (_: unknown, self: Command) =>
-    (await import("./up.js")).up(flagsOf(self)),
-  );
+  withHomeFlags(command("up", "run the name service")).action(async (_: unknown, self: Command) => {
+    (await import("./spare-memory.js")).spareMemory();
+    await (await import("./up.js")).up(flagsOf(self));
+  });
   withHomeFlags(report("check", "check the settings, and the files that they name")).action(
     async (_: unknown, self: Command) => (await import("./check.js")).check(flagsOf(self)),
   );

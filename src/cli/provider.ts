@@ -4,11 +4,12 @@ import { DNS_TLS_PORT } from "../dns/codes.js";
 import type { ProviderStatus, SubscriberStatus } from "../provider/status.js";
 import { type ReportFlags, stateDirOf } from "./flags.js";
 import { count, print, printJson, table } from "./output.js";
-import { serve, spareMemory } from "./serve.js";
+import { serve } from "./serve.js";
+import { spareMemory } from "./spare-memory.js";
 
 export async function runProvider(flags: Flags): Promise<void> {
-  const { ProviderDaemon } = await import("../daemon/provider-daemon.js");
   spareMemory();
+  const { ProviderDaemon } = await import("../daemon/provider-daemon.js");
   await serve(
     (log) => ProviderDaemon.start(flags, log),
     (daemon) => describe(daemon.status),

@@ -1,5 +1,4 @@
 /** What every daemon does about signals, and about systemd. */
-import { setFlagsFromString } from "node:v8";
 import { Turns } from "../core/locks.js";
 import type { Log } from "../core/platform.js";
 import { daemonLog } from "../daemon/log.js";
@@ -60,12 +59,4 @@ async function findSupervisor(log: Log): Promise<Supervisor | undefined> {
   const socket = process.env.NOTIFY_SOCKET;
   if (!socket) return undefined;
   return new (await import("../daemon/supervisor.js")).Supervisor(socket, log);
-}
-
-/** Trades some speed for a small heap. */
-export function spareMemory(): void {
-  // After one burst of queries V8 would grow its young generation by tens of megabytes, and keep it.
-  setFlagsFromString("--semi-space-growth-factor=1");
-  // Its old generation would grow to four times what is in use before it was collected.
-  setFlagsFromString("--heap-growing-percent=20");
 }

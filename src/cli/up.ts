@@ -3,11 +3,10 @@ import { Daemon } from "../daemon/daemon.js";
 import { DNS_PORT, DNS_TLS_PORT } from "../dns/codes.js";
 import { DOH_PATH, OWN_HTTPS_PORT } from "../dns/https.js";
 import { type Status, statusOf } from "../home/status.js";
-import { serve, spareMemory } from "./serve.js";
+import { serve } from "./serve.js";
 import { describeAway, describeLinks, describeUpstreams } from "./status.js";
 
 export async function up(flags: Flags): Promise<void> {
-  spareMemory();
   await serve(
     (log) => Daemon.start(flags, log),
     (daemon) => banner(statusOf(daemon.home), daemon),
