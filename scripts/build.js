@@ -1,7 +1,7 @@
 // Builds the library, the addon, the dashboard and the command. Progress goes to standard error.
 // Arguments go to tsc.
 import { spawnSync } from "node:child_process";
-import { chmodSync, copyFileSync, readFileSync, rmSync } from "node:fs";
+import { chmodSync, copyFileSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
 import { listWhatShips } from "./shipped.js";
@@ -17,11 +17,10 @@ for (const command of [
   if (status !== 0) process.exit(1);
 }
 
-// Loading two hundred small modules, half of them zod's, would take most of the start-up time.
+// Loading hundreds of small modules would take most of the start-up time.
 // So the command is bundled, in chunks that each subcommand loads only if it needs them.
 const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
-await build({
-  entryPoints: { hearth: "dist/cli/main.js", "self-sign": "dist/daemon/self-sign.js" },
+const bundling = {
   outdir: "dist/bin",
   bundle: true,
   splitting: true,
@@ -31,7 +30,30 @@ await build({
   format: "esm",
   platform: "node",
   external: Object.keys(dependencies).filter((name) => name !== "zod"),
+};
+await build({
+  ...bundling,
+  entryPoints: { commands: "dist/cli/main.js", "self-sign": "dist/daemon/self-sign.js" },
 });
+
+// Sharing with every other subcommand cuts the daemon into a hundred chunks, which load slowly.
+const withoutOtherCommands = {
+  name: "without other commands",
+  setup(builder) {
+    builder.onResolve({ filter: /^\./ }, ({ kind, importer, path }) => {
+      const isAction = kind === "dynamic-import" && importer.endsWith("-commands.js");
+      return isAction && path !== "./up.js" ? { external: true } : undefined;
+    });
+  },
+};
+await build({
+  ...bundling,
+  entryPoints: { "up-only": "dist/cli/main.js" },
+  plugins: [withoutOtherCommands],
+});
+
 copyFileSync("node_modules/zod/LICENSE", "dist/bin/zod.LICENSE");
 await listWhatShips();
+// Last, since its date says when the build was finished.
+writeFileSync("dist/bin/hearth.js", readFileSync("scripts/launcher.js"));
 chmodSync("dist/bin/hearth.js", 0o755);

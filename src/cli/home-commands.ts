@@ -9,6 +9,7 @@ import type { AddFlags } from "./away.js";
 import type { ImportFlags } from "./import.js";
 import type { PairFlags } from "./pair.js";
 import { checked, command, flagsOf, many, one, parseWaitSeconds, report } from "./program.js";
+import { spareMemory } from "./spare-memory.js";
 import type { AnchorFlags } from "./trust-anchor.js";
 
 function withHomeFlags(base: Command): Command {
@@ -64,7 +65,7 @@ function defineAwayCommands(): void {
 
 export function defineHomeCommands(): void {
   withHomeFlags(command("up", "run the name service")).action(async (_: unknown, self: Command) => {
-    (await import("./spare-memory.js")).spareMemory();
+    spareMemory();
     await (await import("./up.js")).up(flagsOf(self));
   });
   withHomeFlags(report("check", "check the settings, and the files that they name")).action(

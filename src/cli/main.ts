@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { CommanderError } from "commander";
 import { codeOf, Failure, InputError, traceOf } from "../core/errors.js";
 import { writeLine } from "../daemon/log.js";
