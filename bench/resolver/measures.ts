@@ -1,4 +1,5 @@
 /** What a query costs the server, by dnsperf, beside Unbound, dnsmasq and dnsdist. */
+import { setTimeout as sleep } from "node:timers/promises";
 import { INTERNET_TOOLS } from "../../test/lab/internet.js";
 import type { Lab } from "../../test/lab/lab.js";
 import { residentMegabytes } from "../measure.js";
@@ -63,6 +64,8 @@ async function measureMisses(lab: Lab, mode: Mode, servers: Who[]) {
 async function measureFlood(lab: Lab) {
   const rig = await Rig.build(lab, { [ZONE]: { text: `* A ${ADDRESS}`, signing: "unsigned" } });
   const server = await startServer(rig, "Hearth", "forward");
+  // V8 shrinks its heap at rest, and that is how a burst finds a real router.
+  await sleep(25_000);
   console.log(
     `\nA million distinct names, from ${format(residentMegabytes(server.pid))} MB resident`,
   );

@@ -5,13 +5,13 @@ import type { ProviderStatus, SubscriberStatus } from "../provider/status.js";
 import { type ReportFlags, stateDirOf } from "./flags.js";
 import { count, print, printJson, table } from "./output.js";
 import { serve } from "./serve.js";
-import { spareMemory } from "./spare-memory.js";
+import { makeRoomForQueries, spareMemory } from "./spare-memory.js";
 
 export async function runProvider(flags: Flags): Promise<void> {
   spareMemory();
   const { ProviderDaemon } = await import("../daemon/provider-daemon.js");
   await serve(
-    (log) => ProviderDaemon.start(flags, log),
+    (log) => ProviderDaemon.start(flags, log).finally(makeRoomForQueries),
     (daemon) => describe(daemon.status),
   );
 }

@@ -4,11 +4,12 @@ import { DNS_PORT, DNS_TLS_PORT } from "../dns/codes.js";
 import { DOH_PATH, OWN_HTTPS_PORT } from "../dns/https.js";
 import { type Status, statusOf } from "../home/status.js";
 import { serve } from "./serve.js";
+import { makeRoomForQueries } from "./spare-memory.js";
 import { describeAway, describeLinks, describeUpstreams } from "./status.js";
 
 export async function up(flags: Flags): Promise<void> {
   await serve(
-    (log) => Daemon.start(flags, log),
+    (log) => Daemon.start(flags, log).finally(makeRoomForQueries),
     (daemon) => banner(statusOf(daemon.home), daemon),
   );
 }
