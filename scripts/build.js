@@ -2,7 +2,7 @@
 // Arguments go to tsc.
 import { spawnSync } from "node:child_process";
 import { chmodSync, copyFileSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { build } from "esbuild";
 import { listWhatShips } from "./shipped.js";
 
@@ -31,10 +31,15 @@ const bundling = {
   platform: "node",
   external: Object.keys(dependencies).filter((name) => name !== "zod"),
 };
-await build({
+const { metafile } = await build({
   ...bundling,
   entryPoints: { commands: "dist/cli/main.js", "self-sign": "dist/daemon/self-sign.js" },
+  metafile: true,
 });
+const packageOf = (file) => /.*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(file)?.[1] ?? [];
+for (const name of new Set(Object.keys(metafile.inputs).flatMap(packageOf))) {
+  copyFileSync(`node_modules/${name}/LICENSE`, `dist/bin/${basename(name)}.LICENSE`);
+}
 
 // Sharing with every other subcommand cuts the daemon into a hundred chunks, which load slowly.
 const withoutOtherCommands = {
@@ -52,7 +57,6 @@ await build({
   plugins: [withoutOtherCommands],
 });
 
-copyFileSync("node_modules/zod/LICENSE", "dist/bin/zod.LICENSE");
 await listWhatShips();
 // Last, since its date says when the build was finished.
 writeFileSync("dist/bin/hearth.js", readFileSync("scripts/launcher.js"));

@@ -110,10 +110,8 @@ describeIfAvailable("a new user", labLacks("git", "setpriv", "cc", "curl"), () =
     const text = (path: string) => readFileSync(installed("tarball", path), "utf8");
     expect(text("dist/web/LICENSES.md")).toMatch(/preact[^]*Copyright[^]*uplot[^]*Copyright/);
     expect(text("dist/bin/zod.LICENSE")).toContain("Copyright");
-    const bundled = files
-      .filter((file) => /^dist\/bin\/.*\.js$/.test(file))
-      .flatMap((file) => [...text(file).matchAll(/^\/\/ .*node_modules\/([^/]+)/gm)]);
-    expect(new Set(bundled.map(([, name]) => name))).toEqual(new Set(["zod"]));
+    // The build leaves a licence for each package that the bundler took in.
+    expect(files.filter((file) => file.endsWith(".LICENSE"))).toEqual(["dist/bin/zod.LICENSE"]);
   });
 
   test("with install scripts off, is answered, and told how to get the rest", async () => {
