@@ -86,15 +86,13 @@ export function describeAway({ address, listening, devices, troubles }: AwayStat
   ];
 }
 
-function describeRouters({ routers, hncp }: Status): string[] {
+function describeRouters({ routers }: Status): string[] {
   const rows = routers.map(({ name, self, role, links, software, trouble }) => [
     name + (self ? " (this one)" : ""),
     role,
     trouble ?? software ?? links.join(", "),
   ]);
-  const advice = "To let a waiting router in, run `hearth pair` on it and on this one.";
-  const mayPair = hncp?.trust === "consensus" && routers.some(({ role }) => role === "waiting");
-  return [...table([["ROUTER", "ROLE", "LINKS"], ...rows]), ...(mayPair ? [advice] : [])];
+  return table([["ROUTER", "ROLE", "LINKS"], ...rows]);
 }
 
 export function describeLinks({ links, leftOut }: Pick<Status, "links" | "leftOut">): string[] {
