@@ -22,7 +22,7 @@ export class Echoes {
 
   expect(packet: Uint8Array): void {
     const now = this.clock.now();
-    this.#sent.trim(({ at }) => now - at > MAX_WAIT_MS);
+    this.#sent.trim(({ due, at }) => now - at > (due > 0 ? MAX_WAIT_MS : FURTHER_COPIES_MS));
     const key = digestOf(packet);
     this.#sent.set(key, { due: 1 + (this.#sent.get(key)?.due ?? 0), at: now });
   }

@@ -36,8 +36,8 @@ export type Ages = ReadonlyMap<string, Age>;
 export function keyHashOf(publicKey: ByteString): number {
   let sum = 0;
   for (let at = 0; at < publicKey.length; at++)
-    sum += publicKey.charCodeAt(at) * 256 ** (3 - (at % 4));
-  return sum % 2 ** 32;
+    sum = (sum + (publicKey.charCodeAt(at) << (24 - 8 * (at % 4)))) | 0;
+  return sum >>> 0;
 }
 
 /** What theirs is beside ours. Between unrelated registrations, the ordinary rules decide. */

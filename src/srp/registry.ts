@@ -61,8 +61,9 @@ export class Registry {
     );
     const stampAt = (time: number): string =>
       homeClock.at(homeClock.now() - (platform.clock.now() - time));
+    const reading = { leewayMs: LEEWAY_MS, stampAt, names: new Map<string, Name>() };
     const stored = Array.from(store.read("registrations"), (row) =>
-      registrationIn(row, store.epoch, { leewayMs: LEEWAY_MS, stampAt }),
+      registrationIn(row, store.epoch, reading),
     );
     for (const saved of stored.sort((a, b) => b.receivedAt - a.receivedAt)) {
       homeClock.witness(timeOf(saved.stamp) + platform.clock.now() - saved.receivedAt);

@@ -59,17 +59,18 @@ interface Reading {
   readonly leewayMs: number;
   /** For a row that has no stamp. */
   readonly stampAt: (receivedAt: number) => Stamp;
+  /** By their wire form. Rows that are read with one map share their domain and their types' names. */
+  readonly names?: Map<string, Name>;
 }
 
 export function registrationIn(
   value: unknown,
   epoch: number,
-  { leewayMs, stampAt }: Reading,
+  { leewayMs, stampAt, names = new Map() }: Reading,
 ): Registration {
   const row = value as Row;
   const receivedAt = row.receivedAt - epoch;
   const { stamp = stampAt(receivedAt) } = row;
-  const names = new Map<string, Name>();
   // One object for each name, as in a registration that has just come.
   const shared = (name: Name): Name => names.get(name.wire) ?? (names.set(name.wire, name), name);
   const host = shared(Name.parse(row.host));
@@ -83,7 +84,7 @@ export function registrationIn(
     }),
   );
   return {
-    domain: Name.parse(row.domain),
+    domain: shared(Name.parse(row.domain)),
     host,
     key: { ...row.key, publicKey: toByteString(Buffer.from(row.key.publicKey, "base64")) },
     link: row.link,

@@ -22,3 +22,16 @@ test("a packet that has not come back in two minutes is forgotten", async () => 
   echoes.expect(packet(2));
   expect([0, 1, 2].map((number) => echoes.recognise(packet(number)))).toEqual([false, true, true]);
 });
+
+test("a packet that has come back is known for a further second, whatever is sent meanwhile", async () => {
+  const clock = new VirtualClock();
+  const echoes = new Echoes(clock);
+  echoes.expect(packet(0));
+  const verdicts = [];
+  for (const ms of [5000, 900, 200]) {
+    await clock.advance(ms);
+    echoes.expect(packet(ms));
+    verdicts.push(echoes.recognise(packet(0)));
+  }
+  expect(verdicts).toEqual([true, true, false]);
+});
