@@ -139,6 +139,7 @@ export class Daemon {
     await this.admin.follow(settings.admin);
     await this.#followBlocklists(settings);
     this.#settings = settings;
+    this.home.adjustments.forgetOverruled();
     this.#premises.watcher.watch(stamps);
     this.#warnings.set("files", warnings);
   }

@@ -53,6 +53,8 @@ export function idOf({ kind, subject }: Pick<Adjustment, "kind" | "subject">): s
 
 export class Adjustments {
   readonly #rows = new Map<string, Row>();
+  /** Not in force, but still on disk: the settings that replace them may yet be refused. */
+  readonly #overruled = new Map<string, Row>();
 
   constructor(
     private readonly store: Store,
@@ -85,6 +87,7 @@ export class Adjustments {
       );
     });
     for (const { key, value } of changes) {
+      this.#overruled.delete(key);
       if (value) this.#rows.set(key, value);
       else this.#rows.delete(key);
     }
@@ -92,13 +95,26 @@ export class Adjustments {
 
   /** The later word stands. Otherwise a grant that is taken out of the file would go on unseen. */
   yieldTo(settings: Settings): void {
+    for (const [key, row] of this.#overruled) this.#rows.set(key, row);
+    this.#overruled.clear();
     for (const { adjustment, over } of this.#rows.values()) {
       if (wordOf(settings, adjustment) === over) continue;
-      this.#drop(adjustment);
+      this.#overrule(adjustment);
       // A published name that is left free would publish whichever device took it next.
       const published = this.find("publish", nameFreedBy(adjustment, settings) ?? "");
-      if (published?.isPublished) this.#drop(published);
+      if (published?.isPublished) this.#overrule(published);
     }
+  }
+
+  /** For when the settings have been accepted. */
+  forgetOverruled(): void {
+    for (const [key, { adjustment }] of this.#overruled) {
+      this.store.write("adjustments", [{ key }]).catch(() => undefined);
+      this.log.info(
+        `The settings have changed, and replace the dashboard's change to ${adjustment.subject}.`,
+      );
+    }
+    this.#overruled.clear();
   }
 
   /** But for the links, which may have yet to be detected. */
@@ -143,13 +159,11 @@ export class Adjustments {
     );
   }
 
-  #drop(adjustment: Adjustment): void {
+  #overrule(adjustment: Adjustment): void {
     const key = idOf(adjustment);
+    const row = this.#rows.get(key);
+    if (row) this.#overruled.set(key, row);
     this.#rows.delete(key);
-    this.store.write("adjustments", [{ key }]).catch(() => undefined);
-    this.log.info(
-      `The settings have changed, and replace the dashboard's change to ${adjustment.subject}.`,
-    );
   }
 
   #ofKind<K extends Kind>(kind: K): OfKind<K>[] {

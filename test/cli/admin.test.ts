@@ -19,6 +19,13 @@ const withNulls = (schema) =>
     each?.nullable ? { anyOf: [each, { type: "null" }] } : each,
   );
 
+async function takenPort() {
+  const holder = createServer().listen(0, "127.0.0.1");
+  onTestFinished(() => void holder.close());
+  await once(holder, "listening");
+  return `admin.listen = "127.0.0.1:${holder.address().port}"\n`;
+}
+
 async function signIn() {
   const { url, token } = await json("dashboard");
   const request = (path: string, init = {}) =>
@@ -66,10 +73,7 @@ test("replies that never reach JavaScript are counted and listed too", async () 
 });
 
 test("a port that the settings name has to be free, and a reload that cannot move keeps the old one", async () => {
-  const holder = createServer().listen(0, "127.0.0.1");
-  onTestFinished(() => void holder.close());
-  await once(holder, "listening");
-  const taken = `admin.listen = "127.0.0.1:${holder.address().port}"`;
+  const taken = await takenPort();
   settings(taken);
   expect(
     await hearth("up", "--link", "lo", "--upstream", "127.0.0.1:9", "--port", "0"),
@@ -93,6 +97,47 @@ test("a port that the settings name has to be free, and a reload that cannot mov
     code: 1,
     stderr: expect.stringContaining("not being served"),
   });
+});
+
+test("a change gives way for good to settings that are accepted, and not to those that are refused", async () => {
+  const changes = async () => (await (await signIn()).get("/adjustments")).map(({ id }) => id);
+  const restart = async (daemon) => {
+    await daemon.stop();
+    settings(ANY_PORT);
+    return (await up()).daemon;
+  };
+  const edit = "links.lo.sees = []";
+  settings(ANY_PORT);
+  let { daemon } = await up();
+  await (await signIn()).request("/visibility/lo", { method: "PUT", body: '{"sees": ["*"]}' });
+
+  settings((await takenPort()) + edit);
+  daemon.signal("SIGHUP");
+  await daemon.prints(/goes on with the settings/);
+  expect(await changes()).toEqual(["sees:lo"]);
+  daemon = await restart(daemon);
+  expect(await changes()).toEqual(["sees:lo"]);
+
+  settings(ANY_PORT + edit);
+  daemon.signal("SIGHUP");
+  await daemon.prints(/replace the dashboard's change to lo/);
+  await restart(daemon);
+  expect(await changes()).toEqual([]);
+});
+
+test("a request that never ends is refused, and others are served meanwhile", async () => {
+  settings(ANY_PORT);
+  await up();
+  const api = await signIn();
+  const { host, port } = new URL(api.url);
+  const head = `PUT /api/v1/queries HTTP/1.1\r\nHost: ${host}\r\nAuthorization: Bearer ${api.token}\r\n`;
+  const replies = [head, `${head}Content-Length: 20\r\n\r\n{`].map((text) => {
+    const socket = connect(Number(port), "127.0.0.1");
+    socket.write(text);
+    return once(socket, "data").then(String);
+  });
+  expect(await api.get("/status")).toMatchObject({ name: "attic" });
+  for (const reply of replies) expect(await reply).toMatch(/^HTTP\/1.1 408 /);
 });
 
 test("a body may come in chunks, and a DELETE may come with no length", async () => {

@@ -83,7 +83,11 @@ export async function simulatedHome(description: Description = {}) {
     anywhere: (address: string) =>
       world.addHost(address).attach("eth0", wan, { addresses: [`${address}/32`] }),
     on: (link: string) => places.get(link),
-    reconfigure: (changed: Description) => home.hearth.configure(configFor(changed)),
+    async reconfigure(changed: Description) {
+      const failures = await home.hearth.configure(configFor(changed));
+      home.hearth.adjustments.forgetOverruled();
+      return failures;
+    },
     /** Stops Hearth, lets time pass, and starts it again with what it had stored. */
     async restart(downMs = 0, changed = description) {
       await home.hearth.stop();
