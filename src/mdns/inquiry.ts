@@ -63,7 +63,7 @@ export class Inquiry {
   }
 
   /** Has `onNews` called soon, and only once however often this is. */
-  #wake(): void {
+  wake(): void {
     this.#alarm.noLaterThan(this.clock.now());
   }
 
@@ -142,7 +142,7 @@ export class Inquiry {
       if (!this.#holds.has(series))
         this.#holds.set(
           series,
-          querier.hold(series, () => this.#wake()),
+          querier.hold(series, () => this.wake()),
         );
     }
   }

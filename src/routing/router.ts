@@ -154,7 +154,12 @@ export class Router {
     return (
       attempt() ??
       new Promise((resolve) => {
-        deliver = resolve;
+        // A lease or a registration may bring the name meanwhile, and no link would tell of that.
+        const stopListening = this.directory.onChange([query.question.name], () => inquiry.wake());
+        deliver = (answer) => {
+          stopListening();
+          resolve(answer);
+        };
         this.#inquiries.add(inquiry);
       })
     );

@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { Option } from "../../src/dhcp/message.js";
 import { hostsOf } from "../../src/home/hosts.js";
 import { dhcpHome, RANGE, settingsWith } from "../dhcp/dhcp-home.js";
+import { queryFor } from "../sim/client.js";
 import { hours, seconds } from "../sim/clock.js";
 
 const GUESTS = `${RANGE}\n[links.guest]\nrole = "guest"\ndhcp = "192.168.30.100-192.168.30.199"`;
@@ -18,6 +19,16 @@ test("a lease gives A and PTR on every home link, and the name exists for other 
     rcode: "NOERROR",
     data: [],
   });
+});
+
+test("a query that is waiting for a name is answered as soon as a lease brings it", async () => {
+  const home = await dhcpHome(`${RANGE}\ncheck-addresses = false`);
+  const asking = home.lan.client.start(queryFor("phone.home.arpa", "A"));
+  await home.clock.advance(100);
+  await home.lan.station({ name: "phone" }).join();
+  const { data, tookMs } = await home.clock.until(asking);
+  expect(data).toEqual(["192.168.10.100"]);
+  expect(tookMs).toBeLessThan(150);
 });
 
 test("RFC 4702 §5: a TTL is at most a third of the lease", async () => {
