@@ -50,7 +50,7 @@ async function playHome(number: number) {
     addresses: [address],
     terms: { way: { security: "tls" } },
     credentials: { faultIn() {} },
-    warrant: () => UNSIGNED,
+    check: () => UNSIGNED,
   };
   const hosts = ["nas", "cam", "www"].map((label, n) => ({ label, addresses: [inPrefix(5 + n)] }));
   const [primary, at] = [new HiddenPrimary(platform), { address: source, port: 853 }];
