@@ -1,5 +1,6 @@
 /** A registration as it is stored. This is part of the state file's format: see docs/storage.md. */
 import { foldCase, fromByteString, toByteString } from "../core/bytes.js";
+import { remember } from "../core/collections.js";
 import type { Change } from "../core/store.js";
 import { escapeLabel } from "../dns/escapes.js";
 import { Name } from "../dns/name.js";
@@ -72,7 +73,7 @@ export function registrationIn(
   const receivedAt = row.receivedAt - epoch;
   const { stamp = stampAt(receivedAt) } = row;
   // One object for each name, as in a registration that has just come.
-  const shared = (name: Name): Name => names.get(name.wire) ?? (names.set(name.wire, name), name);
+  const shared = (name: Name): Name => remember(names, name.wire, () => name);
   const host = shared(Name.parse(row.host));
   const tenancies = row.tenancies.map(
     ({ name, records, endsAt, keyEndsAt, claimedAt = timeOf(stamp) }): Tenancy => ({
