@@ -8,7 +8,7 @@ const DAY_MS = 86_400_000;
 /** On a year, back a month, back to the 1970s as with no clock battery, and right again. */
 const SKEWS_MS = [400 * DAY_MS, -30 * DAY_MS, DAY_MS - Date.now(), 0];
 
-// V8 goes on compiling seldom-run functions for hours. Without that, what grows can only be data.
+// V8 goes on compiling seldom-run functions throughout a soak. Without that, what grows can only be data.
 if (process.env.SOAK_JIT === "off")
   for (const flag of ["--no-opt", "--no-sparkplug"]) setFlagsFromString(flag);
 
