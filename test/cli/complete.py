@@ -2,6 +2,7 @@
 
 usage: complete.py SETUP LINES_AS_JSON SHELL [ARGUMENT...]
 """
+import contextlib
 import json
 import os
 import pty
@@ -29,4 +30,10 @@ def until_prompt(keys):
 
 until_prompt(f"{setup}; hearth\n")
 print(json.dumps([until_prompt(f"hearth {line}\t\n") for line in lines]))
+
+# A shell writes its history as it goes, so its home cannot be removed until it has gone.
 os.write(terminal, b"exit\n")
+with contextlib.suppress(OSError):
+    while os.read(terminal, 4096):
+        pass
+os.waitpid(pid, 0)

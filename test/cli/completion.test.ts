@@ -61,7 +61,7 @@ describeIfAvailable("completion", lackingTools("bash", "zsh", "fish", PYTHON), (
       },
     );
     started.push(typist);
-    await typist.prints(/\]\n/);
+    expect(await typist.exited, typist.stderr).toBe(0);
     return JSON.parse(typist.stdout).map((line: string) => line.replace(/\/$/, ""));
   }
 
