@@ -4,13 +4,12 @@ import { Turns } from "../core/locks.js";
 import { Notices } from "../core/notices.js";
 import type { Platform } from "../core/platform.js";
 import type { Stop } from "../core/stop.js";
-import type { Store } from "../core/store.js";
 import type { Tlv } from "../dncp/tlv.js";
 import { Ceremony, type Terms } from "./ceremony.js";
 import { describe, type Subject } from "./certificate.js";
 import type { Judge, Stance, Visitor } from "./judge.js";
 import { Jury } from "./jury.js";
-import { Ledger } from "./ledger.js";
+import type { Ledger } from "./ledger.js";
 import { isDistrust, type Kind, MAX_PARDONS, type Verdict } from "./verdict.js";
 
 export type Ruling = "allow" | "revoke" | "forget";
@@ -27,7 +26,6 @@ export class Consensus implements Judge {
   /** Whom to trust may have changed, or what to announce. */
   onChange = (): void => undefined;
   readonly jury: Jury;
-  readonly #ledger: Ledger;
   readonly #notices: Notices;
   /** Each verdict counts its pardons from the one before. */
   readonly #turns = new Turns();
@@ -36,12 +34,11 @@ export class Consensus implements Judge {
 
   constructor(
     private readonly platform: Pick<Platform, "clock" | "log">,
-    store: Store,
+    private readonly ledger: Ledger,
     readonly self: Subject,
   ) {
-    this.#ledger = new Ledger(platform.clock, store);
     this.#notices = new Notices(platform);
-    this.jury = new Jury(platform.clock, this.#ledger, self);
+    this.jury = new Jury(platform.clock, ledger, self);
     this.jury.onChange = () => this.onChange();
   }
 
@@ -104,7 +101,7 @@ export class Consensus implements Judge {
   }
 
   admit({ hierarchy: [subject] }: Visitor): void {
-    this.#ledger.noteAssociation();
+    this.ledger.noteAssociation();
     if (subject && subject.fingerprint === this.#button?.ceremony.chosen?.fingerprint)
       this.#releaseButton()?.paired(subject);
   }
@@ -136,12 +133,11 @@ export class Consensus implements Judge {
       "The pairing has ended, because Hearth has stopped or changed its settings.",
     );
     this.jury.stop();
-    this.#ledger.stop();
   }
 
   #ceremonyFor(visitor: Visitor): Ceremony | undefined {
     // A button with terms is not undercut by first use.
-    const firstUse = this.#ledger.hasAssociated ? undefined : this.#firstUse;
+    const firstUse = this.ledger.hasAssociated ? undefined : this.#firstUse;
     const ceremony = this.#button?.ceremony ?? firstUse;
     return ceremony?.isOpenTo(visitor) ? ceremony : undefined;
   }
@@ -163,8 +159,8 @@ export class Consensus implements Judge {
         kind: ruling === "revoke" ? "configured-distrust" : "configured-trust",
         pardons: Math.min(pardons + Number(isPardon), MAX_PARDONS),
       };
-      if (ruling === "forget") await this.#ledger.forget(fingerprint);
-      else await this.#ledger.configure(verdict, { associates: ruling === "adopt" });
+      if (ruling === "forget") await this.ledger.forget(fingerprint);
+      else await this.ledger.configure(verdict, { associates: ruling === "adopt" });
       this.platform.log.info(`${DEEDS[ruling]} the router ${describe(subject)}.`);
       this.jury.recount();
     });

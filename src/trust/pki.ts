@@ -14,6 +14,7 @@ export class Pki implements Judge {
     private readonly clock: Clock,
     authorities: readonly string[],
     private readonly revoked: () => readonly Fingerprint[],
+    readonly admit: () => void,
   ) {
     this.#authorities = authorities.map((pem) => new X509Certificate(pem));
   }

@@ -9,12 +9,10 @@ import { certificateOf, type Subject } from "./certificate.js";
 import { Consensus } from "./consensus.js";
 import { Doorkeeper } from "./doorkeeper.js";
 import type { Judge } from "./judge.js";
+import { Ledger } from "./ledger.js";
 import { Pki } from "./pki.js";
 import { isDistrust } from "./verdict.js";
 import type { Waiting } from "./waiting-room.js";
-
-/** The handshake itself has shown that it has the key (RFC 7787 §8.1). */
-const SHARED_KEY: Judge = { stanceOn: () => ({ kind: "trusting" }) };
 
 /** All that lasts for as long as the credentials do. */
 export interface Regime {
@@ -29,11 +27,15 @@ export interface Regime {
 export class Trust {
   #settings?: HncpSettings;
   #regime?: Regime;
+  /** It outlasts a change of method, since a joining by any method ends trust on first use (§8.3.4.4). */
+  readonly #ledger: Ledger;
 
   constructor(
     readonly platform: Platform,
-    private readonly store: Store,
-  ) {}
+    store: Store,
+  ) {
+    this.#ledger = new Ledger(platform.clock, store);
+  }
 
   get method(): HncpSettings["trust"] | "off" {
     return this.#settings?.isEnabled ? this.#settings.trust : "off";
@@ -65,7 +67,7 @@ export class Trust {
     this.#settings = settings;
     const wanted = credentials?.method === this.method ? credentials : undefined;
     if (JSON.stringify(wanted) !== JSON.stringify(this.#regime?.credentials)) {
-      this.stop();
+      this.#endRegime();
       this.#regime = wanted && this.#establish(wanted);
     }
     const { judge, doorkeeper } = this.#regime ?? {};
@@ -74,27 +76,32 @@ export class Trust {
   }
 
   stop(): void {
+    this.#endRegime();
+    this.#ledger.stop();
+  }
+
+  #endRegime(): void {
     this.#regime?.doorkeeper.stop();
     this.#regime = undefined;
   }
 
   #establish(credentials: Credentials): Regime {
     const { platform } = this;
+    const admit = (): void => this.#ledger.noteAssociation();
     if (credentials.method === "psk") {
       const proof: Proof = { kind: "shared-key", key: credentials.key };
-      return {
-        credentials,
-        judge: SHARED_KEY,
-        doorkeeper: new Doorkeeper(platform, proof, SHARED_KEY),
-      };
+      // The handshake itself has shown that it has the key (RFC 7787 §8.1).
+      const judge: Judge = { stanceOn: () => ({ kind: "trusting" }), admit };
+      return { credentials, judge, doorkeeper: new Doorkeeper(platform, proof, judge) };
     }
     const { identity } = credentials;
     const { fingerprint, name } = certificateOf(identity.certificate);
     const self = { fingerprint, name };
+    const revoked = (): readonly Fingerprint[] => this.#settings?.revoked ?? [];
     const judge =
       credentials.method === "pki"
-        ? new Pki(platform.clock, credentials.authorities, () => this.#settings?.revoked ?? [])
-        : new Consensus(platform, this.store, self);
+        ? new Pki(platform.clock, credentials.authorities, revoked, admit)
+        : new Consensus(platform, this.#ledger, self);
     const doorkeeper = new Doorkeeper(platform, { kind: "certificate", identity }, judge);
     if (judge instanceof Consensus) judge.onChange = () => doorkeeper.reconsider();
     return { credentials, self, judge, doorkeeper };

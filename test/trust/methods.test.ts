@@ -32,6 +32,22 @@ async function certified(name: string, settings: string, terms = {}) {
   return site.add(name, ["lan"], { settings: `certificate = "own"\n${settings}`, files });
 }
 
+test.each([
+  ["a shared key", (name: string) => site.add(name, ["lan"], sharing("ours"))],
+  ["an authority", (name: string) => certified(name, PKI)],
+])("RFC 7787 §8.3.4.4: no first use after being joined by %s", async (_, add) => {
+  const eager = { settings: "first-use = true" };
+  const [attic, cellar] = [await add("attic"), await add("cellar")];
+  await site.settle();
+  expect(attic.sees).toEqual(["cellar"]);
+  await cellar.stop();
+  attic.configure(eager);
+  await attic.restart();
+  await site.add("shed", ["lan"], eager);
+  await site.settle();
+  expect([attic.sees, attic.waiting]).toEqual([[], ["shed untrusted"]]);
+});
+
 describe("a shared key (RFC 7787 §8.1)", () => {
   test("joins those that have it, and the rest wait", async () => {
     const attic = await site.add("attic", ["lan"], sharing("ours"));
