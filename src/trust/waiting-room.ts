@@ -30,6 +30,8 @@ export interface Waiting extends Obstacle {
 }
 
 const UNPAIRED = 'it is not paired. Run "hearth pair" on both routers';
+/** Only the other router knows why, and the remedy depends on its method. */
+const UNTRUSTING = 'it does not trust this router yet. Run "hearth trust" there to see why';
 
 /** Gives nothing if the two may yet trust each other. */
 export function obstacleBetween(ours: Stance, theirs?: Stance): Obstacle | undefined {
@@ -40,7 +42,7 @@ export function obstacleBetween(ours: Stance, theirs?: Stance): Obstacle | undef
   if (theirs?.kind !== "refusing") return undefined;
   return ours.kind === "willing"
     ? { reason: "untrusted", trouble: UNPAIRED }
-    : { reason: "untrusting", trouble: "it does not trust this router yet" };
+    : { reason: "untrusting", trouble: UNTRUSTING };
 }
 
 interface Seat extends Obstacle {

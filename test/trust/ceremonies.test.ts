@@ -138,6 +138,10 @@ describe("identification (§8.3.4.1)", () => {
     await attic.rule("allow", "Cellar");
     await site.clock.advance(seconds(2));
     expect([attic.sees, attic.waiting]).toEqual([[], ["cellar untrusting"]]);
+    expect([attic, cellar].map(({ roll }) => roll.waiting[0].trouble)).toEqual([
+      expect.stringContaining('Run "hearth trust" there'),
+      expect.stringContaining('Run "hearth pair"'),
+    ]);
     await cellar.rule("allow", attic.fingerprint.slice(0, 6));
     await site.clock.advance(seconds(2));
     expect([attic.sees, attic.waiting]).toEqual([["cellar"], []]);
