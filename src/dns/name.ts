@@ -39,11 +39,7 @@ export class Name {
   }
 
   get labels(): Label[] {
-    const labels: Label[] = [];
-    for (let at = 0; at < this.wire.length - 1; at = this.#next(at)) {
-      labels.push(this.wire.slice(at + 1, this.#next(at)));
-    }
-    return labels;
+    return this.#labelsBefore(Name.ROOT);
   }
 
   /** The leftmost label; empty for the root. */
@@ -109,7 +105,7 @@ export class Name {
 
   /** The labels before `ancestor`, if this name is within it. */
   relativeTo(ancestor: Name): Label[] | undefined {
-    return this.rebase(ancestor, Name.ROOT)?.labels;
+    return this.isWithin(ancestor) ? this.#labelsBefore(ancestor) : undefined;
   }
 
   /** Swaps the suffix. Gives nothing if the name is not within `from`, or would grow too long. */
@@ -129,6 +125,14 @@ export class Name {
   /** As people write it, with no final dot. */
   toPlainString(): string {
     return this.isRoot ? "." : this.toString().slice(0, -1);
+  }
+
+  #labelsBefore(ancestor: Name): Label[] {
+    const labels: Label[] = [];
+    for (let at = 0; at < this.wire.length - ancestor.wire.length; at = this.#next(at)) {
+      labels.push(this.wire.slice(at + 1, this.#next(at)));
+    }
+    return labels;
   }
 
   #next(at: number): number {

@@ -54,7 +54,7 @@ class Draft {
   readonly #questions = new Map<string, Question>();
   readonly #offers = new Map<string, Offer>();
   readonly #additionals = new Map<string, Offer>();
-  #namesWithAge = new Set<string>();
+  readonly #namesWithAge = new Set<string>();
   /** Takes the records in any order, since that does not change their compressed size. */
   readonly #gauge = new MessageBuilder(0, "multicast");
 
@@ -67,13 +67,18 @@ class Draft {
     const fresh = [...offers, ...additionals].filter(
       ({ key }) => !this.#offers.has(key) && !this.#additionals.has(key),
     );
-    const aged = fresh.filter((offer) => this.#goesWithAge(offer));
-    const names = new Set([...this.#namesWithAge, ...aged.map(({ record }) => record.name.key)]);
+    const newNames = new Set(
+      fresh
+        .filter((offer) => this.#goesWithAge(offer))
+        .map(({ record }) => record.name.key)
+        .filter((key) => !this.#namesWithAge.has(key)),
+    );
+    const ages = this.#namesWithAge.size + newNames.size;
     const questions = this.#questions.size + Number(question !== undefined);
     this.#gauge.limit =
       this.packing.packetBytes -
       questions * COMPRESSED_QUESTION_BYTES -
-      (names.size > 0 ? EMPTY_OPT_BYTES + names.size * TSR_OPTION_BYTES : 0);
+      (ages > 0 ? EMPTY_OPT_BYTES + ages * TSR_OPTION_BYTES : 0);
     if (
       !this.#gauge.addRecords(
         "answers",
@@ -82,7 +87,7 @@ class Draft {
     )
       return false;
 
-    this.#namesWithAge = names;
+    for (const key of newNames) this.#namesWithAge.add(key);
     if (question) this.#questions.set(question.name.key, question);
     for (const offer of additionals) this.#additionals.set(offer.key, offer);
     for (const offer of offers) this.#offers.set(offer.key, offer);
