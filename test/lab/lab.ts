@@ -20,7 +20,7 @@ export function labLacks(...more: string[]) {
 }
 
 /** nsenter and unshare each fork once, and it is their child that does the work. */
-function childOf(pid: number) {
+export function childOf(pid: number) {
   return Number(readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").trim());
 }
 
