@@ -28,7 +28,7 @@ export const TUNNEL: Want = {
   }),
 };
 
-export function trafficOf({ to, protocol, ports }: Rule): Traffic {
+function trafficOf({ to, protocol, ports }: Rule): Traffic {
   return { to: to instanceof Prefix ? to : hostPrefix(to), protocol, ports };
 }
 
@@ -70,7 +70,7 @@ export function sorterOf(
   };
 }
 
-export interface Situation {
+interface Situation {
   /** Those of every peer. */
   readonly remotes: readonly Endpoint[];
   readonly home: Assignment;

@@ -3,7 +3,7 @@ import { Address } from "../core/address.js";
 import { scopeOf } from "../core/prefix.js";
 import { Rank } from "./marks.js";
 
-export interface ListRule {
+interface ListRule {
   /** In lower-case ASCII, with no final dot. */
   readonly name: string;
   readonly rank: number;

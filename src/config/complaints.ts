@@ -28,7 +28,7 @@ export function complaintsAbout(issue: z.core.$ZodIssue, document: unknown): Com
   return [{ path, message: `${formatPath(path)}: ${explain(issue, valueAt(document, path))}` }];
 }
 
-export function formatPath(path: KeyPath): string {
+function formatPath(path: KeyPath): string {
   return path.filter((key) => typeof key === "string").join(".");
 }
 

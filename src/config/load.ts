@@ -35,7 +35,7 @@ export interface Flags {
   readonly stateDir?: string;
 }
 
-export interface LoadedSettings {
+interface LoadedSettings {
   readonly settings: Settings;
   /** Absent if there was none. */
   readonly file?: string;

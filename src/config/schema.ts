@@ -121,7 +121,7 @@ export const fileSchema = z.strictObject({
 
 export type SettingsFile = z.output<typeof fileSchema>;
 
-export interface KnownKey {
+interface KnownKey {
   /** `*` is any name or index. */
   readonly table: readonly string[];
   readonly key: string;

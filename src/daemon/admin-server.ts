@@ -11,7 +11,7 @@ import { isNotThereYet } from "./ports.js";
 const CONNECTION_LIMITS = { total: 128, each: 48 };
 const RETRY_MS = 2000;
 
-export interface AdminRole {
+interface AdminRole {
   /** Called at the first connection: many homes never make one, and HTTP costs memory and time. */
   site(): Promise<Site>;
   /** Absent to let in whoever can reach the address. */

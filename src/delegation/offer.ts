@@ -26,7 +26,7 @@ const DOM_TLS = 0x0001;
 /** In the order of their bits, which the draft counts from the left. */
 const METHODS = ["none", "dnssec", "sig0", "tsig"] as const;
 const MECHANISMS = ["transfer", "update"] as const;
-export type Method = (typeof METHODS)[number];
+type Method = (typeof METHODS)[number];
 export type Mechanism = (typeof MECHANISMS)[number];
 
 export interface SyncServer {

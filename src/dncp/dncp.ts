@@ -11,7 +11,7 @@ import { encodeTlv, MAX_VALUE_BYTES, sizeOfTlv, type Tlv } from "./tlv.js";
 import { LONGEST_TIMER_MS, type Surroundings } from "./trickle.js";
 import { keepAliveTlv, peerTlv } from "./version.js";
 
-export interface DncpOptions {
+interface DncpOptions {
   readonly profile: Profile;
   /** Absent for a random one. */
   readonly id?: ByteString;

@@ -4,7 +4,7 @@ import { FLAG_BITS, type Header, type Message, type Option, type Question } from
 import { readRecord, type ResourceRecord } from "./record.js";
 import { WireError, WireReader } from "./wire-reader.js";
 
-export interface DecodeOptions {
+interface DecodeOptions {
   /** With this, a faulty record is reported and left out, and the rest of the message is kept. */
   readonly onBadRecord?: (indexInMessage: number) => void;
 }

@@ -13,7 +13,7 @@ export interface Ring {
   spanAt(place: string): Span | undefined;
 }
 
-export interface Denial {
+interface Denial {
   /** With "no name" a wildcard is ruled out too. */
   readonly finding: "no name" | "no type";
   /** It holds only if the name is not under an unsigned delegation, which nothing shows. */

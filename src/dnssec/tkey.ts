@@ -23,7 +23,7 @@ const HOST_KEY_FLAGS = 0x0200;
 const NONCE_BYTES = 16;
 
 /** What one end shows the other. */
-export interface Share {
+interface Share {
   readonly key: PublicKey;
   readonly nonce: ByteString;
 }

@@ -1,5 +1,5 @@
 /** Scripts rely on these: add, but do not rename. */
-export type FindingId =
+type FindingId =
   | ("settings-invalid" | "settings-doubtful" | "daemon-unresponsive" | "container-network")
   | ("no-links" | "link-missing" | "link-down" | "link-unaddressed" | "forwarding-off")
   | ("port-taken" | "port-unusual" | "other-dhcp-server" | "reflector" | "multicast-blocked")

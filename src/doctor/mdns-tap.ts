@@ -14,7 +14,7 @@ import { unlessMalformed } from "../dns/wire-reader.js";
 import { MDNS_GROUPS, MDNS_PORT } from "../mdns/packet.js";
 import type { LiveLink } from "./patient.js";
 
-export interface TapEvents {
+interface TapEvents {
   /** What came to the group. */
   overhear(message: Message, from: Endpoint): void;
   /** What came back by unicast. */

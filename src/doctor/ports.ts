@@ -23,7 +23,7 @@ const REPLACEABLE: Partial<Record<Socket["protocol"], number>> = {
   https: OWN_HTTPS_PORT,
 };
 
-export interface HeldPorts {
+interface HeldPorts {
   readonly observations: readonly Observation[];
   /** Whether a query to any of Hearth's addresses would be heard. */
   readonly hearsAll: boolean;

@@ -8,7 +8,7 @@ const LAST_SEQUENCE = 2 ** 32 - 1;
 /** The most that ESP adds to a packet, padding included. */
 export const ESP_OVERHEAD_BYTES = HEADER_BYTES + GCM_OVERHEAD_BYTES + 3 + TRAILER_BYTES;
 
-export interface OneWay {
+interface OneWay {
   readonly spi: number;
   readonly material: Buffer;
 }

@@ -14,7 +14,7 @@ const FIRST_SPI = 256;
 const LINGER_MS = 2000;
 
 /** IPv6 needs the least, and the most leaves room for a PPPoE line or a mobile network's own tunnel. */
-export const TUNNEL_MTU = { least: 1280, most: 1400 };
+const TUNNEL_MTU = { least: 1280, most: 1400 };
 const OUTER_HEADERS_BYTES = 40 + 8;
 
 export function tunnelMtuOver(outerMtus: readonly number[]): number {
@@ -22,7 +22,7 @@ export function tunnelMtuOver(outerMtus: readonly number[]): number {
   return Math.max(TUNNEL_MTU.least, Math.min(TUNNEL_MTU.most, room));
 }
 
-export interface Sides {
+interface Sides {
   /** To the peer. */
   send(path: Path, packet: Buffer): void;
   /** To this machine. */

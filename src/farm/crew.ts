@@ -24,7 +24,7 @@ const GREETING_GAP_MS = 100;
 /** Rates are averaged over about this many rounds. */
 const SMOOTHING = 5;
 
-export interface CrewParts {
+interface CrewParts {
   readonly platform: Platform;
   readonly settings: FarmSettings;
   readonly members: Members;

@@ -14,7 +14,7 @@ import { DECLINED, type Request } from "./notes.js";
 import type { Peer } from "./peer.js";
 import { type Post, TICK_MS } from "./post.js";
 
-export interface DeskParts {
+interface DeskParts {
   readonly clock: Clock;
   readonly members: Members;
   readonly post: Post;

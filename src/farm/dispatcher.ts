@@ -21,7 +21,7 @@ import type { Peer } from "./peer.js";
 import type { Post } from "./post.js";
 import type { Requests } from "./requests.js";
 
-export interface DispatcherParts {
+interface DispatcherParts {
   readonly clock: Clock;
   readonly settings: FarmSettings;
   readonly members: Members;

@@ -34,7 +34,7 @@ interface Place {
   sentAt: number;
 }
 
-export interface HeadParts {
+interface HeadParts {
   readonly clock: Clock;
   readonly members: Members;
   readonly lender: Lender;

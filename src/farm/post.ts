@@ -19,7 +19,7 @@ export const TICK_MS = 50;
 const MAX_DELAY_MS = 2000;
 
 /** "soon" is within a tick, and "idly" with whatever goes next. */
-export type Urgency = "now" | "soon" | "idly";
+type Urgency = "now" | "soon" | "idly";
 
 export interface Addressee {
   /** @param delayMs The most that it can have been on its way. */

@@ -22,7 +22,7 @@ export interface Router extends Candidate, Pick<HncpNode, "peerings" | "prefixes
 }
 
 /** It runs Hearth, and trunks lead to it. */
-export type Fellow = Router & Member;
+type Fellow = Router & Member;
 
 /** The winner first: by the one capability, then by all of them, then by identifier (RFC 7788 §7.3, §7.4). */
 export function byElection(capability: keyof Capabilities): (a: Candidate, b: Candidate) => number {

@@ -11,7 +11,7 @@ const PART_BYTES = 60_000;
 /** The first byte of a trunk TLV. One with no bytes is a keep-alive, and other kinds are ignored. */
 const KINDS = { part: "\0", lastPart: "\x01", ready: "\x02" };
 
-export interface ConversationEvents {
+interface ConversationEvents {
   /** All but the trunk's TLVs, and so perhaps none. */
   receive(tlvs: readonly Tlv[]): void;
   close(): void;

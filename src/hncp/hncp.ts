@@ -18,7 +18,7 @@ import { SecuredLink } from "./secured-link.js";
 import { linkLocalAddresses, Sockets } from "./sockets.js";
 import type { Trunk } from "./trunk.js";
 
-export interface HncpOptions {
+interface HncpOptions {
   /** Four bytes. */
   readonly id: ByteString;
   /** Absent for open HNCP. */

@@ -14,7 +14,7 @@ const MAX_PARDONS = 4;
 
 const MAX_WAITING_BYTES = 32 << 20;
 
-export interface LineEvents {
+interface LineEvents {
   /** Also for bytes that complete no TLV, since they are a sign of life. */
   receive(tlvs: readonly Tlv[]): void;
   drain(): void;

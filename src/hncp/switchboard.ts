@@ -22,7 +22,7 @@ export interface Talk {
   close(): void;
 }
 
-export interface SwitchboardOptions extends Omit<Dialing, "connected"> {
+interface SwitchboardOptions extends Omit<Dialing, "connected"> {
   readonly endpoint: number;
   talk(address: Address, write: (bytes: Uint8Array) => void): Talk;
   /** The last connection to a neighbour has closed. */

@@ -35,7 +35,7 @@ export interface TrustAnchor {
   readonly dnskey: string;
 }
 
-export interface SecondaryStatus {
+interface SecondaryStatus {
   readonly address: string;
   readonly keyName: string;
   readonly zones: readonly { readonly zone: string; readonly serial: number | null }[];

@@ -16,7 +16,7 @@ import { resolverAddressOf } from "../ndp/prefixes.js";
 import { RouterAdvertiser } from "../ndp/router-advertiser.js";
 import { Wire } from "../ndp/wire.js";
 
-export interface Ipv6Plan {
+interface Ipv6Plan {
   readonly link: Link;
   readonly on: NetworkInterface;
   readonly domain: Name;

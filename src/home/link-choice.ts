@@ -8,7 +8,7 @@ export interface LeftOut {
   readonly reason: string;
 }
 
-export interface LinkChoice {
+interface LinkChoice {
   readonly links: ReadonlyMap<string, LinkSettings>;
   readonly leftOut: readonly LeftOut[];
 }

@@ -33,7 +33,7 @@ export interface PublicStatus {
   readonly troubles: readonly string[];
 }
 
-export interface ZoneStatus {
+interface ZoneStatus {
   readonly zone: string;
   readonly state: "public" | "pending" | "withdrawing";
   readonly manager: string | null;

@@ -14,7 +14,7 @@ const MAX_WAIT_MS = 600_000;
 const RETRY_MS = 250;
 
 /** Makes the twins that an order to add calls for. Each end has its own part in agreeing on their SAs. */
-export type Twinning = (lanes: readonly Lane[], order: Extract<Order, { kind: "add" }>) => Lane[];
+type Twinning = (lanes: readonly Lane[], order: Extract<Order, { kind: "add" }>) => Lane[];
 
 /** Those that a soft handover is about to replace. */
 const leaving = new WeakSet<Lane>();
@@ -23,7 +23,7 @@ export function isLeaving(lane: Lane): boolean {
   return leaving.has(lane);
 }
 
-export function ridersOf(session: Session, choices: readonly Choice[]): Rider[] {
+function ridersOf(session: Session, choices: readonly Choice[]): Rider[] {
   const all = [session, ...session.lanes];
   return choices.length === 0
     ? all

@@ -4,7 +4,7 @@ import { fromByteString } from "../core/bytes.js";
 import type { Endpoint } from "../core/endpoint.js";
 import { readSystemFile } from "./system-file.js";
 
-export interface PortHolder {
+interface PortHolder {
   readonly program: string;
   readonly pid: number;
 }

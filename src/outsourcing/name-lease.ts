@@ -42,7 +42,7 @@ const leased = z.object({
 });
 type Leased = z.infer<typeof leased>;
 
-export interface Prospects {
+interface Prospects {
   /** Whether this router's settings ask for a name. */
   readonly isWanted: boolean;
   /** The providers that this router is connected to. */

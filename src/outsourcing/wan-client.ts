@@ -51,7 +51,7 @@ export interface WanIdentity {
   readonly codes: CodePoints;
 }
 
-export interface WanListener {
+interface WanListener {
   /** Whether a reply has what was asked for. */
   isEnough(options: V6Options): boolean;
   hear(options: V6Options, serverId: ByteString): void;

@@ -4,7 +4,7 @@ import type { Endpoint } from "../core/endpoint.js";
 import { WireError } from "../dns/wire-reader.js";
 import type { Packet } from "./capture.js";
 
-export interface CapturedDatagram {
+interface CapturedDatagram {
   readonly from: Endpoint;
   readonly to: Endpoint;
   /** As much of it as was captured. */

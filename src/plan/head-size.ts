@@ -25,7 +25,7 @@ const HASHES: ((name: Buffer) => number)[] = [
   ),
 ];
 
-export interface Dispersions {
+interface Dispersions {
   readonly queries: number;
   readonly resolutions: number;
 }

@@ -32,7 +32,7 @@ export interface Trace {
   readonly hasClients: boolean;
 }
 
-export interface Assumptions {
+interface Assumptions {
   /** Queries a second. It replaces the trace's own pace. */
   readonly rate?: number;
   /** For a question whose reply is not in the trace. */

@@ -4,7 +4,7 @@ import { stir } from "../placing/placement.js";
 /** In the capture behind the models, this many names were this much of the queries. */
 const USUAL_HEAD = { names: 2000, share: 0.672 };
 
-export interface ZipfShape {
+interface ZipfShape {
   readonly names: number;
   readonly queries: number;
   /** Absent for whatever gives the usual head. */

@@ -32,7 +32,7 @@ const REFRESH_SECONDS = 6 * 3600;
 /** Set by the provider's own relay, and so beyond a subscriber's choosing (RFC 4649). */
 const REMOTE_ID = 37;
 
-export interface DhcpParts {
+interface DhcpParts {
   readonly register: Register;
   readonly admissions: Admissions;
   readonly serverId: ByteString;

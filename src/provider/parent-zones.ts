@@ -29,7 +29,7 @@ export const DELEGATION_TTL_SECONDS = 300;
 const INVALID = Name.parse("invalid");
 
 /** What the zones say of this server. */
-export interface Whereabouts {
+interface Whereabouts {
   readonly addresses: readonly Address[];
   readonly port: number;
   readonly key: PublicKey;

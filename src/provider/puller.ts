@@ -26,7 +26,7 @@ const AT_ONCE = 256;
 const REFRESH = { least: 3600, most: 86_400 };
 const LONGEST_RETRY_MS = 3_600_000;
 
-export interface PullTerms {
+interface PullTerms {
   readonly signatory: Signatory;
   readonly proof?: Proof;
   readonly maxZoneBytes: number;

@@ -32,7 +32,7 @@ import { answerTkey } from "./secrets.js";
 
 type Replies = Reply | Promise<Reply> | IterableIterator<Uint8Array>;
 
-export interface Departments {
+interface Departments {
   readonly register: Register;
   readonly callers: Callers;
   readonly manager: Manager;

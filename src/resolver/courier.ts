@@ -10,7 +10,7 @@ import { CookieJar } from "./cookie-jar.js";
 import { exchange } from "./exchange.js";
 import { SecureChannels } from "./secure/channels.js";
 
-export type Hearer = (reply?: Message, trouble?: string) => void;
+type Hearer = (reply?: Message, trouble?: string) => void;
 
 /** Carries the resolver's queries, in whatever way each server takes them. */
 export class Courier {

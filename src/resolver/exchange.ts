@@ -8,7 +8,7 @@ import { HEADER_BYTES, isSameQuestion, type Message } from "../dns/message.js";
 import { unlessMalformed } from "../dns/wire-reader.js";
 import { isAnswer } from "./ask.js";
 
-export interface ExchangeOptions {
+interface ExchangeOptions {
   readonly transport?: "udp" | "tcp";
   /** A further test for a reply that matches the query. */
   readonly isGenuine?: (reply: Message) => boolean;

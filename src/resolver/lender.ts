@@ -16,7 +16,7 @@ import type { Trust } from "./validation/trust.js";
 /** Whoever asks upstream for the sake of a client that has yet to come. */
 const PREFETCHER: Sender = { key: "prefetch" };
 
-export interface LenderParts {
+interface LenderParts {
   readonly clock: Clock;
   readonly realm: () => Realm;
   readonly errandFor: (query: ResolverQuery) => Errand;

@@ -39,7 +39,7 @@ export interface Errand {
   readonly staysHere?: boolean;
 }
 
-export interface RealmParts {
+interface RealmParts {
   readonly platform: Platform;
   /** Sets this realm's entries apart in the cache. */
   readonly id: string;

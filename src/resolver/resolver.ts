@@ -37,7 +37,7 @@ const FIRST_REFRESH_MS = 3_600_000;
 /** A validator wants the records whatever others think of them (RFC 6840 §5.9). */
 const FOR_VALIDATION = { dnssecOk: true, checkingDisabled: true };
 
-export interface ResolverConfig extends ResolverFiles {
+interface ResolverConfig extends ResolverFiles {
   readonly settings: ResolverSettings;
   readonly providers: readonly Provider[];
 }

@@ -11,7 +11,7 @@ export const TOPIC_TAIL_BYTES = 3;
 
 const Manner = { DNSSEC_OK: 1, CHECKING_DISABLED: 2, VALIDATED: 4 } as const;
 
-export interface Bits {
+interface Bits {
   readonly dnssecOk: boolean;
   readonly checkingDisabled: boolean;
 }

@@ -44,7 +44,7 @@ export interface Door {
   send(bytes: Uint8Array, to: Endpoint): void;
 }
 
-export interface ServiceParts {
+interface ServiceParts {
   readonly router: Pick<Router, "lookUp"> & Partial<Pick<Router, "list">>;
   /** Without one, updates are refused. */
   readonly registrar?: Registrar;

@@ -19,7 +19,7 @@ const ENTRY = { at: 0, waited: 8, outcome: 12, rcode: 13, lengths: 14, address: 
 const ENTRY_BYTES = 296;
 const RECENT_QUERIES = 1000;
 
-export interface LoggedQuery {
+interface LoggedQuery {
   /** By the monotonic clock. */
   readonly at: number;
   readonly client: Address;

@@ -6,7 +6,7 @@ import type { Network, Stream } from "../core/network.js";
 import type { Stop } from "../core/stop.js";
 import type { Reply } from "./dns-service.js";
 
-export interface PlainService {
+interface PlainService {
   reply(datagram: Datagram): Reply | Promise<Reply>;
   accept(stream: Stream): void;
 }

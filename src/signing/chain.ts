@@ -6,7 +6,7 @@ import { orderOf } from "../dnssec/canonical.js";
 import { nsecRecord } from "./denials.js";
 import type { RRset } from "./notary.js";
 
-export interface ChainedRRset {
+interface ChainedRRset {
   readonly rrset: RRset;
   /** False for glue and for a delegation's NS records, which are the child's (§2.2). */
   readonly isAuthoritative: boolean;

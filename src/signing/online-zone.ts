@@ -9,7 +9,7 @@ import { absenceOf, typesAt } from "./denials.js";
 import { isZonesOwn, type Notary } from "./notary.js";
 
 /** A zone as one client sees it at one moment. */
-export interface UnsignedZone {
+interface UnsignedZone {
   readonly apex: Name;
   /** Types that a name may turn out to have. A validator would take their omission as a denial (RFC 8198). */
   readonly unknownTypes: readonly RecordType[];

@@ -11,7 +11,7 @@ export function pemOf(key: KeyObject): string {
 }
 
 /** Gives nothing if there is no such file. @throws Failure */
-export function readKey(file: string): KeyObject | undefined {
+function readKey(file: string): KeyObject | undefined {
   try {
     return createPrivateKey(readFileSync(file));
   } catch (error) {

@@ -13,7 +13,7 @@ export interface Subject {
   readonly name: ByteString;
 }
 
-export interface Certificate extends Subject {
+interface Certificate extends Subject {
   readonly x509: X509Certificate;
 }
 

@@ -16,7 +16,7 @@ export type Ruling = "allow" | "revoke" | "forget";
 
 const DEEDS = { adopt: "Paired with", allow: "Allowed", revoke: "Revoked", forget: "Forgot" };
 
-export interface PairingEvents {
+interface PairingEvents {
   paired(other: Subject): void;
   failed(message: string): void;
 }

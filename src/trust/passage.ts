@@ -9,7 +9,7 @@ import { MAX_PARDONS } from "./verdict.js";
 const STANCES = ["refusing", "willing", "trusting", "revoking"] as const;
 const STANCE_BYTES = 4;
 
-export interface PassageEvents {
+interface PassageEvents {
   stance(theirs: Stance): void;
   /** Comes once, before it was opened or after. */
   close(): void;

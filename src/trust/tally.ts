@@ -1,7 +1,7 @@
 /** What all the verdicts on one certificate come to (RFC 7787 §8.3.1 to §8.3.3). */
 import { isDistrust, isTrust, rankOf, type Verdict } from "./verdict.js";
 
-export interface Votes {
+interface Votes {
   /** This router's, from its settings and its disk. */
   readonly configured: readonly Verdict[];
   readonly cached?: Verdict;

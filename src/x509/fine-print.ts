@@ -3,7 +3,7 @@ import { type ByteString, fromByteString, toByteString } from "../core/bytes.js"
 import { unlessMalformed, WireError, WireReader } from "../dns/wire-reader.js";
 
 /** Object identifiers are the hex of their DER contents. */
-export interface FinePrint {
+interface FinePrint {
   readonly signatureAlgorithm: string;
   readonly extensions: readonly { readonly id: string; readonly isCritical: boolean }[];
   /** How many authorities may stand below it. */

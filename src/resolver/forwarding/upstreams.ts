@@ -8,7 +8,7 @@ import type { RecordType } from "../../dns/codes.js";
 import { Name } from "../../dns/name.js";
 import type { Outcome } from "../ask.js";
 
-export type UpstreamState = "untried" | "answering" | "unresponsive" | "stripping" | "looping";
+type UpstreamState = "untried" | "answering" | "unresponsive" | "stripping" | "looping";
 
 /** How long a server in each state is asked only as a last resort. */
 const PENALTY_MS: Partial<Record<UpstreamState, number>> = {

@@ -23,7 +23,7 @@ const OVERHEARD = { zones: 512, ms: 5000 };
 
 const PRIMING_PAUSE_MS = 60_000;
 
-export interface IteratorOptions {
+interface IteratorOptions {
   readonly rootHints?: readonly ResourceRecord[];
   readonly minimises: boolean;
   /** False within a domain that has servers of its own. */

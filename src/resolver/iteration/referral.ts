@@ -12,7 +12,7 @@ import { saneRecords } from "../scrub.js";
 const MAX_SERVERS = 13;
 const MAX_GLUE = 4;
 
-export interface NameServer {
+interface NameServer {
   readonly name: Name;
   /** Good for reaching this one zone, and never given to a client. */
   readonly glue: readonly Address[];

@@ -6,7 +6,7 @@ import type { ResourceRecord } from "../../dns/record.js";
 import { isReplyTo } from "../exchange.js";
 import { type Carrier, decodeReply, encodeQuery, type Outcome, UNREADABLE } from "./carrier.js";
 
-export interface Url {
+interface Url {
   /** The name in the certificate, which is how the server knows itself. */
   readonly name: string;
   readonly port: number;

@@ -24,7 +24,7 @@ export const BUILT_IN_ANCHORS: readonly ResourceRecord[] = Object.entries(ROOT_K
     }),
 );
 
-export interface AnchorSettings {
+interface AnchorSettings {
   readonly records: readonly ResourceRecord[];
   /** Negative trust anchors (RFC 7646): nothing at or below these is validated. */
   readonly exempt: readonly Name[];

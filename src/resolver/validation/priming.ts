@@ -18,7 +18,7 @@ const MAX_REFRESH_MS = 15 * 24 * HOUR_MS;
 /** How often upstreams that have never shown a signature get another chance to. */
 const LAPSE_MS = 600_000;
 
-export interface PrimerParts {
+interface PrimerParts {
   readonly clock: Clock;
   readonly source: Source;
   readonly notices: Notices;

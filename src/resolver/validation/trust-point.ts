@@ -36,7 +36,7 @@ export interface Memory {
   readonly hasValidated: boolean;
 }
 
-export interface Keeper {
+interface Keeper {
   /** The store's time, which goes on over restarts and cannot be hurried by a wrong date. */
   now(): number;
   save(memory: Memory): void;

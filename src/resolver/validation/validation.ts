@@ -24,7 +24,7 @@ const UNSET_CLOCK_SECONDS = 7 * 86_400;
 /** So that the real check comes soon after the clock is set. */
 const UNDATED_TTL_SECONDS = 30;
 
-export interface ValidationOptions {
+interface ValidationOptions {
   readonly anchors: Anchors;
   readonly colleagues?: Colleagues;
   readonly mayLapse: boolean;
