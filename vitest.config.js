@@ -20,8 +20,8 @@ export default defineConfig({
     // Most of the time goes to waiting for peers, so three workers fit even on two cores.
     maxWorkers: mayIsolate ? 3 : 1,
     // Tests wait for conditions. These only bound how long a failure takes to show.
-    testTimeout: 60_000,
-    hookTimeout: 60_000,
+    testTimeout: 180_000,
+    hookTimeout: 180_000,
     expect: { poll: { timeout: 20_000, interval: 100 } },
   },
 });

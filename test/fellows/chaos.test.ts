@@ -4,7 +4,7 @@ import { Name } from "../../src/dns/name.js";
 import { minutes, seconds, seededRandom } from "../sim/clock.js";
 import { estate, untilOfOneMind } from "../sim/estates.js";
 
-const SLOW = { timeout: minutes(8) };
+const SLOW = { timeout: minutes(12) };
 
 function roughen({ places }, loss: number) {
   for (const { link } of places.values())

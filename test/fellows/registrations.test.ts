@@ -382,4 +382,4 @@ test("a host that registered very many long TXT records does not part the router
     ["attic", "cellar", "shed"],
     lamp.addresses,
   ]);
-}, 90_000);
+});

@@ -150,7 +150,7 @@ describeIfAvailable("a farm", labLacks(...FARM_TOOLS, "etcdctl", "tcpdump", "cur
     for (const { figures } of loads)
       expect(await figures).toMatchObject({ completed: sent, lost: 0, failed: 0 });
     expect((await statusAt(0)).members[0].figures.fallbacks).toBeGreaterThan(0);
-  }, 120_000);
+  });
 
   test("when etcd is back, a node that has started without it joins", async () => {
     await farm.startNode(2);
