@@ -13,6 +13,8 @@ import { announcementOf, newSigner, updateFor } from "../things.js";
 
 /** Of each kind. Once there are so many, the oldest leaves as a new one comes. */
 const PRESENT = 30;
+/** A release has no reply. Leases left behind in the upsets would use the pool up in little over an hour. */
+const RELEASES_AT_MS = [0, 3000, 10_000];
 const QUESTIONS = [
   ["attic.home.arpa", "A"],
   ["www.example.com", "A"],
@@ -112,11 +114,17 @@ const activities = {
       const { yourAddress, options } = await exchange(n, MessageType.discover, MessageType.offer);
       const serverId = [Option.serverId, options.get(Option.serverId)];
       const wish = [Option.requestedAddress, yourAddress.bytes];
-      await exchange(n, MessageType.request, MessageType.ack, [wish, serverId]);
-      return {
-        promised: `lease host-${n} ${yourAddress}`,
-        leave: () => send(n, MessageType.release, [serverId], { clientAddress: yourAddress }),
-      };
+      const release = () =>
+        send(n, MessageType.release, [serverId], { clientAddress: yourAddress });
+      const leave = () => RELEASES_AT_MS.forEach((ms) => setTimeout(release, ms));
+      try {
+        await exchange(n, MessageType.request, MessageType.ack, [wish, serverId]);
+      } catch (error) {
+        // It may be only the reply that was lost.
+        leave();
+        throw error;
+      }
+      return { promised: `lease host-${n} ${yourAddress}`, leave };
     });
   },
 
